@@ -1,0 +1,1 @@
+"""The digital core: its design, its ports and its cycle-accurate model."""

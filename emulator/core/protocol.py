@@ -1,0 +1,38 @@
+"""The one protocol behind which every core runs: model, MyHDL, a simulator or a board."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self
+
+from subnyq.emulator.core.design import CoreDesign, Signals
+
+__all__ = ["Core", "CoreFactory"]
+
+
+class Core(ABC):
+    """A running core, advanced a block of cycles per call. Use it as a context manager."""
+
+    def __init__(self, design: CoreDesign) -> None:
+        self.design = design
+
+    @abstractmethod
+    def step(self, inputs: Signals) -> Signals:
+        """Run one cycle for each element of the arrays in `inputs`, which has every input port.
+
+        Element i of an output is its value just before rising edge i, the edge that samples
+        element i of the inputs. Outputs depend on registers alone, and mean nothing until ``rst``
+        has been high for one edge.
+        """
+
+    def close(self) -> None:  # noqa: B027 - a core without resources needs no override
+        """Release the simulator or device."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+CoreFactory = Callable[[CoreDesign], Core]
+"""Starts a core for a design; ``ModelCore`` is one."""

@@ -1,0 +1,1 @@
+"""Estimators, one subpackage per family: arrays in, frozen results out."""

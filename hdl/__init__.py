@@ -1,0 +1,1 @@
+"""The digital front end in MyHDL, and the simulators that run it."""

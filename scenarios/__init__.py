@@ -1,0 +1,1 @@
+"""Scenarios: a stimulus, a front end, estimators and metrics."""

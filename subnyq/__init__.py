@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop emulator and test bench for sub-Nyquist spectrum sensing."""

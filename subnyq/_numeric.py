@@ -1,0 +1,39 @@
+"""Array type names and the kernel compiler that every folder shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""Real or complex, as the docstring of its user says."""
+BoolArray = NDArray[np.bool_]
+ComplexArray = NDArray[np.complex128]
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` with numba on first call, and cache it on disk.
+
+    The cache watches only the kernel's own file, so a kernel calls only kernels beside it.
+    """
+    return _compile(function, fastmath=False)
+
+
+def fast_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but sums may be reordered so that loops vectorise. NaN and inf still work."""
+    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
+    import numba
+
+    options = {"fastmath": fastmath, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder: compile in every process
+        return cast(_Function, numba.njit(**options)(function))

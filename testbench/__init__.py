@@ -1,0 +1,1 @@
+"""Runs, sweeps, stores, reports, files and the command line."""
