@@ -1,0 +1,135 @@
+"""Checks and scaling that every recovery method shares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subnyq._checks import check_array, check_integer, check_number
+from subnyq._numeric import Array, FloatArray, IntArray
+from subnyq.errors import InputError
+from subnyq.estimators.result import Result
+
+Blocks = int | Sequence[int] | IntArray
+"""One size for all blocks, or the size of each in order."""
+
+# Columns weaker than this share of the strongest are not lifted all the way, or a column of
+# rounding error would explain the data as cheaply as a real one.
+_WEAKEST_GAIN = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recovery(Result):
+    """The result of a recovery method.
+
+    Attributes:
+        x: The estimate, shape (N,); complex if A or y is. Always finite.
+    """
+
+    x: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """y = A x + noise, scaled so that y has unit rms and A's columns about unit norm.
+
+    Attributes:
+        borders: Block i is x[borders[i]:borders[i + 1]].
+        noise_std: Root mean square of one measurement's noise; None if unknown.
+    """
+
+    A: Array
+    y: Array
+    borders: IntArray
+    noise_std: float | None
+
+    @property
+    def sizes(self) -> IntArray:
+        return np.diff(self.borders)
+
+    @property
+    def parts(self) -> int:
+        """Real numbers in one element of x."""
+        return 2 if np.iscomplexobj(self.A) else 1
+
+
+def recover(
+    method: Callable[[Problem], Recovery],
+    A: ArrayLike,
+    y: ArrayLike,
+    blocks: Blocks,
+    noise_std: float | None,
+    *,
+    equalize: bool = True,
+) -> Recovery:
+    """Check and scale the arguments, run `method`, and return its answer in the caller's units.
+
+    With `equalize` every block of columns gets the same mean energy, so that a front end's
+    roll-off does not bias a method against the weak end of the band.
+    """
+    matrix, data = check_array("A", A, ndim=2), check_array("y", y, ndim=1)
+    rows, columns = matrix.shape
+    if data.size != rows:
+        raise InputError(f"y must have one entry for each of A's {rows} rows, not {data.size}")
+    borders = block_borders(blocks, columns)
+    if noise_std is not None:
+        noise_std = check_number("noise_std", noise_std, low=0)
+
+    dtype = np.result_type(matrix, data)
+    # Dividing by the peaks first keeps the squares below from overflowing at any scale.
+    matrix_peak, data_peak = float(np.abs(matrix).max()), float(np.abs(data).max())
+    if matrix_peak == 0 or data_peak == 0:
+        message = "A is zero, so y says nothing about x" if data_peak else ""
+        return Recovery(
+            x=np.zeros(columns, dtype), converged=not message, iterations=0, message=message
+        )
+    matrix, data = matrix * (1 / matrix_peak), data / data_peak
+    gains = _column_gains(matrix, borders if equalize else np.array([0, columns]))
+    data_rms = float(np.sqrt(power(data).mean()))
+    problem = Problem(
+        A=np.ascontiguousarray(matrix * (1 / gains), dtype),
+        y=np.ascontiguousarray(data / data_rms, dtype),
+        borders=borders,
+        noise_std=None if noise_std is None else min(noise_std / data_peak / data_rms, 1e50),
+    )
+    result = method(problem)
+    return replace(result, x=result.x * (data_rms / gains) * (data_peak / matrix_peak))
+
+
+def block_borders(blocks: Blocks, length: int) -> IntArray:
+    """The L + 1 borders of `blocks`, which must tile `length` elements."""
+    if isinstance(blocks, Integral):
+        size = check_integer("blocks", blocks, 1)
+        if length % size:
+            raise InputError(f"blocks must divide A's {length} columns evenly, not {size}")
+        return np.arange(0, length + 1, size)
+    if isinstance(blocks, str) or not np.iterable(blocks):
+        raise InputError(f"blocks must be a whole number or a list of them, not {blocks!r}")
+    sizes = [check_integer(f"blocks[{i}]", size, 1) for i, size in enumerate(blocks)]
+    if sum(sizes) != length:
+        raise InputError(f"blocks must add up to A's {length} columns, not {sum(sizes)}")
+    return np.cumsum([0, *sizes])
+
+
+def power(values: Array) -> FloatArray:
+    """Squared magnitude of each element."""
+    squares: FloatArray = (values * values.conj()).real
+    return squares
+
+
+def block_sums(values: FloatArray, borders: IntArray) -> FloatArray:
+    """The sum of `values` over each block."""
+    return np.add.reduceat(values, borders[:-1])
+
+
+def block_norms(x: Array, borders: IntArray) -> FloatArray:
+    """The Euclidean norm of each block of `x`."""
+    return np.sqrt(block_sums(power(x), borders))
+
+
+def _column_gains(matrix: Array, borders: IntArray) -> FloatArray:
+    sizes = np.diff(borders)
+    gains = np.sqrt(block_sums(power(matrix).sum(axis=0), borders) / sizes)
+    return np.repeat(np.maximum(gains, _WEAKEST_GAIN * gains.max()), sizes)
