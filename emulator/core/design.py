@@ -1,14 +1,18 @@
 """What a digital core is made of. One design feeds the Python model and the MyHDL description."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from subnyq._checks import check_choice, check_integer
 from subnyq.emulator.lfsr import Lfsr
+from subnyq.errors import InputError
 
 __all__ = ["CoreDesign", "LfsrDrive", "PatternDrive", "Port", "Processor", "Signals"]
 
@@ -20,6 +24,21 @@ HEADER_BYTES = 6  # sync, source id, sequence number
 CRC_BYTES = 2
 
 
+def check_identifier(label: str, name: str) -> str:
+    """`name` if it has the form of an identifier in both Verilog and VHDL."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
+        raise InputError(
+            f"{label} must be a letter, then letters, digits and single underscores, not {name!r}"
+        )
+    return name
+
+
+def store_integer(owner: object, field: str, low: int, high: int, *, label: str = "") -> None:
+    """Check a field of a frozen dataclass and make it a Python int, as MyHDL needs."""
+    value = check_integer(label or field, getattr(owner, field), low, high)
+    object.__setattr__(owner, field, value)
+
+
 @dataclass(frozen=True)
 class Port:
     """A port of 1 to 64 bits. The clock is not listed."""
@@ -28,6 +47,11 @@ class Port:
     direction: Literal["input", "output"]
     width: int
     help: str
+
+    def __post_init__(self) -> None:
+        check_identifier("port name", self.name)
+        check_choice("port direction", self.direction, ("input", "output"))
+        store_integer(self, "width", 1, 64, label=f"width of port {self.name}")
 
 
 @dataclass(frozen=True)
@@ -40,6 +64,9 @@ class LfsrDrive:
     lfsr: Lfsr
     width: int = 1
 
+    def __post_init__(self) -> None:
+        store_integer(self, "width", 1, 64, label="drive width")
+
 
 @dataclass(frozen=True)
 class PatternDrive:
@@ -47,6 +74,13 @@ class PatternDrive:
 
     bits: tuple[int, ...]
     width = 1
+
+    def __post_init__(self) -> None:
+        strays = [bit for bit in self.bits if bit not in (0, 1)]
+        if strays or len(self.bits) == 0:
+            found = strays[0] if strays else "none"
+            raise InputError(f"a pattern must have one or more bits, each 0 or 1, not {found}")
+        object.__setattr__(self, "bits", tuple(int(bit) for bit in self.bits))
 
 
 class Processor(ABC):
@@ -61,6 +95,16 @@ class Processor(ABC):
     @abstractmethod
     def output_bits(self) -> int:
         """Width of the codes that it passes on."""
+
+    @property
+    def decimation(self) -> int:
+        """The fewest ADC codes that it takes in for each code that it passes on."""
+        return 1
+
+    @property
+    def setup_cycles(self) -> int:
+        """Cycles after reset in which it ignores ADC codes."""
+        return 0
 
     @abstractmethod
     def model(self) -> Callable[[Signals], tuple[NDArray[np.uint64], NDArray[np.uint64]]]:
@@ -91,6 +135,17 @@ class CoreDesign:
     packet_codes: int
     processor: Processor | None = None
 
+    def __post_init__(self) -> None:
+        check_identifier("core name", self.name)
+        store_integer(self, "window", 1, 1 << 30)
+        store_integer(self, "adc_bits", 1, 32)
+        store_integer(self, "channels", 1, 1 << 20)
+        store_integer(self, "packet_codes", 1, 1 << 20)
+        if self.gate is not None:
+            if self.drive is None:
+                raise InputError(f"a gate ({self.gate}) needs a drive to compare it with")
+            store_integer(self, "gate", 1, 1 << self.drive.width)
+
     @property
     def code_bits(self) -> int:
         """Width of a code in the payload."""
@@ -114,18 +169,36 @@ class CoreDesign:
     @property
     def cycles_per_chip(self) -> int:
         """Core clocks per chip: the fewest at which no packet is dropped with ``tx_ready`` high."""
-        cycles = self.channels
-        if self.processor is None:
-            cycles = -(-self.channels * self.packet_cycles // self.packet_codes)
+        adc_codes = self.packet_codes * (self.processor.decimation if self.processor else 1)
+        cycles = max(self.channels, -(-self.channels * self.packet_cycles // adc_codes))
         return -(-cycles // self.window)
+
+    @property
+    def fifo_packets(self) -> int:
+        """Packets that the FIFO holds: one strobe's burst, one being sent and one being filled."""
+        return -(-self.channels // self.packet_codes) + 2
+
+    @property
+    def setup_cycles(self) -> int:
+        """Idle cycles that must follow a reset before the first ADC code."""
+        return self.processor.setup_cycles if self.processor else 0
 
     @property
     def drain_cycles(self) -> int:
         """Cycles after the last code by which every byte has left, with ``tx_ready`` high."""
-        waiting = -(-self.channels // self.packet_codes) + 2
-        return waiting * self.packet_cycles + 32
+        return self.fifo_packets * self.packet_cycles + 32
 
-    @property
+    @cached_property
+    def inputs(self) -> tuple[Port, ...]:
+        """The input ports, without the clock."""
+        return tuple(port for port in self.ports if port.direction == "input")
+
+    @cached_property
+    def outputs(self) -> tuple[Port, ...]:
+        """The output ports."""
+        return tuple(port for port in self.ports if port.direction == "output")
+
+    @cached_property
     def ports(self) -> tuple[Port, ...]:
         """Every port but the clock, inputs first."""
         return (

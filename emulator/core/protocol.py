@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Self
 
+import numpy as np
+
 from subnyq.emulator.core.design import CoreDesign, Signals
+from subnyq.errors import InputError
 
 __all__ = ["Core", "CoreFactory"]
 
@@ -26,6 +29,21 @@ class Core(ABC):
 
     def close(self) -> None:  # noqa: B027 - a core without resources needs no override
         """Release the simulator or device."""
+
+    def _checked(self, inputs: Signals) -> Signals:
+        """The input ports as uint64 arrays of one length. Values must fit their ports."""
+        try:
+            arrays = {
+                port.name: np.ascontiguousarray(inputs[port.name], np.uint64)
+                for port in self.design.inputs
+            }
+        except KeyError as missing:
+            raise InputError(f"inputs must hold every input port, but lack {missing}") from None
+        cycles = (arrays["rst"].size,)
+        for name, array in arrays.items():
+            if array.shape != cycles:
+                raise InputError(f"input {name} must have shape {cycles}, not {array.shape}")
+        return arrays
 
     def __enter__(self) -> Self:
         return self
