@@ -1,14 +1,19 @@
 """A recording as the emulator sees it, whatever file it came from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from subnyq._checks import check_array
 from subnyq._numeric import Array
+from subnyq.errors import InputError
 
 __all__ = ["Recording"]
+
+_BLOCK_VALUES = 1 << 18
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +30,9 @@ class Recording:
         center_frequency: In Hz, or None if unknown.
         reader: Returns samples ``start`` to ``stop``, which lie inside the record.
         notes: What was inferred while opening the file, in words for the user.
+        sources: The files that were read, which no output may replace.
+        offset: Index in the file of sample 0, if a span was chosen.
+        rails: The lowest and highest value that the format can hold, if it has such limits.
     """
 
     name: str
@@ -36,6 +44,9 @@ class Recording:
     center_frequency: float | None
     reader: Callable[[int, int], Array]
     notes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()
+    offset: int = 0
+    rails: tuple[float, float] | None = None
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples `start` to `stop`, shape (time, channels), full scale 1, 0 outside the record."""
@@ -45,6 +56,28 @@ class Recording:
         if first < last:
             block[first - start : last - start] = self.reader(first, last)
         return block
+
+    def blocks(self, multiple_of: int = 1) -> Iterator[Array]:
+        """The whole record in blocks of a few MB; all but the last are `multiple_of` long."""
+        length = max(1, _BLOCK_VALUES // (self.channels * multiple_of)) * multiple_of
+        for start in range(0, self.samples, length):
+            yield self.read(start, min(start + length, self.samples))
+
+    def require(self, *, samples: int = 1, channels: int | None = None) -> None:
+        """Refuse a record that is shorter than a frame, has other `channels` or is silent."""
+        if channels is not None and self.channels != channels:
+            raise InputError(
+                f"{self.name} must have {channels} channel{'s' * (channels != 1)}, "
+                f"one for each input of the front end, not {self.channels}"
+            )
+        if self.samples < samples:
+            raise InputError(
+                f"{self.name} is too short: one frame takes {samples} samples, "
+                f"and it has {self.samples}"
+            )
+        first = self.read(0, 1)
+        if all((block == first).all() for block in self.blocks()):
+            raise InputError(f"{self.name} is silent: all its samples have the same value")
 
     @classmethod
     def from_array(
@@ -66,5 +99,9 @@ class Recording:
             is_complex=np.iscomplexobj(columns),
             sample_rate=sample_rate,
             center_frequency=center_frequency,
-            reader=lambda start, stop: columns[start:stop],
+            reader=partial(_rows, columns),
         )
+
+
+def _rows(columns: Array, start: int, stop: int) -> Array:
+    return columns[start:stop]
