@@ -141,6 +141,9 @@ class CoreDesign:
         store_integer(self, "adc_bits", 1, 32)
         store_integer(self, "channels", 1, 1 << 20)
         store_integer(self, "packet_codes", 1, 1 << 20)
+        expected = getattr(self.processor, "adc_bits", self.adc_bits)
+        if expected != self.adc_bits:
+            raise InputError(f"adc_bits must be the processor's {expected}, not {self.adc_bits}")
         if self.gate is not None:
             if self.drive is None:
                 raise InputError(f"a gate ({self.gate}) needs a drive to compare it with")

@@ -1,0 +1,1 @@
+"""Simulators that run any clocked module, a block of cycles per call."""

@@ -1,0 +1,46 @@
+"""Inputs that a closed loop never gives: resets, back-pressure and full-scale codes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subnyq._checks import check_integer
+from subnyq.emulator.core.design import CoreDesign, Port, Signals
+
+__all__ = ["stress_inputs"]
+
+_EPISODES = 8
+
+
+def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 0) -> Signals:
+    """Random inputs for `design` in eight episodes, four of which start with a reset.
+
+    Episodes differ in how often codes come and the link is ready, and in whether codes are
+    uniform, at the two ends of the range, or stuck at one end. The default length, 2,000 to
+    200,000 cycles, lets the FIFO fill and empty and several windows pass.
+    """
+    if cycles is None:
+        codes = design.packet_codes * (design.processor.decimation if design.processor else 1)
+        episode = (design.fifo_packets + 1) * max(codes, design.packet_cycles) + design.setup_cycles
+        cycles = min(max(2_000, _EPISODES * max(episode, 2 * design.window)), 200_000)
+    cycles = check_integer("stress cycles", cycles, _EPISODES)
+    rng = np.random.default_rng(check_integer("seed", seed))
+    episodes = np.arange(cycles) * _EPISODES // cycles
+
+    def often(*shares: float) -> NDArray[np.uint64]:
+        return (rng.random(cycles) < np.array(shares)[episodes]).astype(np.uint64)
+
+    def words(port: Port, count: int) -> NDArray[np.uint64]:
+        return rng.integers(0, 1 << port.width, count, np.uint64)
+
+    ports = {port.name: port for port in design.inputs}
+    inputs = {name: words(port, _EPISODES)[episodes] for name, port in ports.items()}
+    inputs["rst"] = np.zeros(cycles, np.uint64)
+    inputs["rst"][np.searchsorted(episodes, [0, 4, 6, 7])] = 1
+    inputs["enable"] = often(1, 0.5, 0.9, 0.2, 1, 0.7, 1, 0.5)
+    inputs["adc_valid"] = often(1, 1, 1, 0.2, 1, 0.6, 1, 0.9)
+    inputs["tx_ready"] = often(1, 0.5, 0, 1, 1, 0.1, 1, 0.9)
+    highest = np.uint64((1 << design.adc_bits - 1) - 1)
+    extremes = highest + often(0.5, 0.5, 0.5, 0.5, 1, 0.5, 0, 0.5)  # one more is the lowest code
+    uniform = words(ports["adc_data"], cycles)
+    inputs["adc_data"] = np.where(often(0.1, 1, 0.5, 0.1, 1, 0.5, 1, 0.5), extremes, uniform)
+    return inputs

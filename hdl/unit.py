@@ -1,0 +1,70 @@
+"""A MyHDL block with its parameters and port list: what is simulated or converted."""
+
+import linecache
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+from myhdl import ResetSignal
+
+from subnyq.emulator.core.design import Port, check_identifier
+from subnyq.hdl._myhdl import Instances, Wire, block, flag, unsigned
+
+__all__ = ["Unit"]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The module `name`, which is ``block(*parameters, clk=clk, port=port, ...)``.
+
+    A port of one bit is a bool, a wider one an unsigned vector, and ``rst`` a synchronous reset.
+    """
+
+    name: str
+    ports: tuple[Port, ...]
+    block: Callable[..., Instances]
+    parameters: tuple[Hashable, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_identifier("module name", self.name)
+
+    def signals(self) -> dict[str, Wire]:
+        """Fresh signals for the clock and every port."""
+        signals = {"clk": flag()}
+        for port in self.ports:
+            if port.name == "rst":
+                signals[port.name] = ResetSignal(0, active=1, isasync=False)
+            else:
+                signals[port.name] = flag() if port.width == 1 else unsigned(port.width)
+        return signals
+
+    def elaborate(self, signals: dict[str, Wire]) -> Instances:
+        """An instance on `signals`, whose internal names are the same in every run."""
+        top = self._top_level(list(signals))(**signals)
+        _name_after_variables(top)
+        return top
+
+    def _top_level(self, names: list[str]) -> Callable[..., Instances]:
+        """MyHDL reads port names from the source text of a function, so write that function."""
+        connections = ", ".join(f"{name}={name}" for name in names)
+        source = (
+            f"def top({', '.join(names)}):\n"
+            f"    u = _block(*_parameters, {connections})\n"
+            "    return u\n"
+        )
+        filename = f"<top level of {self.name} with {connections}>"
+        linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
+        scope = {"__name__": __name__, "_block": self.block, "_parameters": self.parameters}
+        made: dict[str, Callable[..., Instances]] = {}
+        exec(compile(source, filename, "exec"), scope, made)
+        return block(made["top"])
+
+
+def _name_after_variables(parent: Instances) -> None:
+    """MyHDL numbers instances by a process-wide count; use the variables that hold them."""
+    children = [child for child in parent.subs if hasattr(child, "subs")]
+    # A process is declared after the sub-blocks, and the last one has seen every variable.
+    scope = parent.subs[-1].callinfo.symdict if hasattr(parent.subs[-1], "callinfo") else {}
+    variables = {id(value): name for name, value in scope.items()}
+    for position, child in enumerate(children):
+        child.name = variables.get(id(child), f"{child.func.__name__.strip('_')}{position}")
+        _name_after_variables(child)
