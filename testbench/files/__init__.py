@@ -1,7 +1,12 @@
 """The one reader of recordings, the one reader of typed files, and safe writing."""
 
 from subnyq.emulator.recording import Recording
+from subnyq.testbench.files._inspect import Summary, inspect_recording
 from subnyq.testbench.files._open import FORMATS, open_recording
+from subnyq.testbench.files._positions import read_positions
+from subnyq.testbench.files._sigmf_writer import Detection, write_annotations, write_sigmf
+from subnyq.testbench.files._spectrogram import Spectrogram, plot_spectrogram, spectrogram
+from subnyq.testbench.files._table import Table, read_table
 from subnyq.testbench.files._text import read_text, read_toml
 from subnyq.testbench.files._writing import (
     atomic_path,
@@ -12,12 +17,23 @@ from subnyq.testbench.files._writing import (
 
 __all__ = [
     "FORMATS",
+    "Detection",
     "Recording",
+    "Spectrogram",
+    "Summary",
+    "Table",
     "atomic_path",
     "check_version",
+    "inspect_recording",
     "open_recording",
+    "plot_spectrogram",
+    "read_positions",
+    "read_table",
     "read_text",
     "read_toml",
     "refuse_overwrite",
+    "spectrogram",
+    "write_annotations",
     "write_atomically",
+    "write_sigmf",
 ]

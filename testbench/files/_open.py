@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,14 +14,26 @@ from subnyq._numeric import Array
 from subnyq.emulator.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.files import limits
+from subnyq.testbench.files._arrays import open_json, open_mat, open_npy, open_npz
 from subnyq.testbench.files._binary import BinaryReader
+from subnyq.testbench.files._columns import open_columns
 from subnyq.testbench.files._names import NameHints, name_hints
 from subnyq.testbench.files._raw import RAW_FORMATS, open_raw, raw_encoding
 from subnyq.testbench.files._reading import PathLike, existing_file, reading, warn
+from subnyq.testbench.files._sigmf import open_sigmf
 from subnyq.testbench.files._source import Request, Source, hertz
+from subnyq.testbench.files._wav import open_wav
 from subnyq.testbench.files._writing import sigmf_pair
 
-_OPENERS: dict[str, Callable[[Request], Source]] = {}
+_OPENERS: dict[str, Callable[[Request], Source]] = {
+    "sigmf": open_sigmf,
+    "wav": open_wav,
+    "npy": open_npy,
+    "npz": open_npz,
+    "mat": open_mat,
+    "json": open_json,
+    "text": open_columns,
+}
 _TEXT_ENDINGS = ("csv", "tsv", "txt", "lvm")
 _WITH_VARIABLES = ("npz", "mat", "json", "text")
 _SIGMF_ENDING = re.compile(r"\.sigmf(-meta|-data|\.gz|\.xz|\.zip)?$", re.I)
@@ -99,7 +111,10 @@ def open_recording(
         offset=start,
         rails=source.rails,
     )
-    next(recording.blocks())
+    first = next(recording.blocks())
+    if source.rails is None and np.abs(first).max() > 2 and (first == np.round(first)).all():
+        note = "the samples are whole numbers with no known full scale, so levels are in codes"
+        return replace(recording, notes=(*notes, note))
     return recording
 
 

@@ -1,6 +1,7 @@
 """What the reader of each format is given, and what it hands back."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,20 @@ class Source:
             channels=columns.shape[1],
             is_complex=columns.dtype.kind == "c",
         )
+
+
+def iq_pair(names: Sequence[str]) -> tuple[str, str] | None:
+    """Two names as (I, Q), if they differ only as ``rx_i`` and ``rx_q`` or ``Re`` and ``Im`` do."""
+    words = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
+    if len(words[0]) != len(words[1]):
+        return None
+    differences = [pair for pair in zip(*words, strict=True) if pair[0] != pair[1]]
+    for parts in (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary")):
+        if differences == [parts]:
+            return names[0], names[1]
+        if differences == [parts[::-1]]:
+            return names[1], names[0]
+    return None
 
 
 def hertz(frequency: float) -> str:

@@ -23,7 +23,7 @@ DESCRIPTION_BYTES = 64 << 20
 TOML_BYTES = 1 << 20
 """Size of a TOML file."""
 LOADED_BYTES = 1 << 30
-"""Unpacked size of samples that cannot be streamed: MAT files and compressed archives."""
+"""Unpacked size of samples that cannot be streamed: those in compressed archives and MAT files."""
 LINE_CHARACTERS = 1 << 17
 """Length of one line of a table."""
 NESTING = 32
@@ -33,7 +33,7 @@ CHANNELS = 4096
 ELEMENTS = 4096
 """Rows of a file of array positions."""
 ARCHIVE_MEMBERS = 10_000
-"""Files in an archive, and chunks of a WAV file."""
+"""Files in an archive, variables of a MAT file, and chunks of a WAV file."""
 MAGNITUDE = 1e30
 """Size of one sample. Larger ones come from reading a file in the wrong format."""
 
