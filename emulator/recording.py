@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from subnyq._checks import check_array
+from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import Array
 from subnyq.errors import InputError
 
-__all__ = ["Recording"]
+__all__ = ["Detection", "Recording"]
 
 _BLOCK_VALUES = 1 << 18
 
@@ -101,6 +101,30 @@ class Recording:
             center_frequency=center_frequency,
             reader=partial(_rows, columns),
         )
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Something found in a recording.
+
+    Attributes:
+        start: Its first sample, counted from the start of the `Recording`.
+        stop: The sample after its last.
+        low: Its lower edge in Hz from the centre, or in cycles per sample if the rate is unknown.
+        high: Its upper edge, likewise. Give both edges or neither.
+        label: A short text for viewers to show.
+    """
+
+    start: int
+    stop: int
+    low: float | None = None
+    high: float | None = None
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        check_integer("stop", self.stop, check_integer("start", self.start))
+        if self.low is not None or self.high is not None:
+            check_number("high", self.high, check_number("low", self.low))
 
 
 def _rows(columns: Array, start: int, stop: int) -> Array:

@@ -106,6 +106,10 @@ class Processor(ABC):
         """Cycles after reset in which it ignores ADC codes."""
         return 0
 
+    def hardest_codes(self, count: int, ports: Mapping[str, int]) -> NDArray[np.int64] | None:
+        """The first ADC codes after reset that drive its sums furthest, given its input ports."""
+        return None
+
     @abstractmethod
     def model(self) -> Callable[[Signals], tuple[NDArray[np.uint64], NDArray[np.uint64]]]:
         """A fresh cycle-accurate model: the core's inputs in, registered (valid, data) out."""
@@ -175,6 +179,17 @@ class CoreDesign:
         adc_codes = self.packet_codes * (self.processor.decimation if self.processor else 1)
         cycles = max(self.channels, -(-self.channels * self.packet_cycles // adc_codes))
         return -(-cycles // self.window)
+
+    @property
+    def strobe_share(self) -> float:
+        """The share of windows that the gate lets through, on average."""
+        return self.gate / (1 << self.drive.width) if self.gate and self.drive else 1.0
+
+    @property
+    def windows_per_packet(self) -> float:
+        """Windows from one packet to the next, on average."""
+        decimation = self.processor.decimation if self.processor else 1
+        return self.packet_codes * decimation / (self.channels * self.strobe_share)
 
     @property
     def fifo_packets(self) -> int:

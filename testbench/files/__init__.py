@@ -1,10 +1,10 @@
 """The one reader of recordings, the one reader of typed files, and safe writing."""
 
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.recording import Detection, Recording
 from subnyq.testbench.files._inspect import Summary, inspect_recording
 from subnyq.testbench.files._open import FORMATS, open_recording
 from subnyq.testbench.files._positions import read_positions
-from subnyq.testbench.files._sigmf_writer import Detection, write_annotations, write_sigmf
+from subnyq.testbench.files._sigmf_writer import write_annotations, write_sigmf
 from subnyq.testbench.files._spectrogram import Spectrogram, plot_spectrogram, spectrogram
 from subnyq.testbench.files._table import Table, read_table
 from subnyq.testbench.files._text import read_text, read_toml

@@ -5,15 +5,13 @@ import hashlib
 import json
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from subnyq._checks import check_integer, check_number
 from subnyq._numeric import Array
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.recording import Detection, Recording
 from subnyq.errors import InputError
 from subnyq.testbench.files._binary import BinaryReader, Encoding
 from subnyq.testbench.files._open import SpanReader
@@ -26,30 +24,6 @@ from subnyq.testbench.files._writing import (
     sigmf_pair,
     write_atomically,
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Detection:
-    """Something found in a recording.
-
-    Attributes:
-        start: Its first sample, counted from the start of the `Recording`.
-        stop: The sample after its last.
-        low: Its lower edge in Hz from the centre, or in cycles per sample if the rate is unknown.
-        high: Its upper edge, likewise. Give both edges or neither.
-        label: A short text for viewers to show.
-    """
-
-    start: int
-    stop: int
-    low: float | None = None
-    high: float | None = None
-    label: str = ""
-
-    def __post_init__(self) -> None:
-        check_integer("stop", self.stop, check_integer("start", self.start))
-        if self.low is not None or self.high is not None:
-            check_number("high", self.high, check_number("low", self.low))
 
 
 def write_sigmf(

@@ -1,0 +1,109 @@
+"""The back end's decoder: bytes from the link in, packets of codes out."""
+
+import mmap
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subnyq._numeric import BoolArray, IntArray, kernel
+from subnyq.emulator.core.crc import crc16
+from subnyq.emulator.core.design import CRC_BYTES, HEADER_BYTES, SYNC, CoreDesign
+
+__all__ = ["Bytes", "Packets", "decode_packets"]
+
+Bytes = bytes | mmap.mmap
+"""A bitstream. A long one is mapped from a temporary file."""
+
+_CRC_OF_ZERO_STATE = np.array(
+    [crc16(bytes([0xFF, 0xFF, byte])) for byte in range(256)]  # 0xFFFF cancels the start value
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Packets:
+    """The packets whose CRC held, in the order of arrival.
+
+    Attributes:
+        source: Source id of each.
+        sequence: Its number, unwrapped for each source, so that it goes on past 65535.
+        codes: Its signed codes, shape (packets, codes a packet).
+        crc_errors: Sync words that started no valid packet.
+        skipped_bytes: Bytes outside valid packets.
+    """
+
+    source: IntArray
+    sequence: IntArray
+    codes: IntArray
+    crc_errors: int
+    skipped_bytes: int
+
+    def gather(self, count: int, source: int | None = None) -> tuple[IntArray, BoolArray]:
+        """The first `count` codes that were sent, 0 where lost, and which of them arrived."""
+        size = self.codes.shape[1]
+        slots = -(-count // size)
+        wanted = (self.sequence >= 0) & (self.sequence < slots)
+        if source is not None:
+            wanted &= self.source == source
+        codes, arrived = np.zeros((slots, size), np.int64), np.zeros(slots, bool)
+        sequence, first = np.unique(self.sequence[wanted], return_index=True)
+        codes[sequence], arrived[sequence] = self.codes[wanted][first], True
+        return codes.ravel()[:count], np.repeat(arrived, size)[:count]
+
+
+def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
+    """Find every valid packet of `design` in `data`, which may start or end anywhere."""
+    stream, length = np.frombuffer(data, np.uint8), design.packet_bytes
+    starts, crc_errors = _find_packets(stream, length, _CRC_OF_ZERO_STATE, SYNC[0], SYNC[1])
+    packets = np.zeros((0, length), np.uint8)
+    if len(starts):
+        packets = np.lib.stride_tricks.sliding_window_view(stream, length)[starts]
+    source, wrapped = _big_endian(packets[:, len(SYNC) : HEADER_BYTES], 2).T
+    codes = _big_endian(packets[:, HEADER_BYTES:-CRC_BYTES], design.code_bytes)
+    sign = 1 << (design.code_bits - 1)
+    return Packets(
+        source=source,
+        sequence=_unwrap(source, wrapped),
+        codes=((codes & (2 * sign - 1)) ^ sign) - sign,
+        crc_errors=int(crc_errors),
+        skipped_bytes=len(stream) - packets.size,
+    )
+
+
+def _big_endian(rows: NDArray[np.uint8], size: int) -> IntArray:
+    numbers = rows[:, ::size].astype(np.int64)
+    for byte in range(1, size):
+        numbers = numbers << 8 | rows[:, byte::size]
+    return numbers
+
+
+def _unwrap(source: IntArray, wrapped: IntArray) -> IntArray:
+    """Steps are taken as signed, so that one damaged number does not displace those after it."""
+    order = np.argsort(source, kind="stable")
+    numbers = wrapped[order]
+    is_first = np.diff(source[order], prepend=-1) != 0
+    totals = np.cumsum((np.diff(numbers, prepend=0) + 32768) % 65536 - 32768)
+    sequence = np.empty_like(numbers)
+    sequence[order] = totals + (numbers - totals)[is_first][np.cumsum(is_first) - 1]
+    return sequence
+
+
+@kernel
+def _find_packets(
+    stream: NDArray[np.uint8], length: int, table: IntArray, sync_high: int, sync_low: int
+) -> tuple[IntArray, int]:
+    starts = np.empty(len(stream) // length, np.int64)
+    found = failed = position = 0
+    while position + length <= len(stream):
+        if stream[position] == sync_high and stream[position + 1] == sync_low:
+            crc = 0xFFFF
+            for index in range(position + 2, position + length):
+                crc = (crc << 8 & 0xFFFF) ^ table[crc >> 8 ^ stream[index]]
+            if crc == 0:  # a message followed by its own CRC leaves no remainder
+                starts[found] = position
+                found += 1
+                position += length
+                continue
+            failed += 1
+        position += 1
+    return starts[:found], failed

@@ -1,0 +1,1 @@
+"""Hardware blocks. Each has a settings class that declares its parameters, and a model."""

@@ -1,0 +1,88 @@
+"""The clock: exact nominal time in integer ticks, and the error of each edge."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from subnyq._numeric import FloatArray
+from subnyq.emulator.parameters import Block, nonideality, parameter
+from subnyq.emulator.streams import Streams
+
+__all__ = ["TICKS_PER_SECOND", "Clock", "ClockSettings"]
+
+TICKS_PER_SECOND = 10**15
+
+
+class ClockSettings(Block):
+    """The chip and sample clock. T is its period and k counts its edges."""
+
+    rate: float = parameter(1e9, "Chip and sample rate.", unit="Hz", low=1e-3, high=1e12)
+    oversampling: int = parameter(
+        4, "Grid points a chip on which analog signals are held.", low=4, high=16, known=False
+    )
+    jitter: float = nonideality(
+        "White timing error of each edge, rms.",
+        unit="s", off=0, typical=1e-12, severe=30e-12, periods=0.25,
+        model="A sampled tone has SNR = 1 / (2 pi f jitter)^2. Behind a mixer with random chips, "
+        "SNR = (T sinc(f T))^2 / (2 jitter^2).",
+    )  # fmt: skip
+    phase_noise: float = nonideality(
+        "Random-walk phase noise, as the rms error of one period.",
+        unit="s", off=0, typical=50e-15, severe=5e-12, periods=0.05,
+        model="Edge k is late by the sum of k independent errors: variance k phase_noise^2, a "
+        "1/f^2 phase spectrum. The walk starts at 0 with each record.",
+    )  # fmt: skip
+    rate_offset: float = nonideality(
+        "Error of the rate; positive is fast.",
+        unit="ppm", off=0, typical=20, severe=1000, low=-1e5, high=1e5,
+        model="Edge k comes at k T / (1 + 1e-6 rate_offset).",
+    )  # fmt: skip
+    skew: float = nonideality(
+        "Fixed delay of each branch's clock, rms over branches.",
+        unit="s", off=0, typical=2e-12, severe=50e-12, periods=0.5,
+        model="Each branch draws one Gaussian delay for all its edges; I and Q share it.",
+    )  # fmt: skip
+    duty_cycle_error: float = nonideality(
+        "Duty cycle less one half, of a half-rate clock that is used on both edges.",
+        off=0, typical=0.002, severe=0.05, low=-0.2, high=0.2,
+        model="Odd edges are late and even edges early by duty_cycle_error T. A sampled tone "
+        "gains a spur at rate / 2 - f of relative amplitude tan(2 pi f T duty_cycle_error).",
+    )  # fmt: skip
+
+    def tick(self, edge: int) -> int:
+        """Nominal time of `edge` in femtoseconds, rounded once so that errors never add up."""
+        return round(edge * TICKS_PER_SECOND / Fraction(self.rate))
+
+
+class Clock:
+    """One clock's timing errors, drawn edge after edge, for `branches` branches."""
+
+    def __init__(self, settings: ClockSettings, streams: Streams, branches: int = 1) -> None:
+        self.settings = settings
+        self._jitter = settings.jitter * settings.rate
+        self._step = settings.phase_noise * settings.rate
+        skew = settings.skew * settings.rate
+        self._jitter_rng = streams.rng("clock.jitter")
+        self._walk_rng = streams.rng("clock.phase_noise")
+        self._walk = 0.0
+        self._edge = 0
+        self._skews = np.zeros(1)
+        if skew:
+            self._skews = skew * streams.fixed("clock.skew").standard_normal(branches)
+
+    def advance(self, count: int) -> FloatArray:
+        """Lateness in chips of the next edges: (count, branches), or (count, 1) if all alike."""
+        edges = np.arange(self._edge, self._edge + count)
+        self._edge += count
+        offset = self.settings.rate_offset * 1e-6
+        errors = edges * (-offset / (1 + offset))
+        if self.settings.duty_cycle_error:
+            errors += self.settings.duty_cycle_error * (2 * (edges & 1) - 1)
+        if self._jitter:
+            errors += self._jitter * self._jitter_rng.standard_normal(count)
+        if self._step:
+            steps = self._step * self._walk_rng.standard_normal(count)
+            walk = np.cumsum(np.concatenate([[self._walk], steps]))
+            self._walk = walk[-1]
+            errors += walk[:-1]
+        return errors[:, None] + self._skews

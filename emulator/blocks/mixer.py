@@ -1,0 +1,110 @@
+"""Chip mixers: each branch multiplies the signal by +1 or -1, switched on the clock's edges."""
+
+import numpy as np
+
+from subnyq._numeric import FloatArray, IntArray, fast_kernel
+from subnyq.emulator.blocks.clock import Clock
+from subnyq.emulator.drive import Drive
+from subnyq.emulator.parameters import Block, nonideality
+from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import Tape
+
+__all__ = ["Mixer", "MixerSettings"]
+
+
+class MixerSettings(Block):
+    """Branch b puts out g_b ((level(c) + feedthrough) x + chip_leakage c), for chips c = +-1."""
+
+    gain_mismatch: float = nonideality(
+        "Relative gain error, rms over branches.",
+        off=0, typical=0.005, severe=0.05, high=0.5,
+        model="g_b = 1 + gain_mismatch n_b, with one Gaussian n_b for each branch; I and Q "
+        "share it.",
+    )  # fmt: skip
+    rise_time: float = nonideality(
+        "Duration of a chip transition, from 0 to 100%.",
+        unit="s", off=0, typical=30e-12, severe=300e-12, periods=0.5,
+        model="A linear ramp centred on each edge, window edges included: the signal is "
+        "weighted by sinc(f rise_time).",
+    )  # fmt: skip
+    level_imbalance: float = nonideality(
+        "Amount by which the low chip level falls short of -1.",
+        off=0, typical=0.005, severe=0.1, low=-1, high=1,
+        model="level(+1) = 1 and level(-1) = level_imbalance - 1; a value of 1 gives 0/1 chips.",
+    )  # fmt: skip
+    feedthrough: float = nonideality(
+        "Share of the input's amplitude that reaches the output unmixed.",
+        off=0, typical=0.003, severe=0.05, low=-1, high=1,
+        model="Adds feedthrough x, flat over frequency.",
+    )  # fmt: skip
+    chip_leakage: float = nonideality(
+        "Amplitude with which the chips reach the output.",
+        unit="V", off=0, typical=3e-3, severe=0.1, low=-100, high=100,
+        model="Adds chip_leakage c to both I and Q, for the nominal length of each chip.",
+    )  # fmt: skip
+
+
+class Mixer:
+    """`branches` mixers on a tape with one channel for all of them, or one channel each.
+
+    `blanking` is the time in chips after each strobe in which the output is lost; an
+    `Integrator` states it. Branches beyond the 64 bits of the chips port multiply by +1.
+    """
+
+    def __init__(
+        self,
+        settings: MixerSettings,
+        clock: Clock,
+        streams: Streams,
+        tape: Tape,
+        branches: int,
+        *,
+        blanking: float = 0.0,
+    ) -> None:
+        self._clock, self._tape, self._blanking = clock, tape, blanking
+        self._ramp = settings.rise_time * clock.settings.rate
+        gains = np.ones((branches, 1))
+        if settings.gain_mismatch:
+            rng = streams.fixed("mixer.gain_mismatch")
+            gains += settings.gain_mismatch * rng.standard_normal((branches, 1))
+        levels = np.array([1, settings.level_imbalance - 1]) + settings.feedthrough
+        self._levels = gains * levels
+        self._leakage = gains * np.array([1.0, -1.0]) * settings.chip_leakage
+        self._last_edge = clock.advance(1)
+        self._after_strobe = True
+
+    def mix(self, drive: Drive) -> FloatArray:
+        """Each output integrated over each chip, in volt-chips: (chips, branches x rails each)."""
+        count, tape = len(drive.chips), self._tape
+        errors = np.concatenate([self._last_edge, self._clock.advance(count)])
+        self._last_edge = errors[-1:]
+        times = errors + (np.arange(count + 1) - 0.5)[:, None]
+        if self._blanking:
+            blanked = np.flatnonzero(np.concatenate([[self._after_strobe], drive.strobe[:-1]]))
+            self._after_strobe = bool(drive.strobe[-1])
+            times = np.concatenate([times, times[blanked] + self._blanking])
+        integrals = tape.integrals(drive.first, times, self._ramp)
+        charges = integrals[1 : count + 1] - integrals[:count]
+        if self._blanking:
+            charges[blanked] = integrals[blanked + 1] - integrals[count + 1 :]
+        charges = charges.reshape(count, -1, tape.rails // tape.channels)
+        return _mix(charges, drive.chips.view(np.int64), self._levels, self._leakage)
+
+
+@fast_kernel
+def _mix(
+    charges: FloatArray, chips: IntArray, levels: FloatArray, leakage: FloatArray
+) -> FloatArray:
+    count, lanes, rails = charges.shape
+    products = np.empty((count, len(levels) * rails))
+    for branch in range(len(levels)):
+        lane = branch if lanes > 1 else 0
+        shift, mask = (branch, 1) if branch < 64 else (0, 0)
+        for rail in range(rails):
+            column = np.uint64(branch * rails + rail)
+            for n in range(count):
+                bit = np.uint64((chips[n] >> shift) & mask)
+                products[n, column] = (
+                    levels[branch, bit] * charges[n, lane, rail] + leakage[branch, bit]
+                )
+    return products

@@ -1,0 +1,128 @@
+"""The back end: measurements from the bitstream, and the matrix rebuilt from the LFSR's seed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
+from subnyq.emulator.bench import Progress
+from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.waveform import from_rails
+from subnyq.errors import CheckError
+from subnyq.estimators.result import Result
+from subnyq.scenarios.scenario import Estimator, call_with
+from subnyq.scenarios.wideband.settings import WidebandSettings
+from subnyq.scenarios.wideband.spectrum import bin_frequencies, bin_numbers, subchannel_sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Shape (frames, windows x branches), in the units of the input; and which of them arrived."""
+
+    values: Array
+    arrived: BoolArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spectra(Result):
+    """The recovered record.
+
+    Attributes:
+        spectra: Each frame's unitary DFT, shape (frames, bins); 0 for a frame that was lost.
+        frame_powers: Mean power of each frame's measurements, which is about that of a bin;
+            NaN for a frame that was lost.
+    """
+
+    spectra: ComplexArray
+    frame_powers: FloatArray
+
+
+def core_design(design: WidebandSettings) -> CoreDesign:
+    """One LFSR gives a chip to every branch, and each window's codes make one packet."""
+    channels = design.aic.branches * design.rails
+    return CoreDesign(
+        name="wideband",
+        drive=LfsrDrive(design.lfsr.register(), design.aic.branches),
+        window=design.aic.window,
+        adc_bits=design.adc.bits,
+        channels=channels,
+        packet_codes=channels,
+    )
+
+
+def decode(design: WidebandSettings, capture: Capture) -> Measurements:
+    """The measurements of every frame."""
+    frames, rails = design.signal.frames, design.rails
+    count = frames * design.frame_windows * design.aic.branches * rails
+    codes, arrived = capture.packets(core_design(design)).gather(count)
+    if not arrived.any():
+        raise CheckError("no packet arrived")
+    volts = design.adc.volts(codes).reshape(frames, -1) / capture.known.get("gain", 1.0)
+    return Measurements(from_rails(volts, rails == 2), arrived.reshape(frames, -1)[:, ::rails])
+
+
+def chip_matrix(design: WidebandSettings, frame: int) -> FloatArray:
+    """The matrix from the charges of a frame's chips to its measurements, window by window."""
+    aic, windows = design.aic, design.frame_windows
+    bits = design.lfsr.register().bits(aic.frame * aic.branches, frame * aic.frame * aic.branches)
+    chips = (1 - 2.0 * bits).reshape(windows, aic.window, aic.branches).transpose(0, 2, 1)
+    matrix = np.zeros((windows, aic.branches, windows, aic.window))
+    matrix[np.arange(windows), :, np.arange(windows)] = chips / math.sqrt(aic.window)
+    return matrix.reshape(-1, aic.frame)
+
+
+def sensing_matrix(design: WidebandSettings, frame: int) -> Array:
+    """A in y = A x, where `to_spectrum` turns x into the frame's spectrum.
+
+    A chip averages the signal, which weights a bin by sinc(f). That weight stays in x, so that the
+    columns are alike. For a real signal x is the DC bin, then Re and Im of each other bin.
+    """
+    columns = np.fft.ifft(chip_matrix(design, frame), norm="ortho")[:, bin_numbers(design)]
+    if not design.signal.real:
+        return columns
+    pairs = math.sqrt(2) * np.ascontiguousarray(columns[:, 1:].conj()).view(float)
+    return np.hstack([columns[:, :1].real, pairs])
+
+
+def to_spectrum(design: WidebandSettings, x: Array) -> ComplexArray:
+    """The spectrum for a solution of the `sensing_matrix`."""
+    if design.signal.real:
+        x = np.concatenate([x[:1], (x[1::2] + 1j * x[2::2]) / math.sqrt(2)])
+    return np.asarray(x / np.sinc(bin_frequencies(design)), complex)
+
+
+def block_sizes(design: WidebandSettings) -> list[int]:
+    """The unknowns in each sub-channel."""
+    sizes = subchannel_sizes(design)
+    if design.signal.real:
+        sizes = 2 * sizes - (np.arange(len(sizes)) == 0)
+    return [int(size) for size in sizes]
+
+
+def recover(
+    design: WidebandSettings, measurements: Measurements, estimator: Estimator, progress: Progress
+) -> Spectra:
+    """Run `estimator` on each frame, with the rows that arrived."""
+    frames, blocks = design.signal.frames, block_sizes(design)
+    spectra, powers = np.zeros((frames, design.bins), complex), np.full(frames, np.nan)
+    iterations = unconverged = 0
+    for frame, (y, arrived) in enumerate(
+        zip(measurements.values, measurements.arrived, strict=True)
+    ):
+        if arrived.any():
+            A = sensing_matrix(design, frame)[arrived]
+            result = call_with(estimator, A, y[arrived], blocks=blocks)
+            spectra[frame] = to_spectrum(design, result.x)
+            powers[frame] = np.mean(np.abs(y[arrived]) ** 2)
+            iterations += result.iterations
+            unconverged += not result.converged
+        progress(frame + 1, frames)
+    return Spectra(
+        spectra=spectra,
+        frame_powers=powers,
+        converged=not unconverged,
+        iterations=iterations,
+        message=f"{unconverged} of {frames} frames did not converge" if unconverged else "",
+    )

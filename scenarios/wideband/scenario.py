@@ -1,0 +1,121 @@
+"""The `wideband` scenario."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from subnyq.emulator.bench import Bench, Progress
+from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.front_ends import amplified, integrating_front_end
+from subnyq.emulator.recording import Recording
+from subnyq.emulator.streams import Streams
+from subnyq.estimators import recovery
+from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
+from subnyq.scenarios.metrics import Score
+from subnyq.scenarios.plotting import power_db
+from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
+from subnyq.scenarios.wideband import picture, receiver, scoring
+from subnyq.scenarios.wideband.bursts import find_bursts
+from subnyq.scenarios.wideband.receiver import Measurements, Spectra
+from subnyq.scenarios.wideband.settings import WidebandSettings
+from subnyq.scenarios.wideband.spectrum import subchannel_powers
+from subnyq.scenarios.wideband.stimulus import Scene, recorded_scene, synthetic_scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
+    """Section 3.3 of the thesis, behind emulated mixer, integrator and ADC branches."""
+
+    name = "wideband"
+    summary = "Random demodulator and block-sparse recovery of a wideband spectrum"
+    settings = WidebandSettings()
+    estimators = dict(recovery.ESTIMATORS)
+    default_estimators = ("l2l1", "ir1", "block_sbl")
+    metrics = scoring.METRICS
+    presets = {
+        "paper": {
+            "signal.real": True,
+            "signal.active": 4,
+            "aic.subchannels": 16,
+            "aic.branches": 10,
+        },
+        "realistic": {**WidebandSettings().at_level("typical").changes(), "signal.snr_db": 30},
+    }
+
+    def recording_values(self, settings: WidebandSettings, recording: Recording) -> dict[str, Any]:
+        check_recording(recording, channels=1, least_samples=settings.aic.frame)
+        return {
+            **rate_values(recording),
+            "signal.real": not recording.is_complex,
+            "signal.frames": recording.samples // settings.aic.frame,
+        }
+
+    def core_design(self, settings: WidebandSettings) -> CoreDesign:
+        return receiver.core_design(settings)
+
+    def stimulus(
+        self, settings: WidebandSettings, streams: Streams, recording: Recording | None
+    ) -> Scene:
+        if recording is None:
+            return synthetic_scene(settings, streams)
+        return recorded_scene(settings, recording)
+
+    def acquire(self, settings: WidebandSettings, truth: Scene, bench: Bench) -> Acquisition:
+        tape, aic = amplified(settings, bench, truth.source), settings.aic
+        branches = integrating_front_end(
+            settings, bench, tape, branches=aic.branches, window=aic.window
+        )
+        with bench.cores(self.core_design(settings)) as core:
+            bitstream = bench.run(
+                core,
+                branches,
+                windows=settings.signal.frames * settings.frame_windows,
+                clock=settings.clock,
+                link=settings.link,
+                lfsr=settings.lfsr,
+            )
+        return Acquisition({MAIN: bitstream}, {"gain": truth.gain})
+
+    def decode(self, design: WidebandSettings, capture: Capture) -> Measurements:
+        return receiver.decode(design, capture)
+
+    def estimate(
+        self, design: WidebandSettings, observation: Measurements, name: str, progress: Progress
+    ) -> Spectra:
+        return receiver.recover(design, observation, self.estimators[name], progress)
+
+    def score(self, settings: WidebandSettings, truth: Scene, result: Spectra) -> dict[str, Score]:
+        return scoring.score(settings, truth, result)
+
+    def describe(self, design: WidebandSettings, result: Spectra) -> dict[str, Any]:
+        return {
+            "bursts": [
+                {"start": burst.start, "stop": burst.stop, "band": [burst.low, burst.high]}
+                for burst in find_bursts(design, result)
+            ],
+            "frequency_unit": frequency_unit(design.clock),
+            "sample_fraction": design.aic.branches / design.aic.window,
+            "subchannel_power_db": power_db(
+                subchannel_powers(design, result.spectra).mean(axis=0)
+            ).tolist(),
+        }
+
+    def draw(
+        self,
+        figure: "Figure",
+        settings: WidebandSettings,
+        truth: Scene | None,
+        results: Mapping[str, Spectra],
+    ) -> None:
+        picture.draw(figure, settings, truth, results)
+
+    def detections(self, design: WidebandSettings, result: Spectra) -> Sequence[Detection]:
+        return find_bursts(design, result)
+
+    def waveform(self, settings: WidebandSettings, truth: Scene) -> Recording:
+        return sampled(truth.source, settings.clock, settings.signal.frames * settings.aic.frame)
+
+    def branches(self, settings: WidebandSettings) -> int:
+        return settings.aic.branches

@@ -1,0 +1,259 @@
+"""`run`, `sweep`, `sensitivity` and `budget`: what the commands of those names do."""
+
+import math
+import shlex
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack, cast
+
+from subnyq._checks import check_integer, check_positive
+from subnyq.emulator.quantities import parse_quantity
+from subnyq.errors import InputError, SubnyqWarning
+from subnyq.testbench.progress import watching
+from subnyq.testbench.setup import PathLike, Setup, SetupOptions, prepare, value_text
+from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.opening import OpenStudy, open_study
+from subnyq.testbench.study.plan import Case, Kind, Plan, point_key
+from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
+from subnyq.testbench.study.requirement import Requirement
+from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.runner import Execution, check_size
+from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
+from subnyq.testbench.study.single import Run
+from subnyq.testbench.study.workers import single_threaded
+from subnyq.testbench.trial import Point, Trial
+
+__all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
+
+DEFAULT_TRIALS = 20
+
+
+class Options(SetupOptions, total=False):
+    """The keywords of `SetupOptions`, and those that say how to run.
+
+    Attributes:
+        trials: Trials at each point: 20 by default, or 1 with a recording.
+        workers: Local processes; by default one for each core.
+        scheduler: Address of a Dask scheduler, to run there instead.
+        progress: Show progress on standard error.
+    """
+
+    trials: int | None
+    workers: int | None
+    scheduler: str | None
+    progress: bool
+
+
+class _Request:
+    """The options of one call, checked."""
+
+    def __init__(self, scenario: PathLike, options: Options) -> None:
+        rest = dict(options)
+        for key in Options.__annotations__.keys() - SetupOptions.__annotations__.keys():
+            rest.pop(key, None)
+        self.setup: Setup = prepare(scenario, **cast(SetupOptions, rest))
+        trials = options.get("trials")
+        default = 1 if self.setup.recording else DEFAULT_TRIALS
+        self.trials = default if trials is None else check_integer("trials", trials, 1)
+        self.execution = Execution(options.get("workers"), options.get("scheduler"))
+        self._progress = options.get("progress", False)
+
+    def plan(self, kind: Kind, cases: Sequence[Case], flags: Sequence[str], **fields: Any) -> Plan:
+        """The plan of `cases`, each of which is checked before any trial runs."""
+        check_size(len(cases), self.trials)
+        for case in cases:
+            self.setup.settings(case.values)
+        words = ["subnyq", kind, *self.setup.flags(), *flags, "--trials", str(self.trials)]
+        estimators, command = self.setup.estimators, shlex.join(words)
+        return Plan(kind=kind, estimators=estimators, cases=tuple(cases), command=command, **fields)
+
+    @contextmanager
+    def study(self, out: PathLike | None) -> Iterator[OpenStudy]:
+        with watching(self._progress) as watcher:
+            self.execution = replace(self.execution, watcher=watcher)
+            folder = None if out is None else Path(out).expanduser()
+            with open_study(self.setup, folder, self.execution) as study:
+                yield study
+
+
+def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
+    """Run trials at one point.
+
+    Args:
+        scenario: A scenario's name or a scenario file.
+        options: See `Options`.
+    """
+    request = _Request(scenario, options)
+    plan, point = request.plan("run", [Case({}, request.trials)], []), Point(request.setup)
+    with request.study(None) as study:
+        first = Trial(point, watcher=request.execution.watcher)
+        with single_threaded():
+            study.store.add(point_key({}), 0, first.run(plan.estimators))
+        study.store.commit()
+        rows = study.run(plan, Results).rows
+    return Run(request.setup, plan, rows, point.settings, first.truth, first.results).described()
+
+
+def sweep(
+    scenario: PathLike,
+    vary: Vary,
+    *,
+    sobol: int | None = None,
+    precision: float | str | None = None,
+    max_trials: int = 10_000,
+    out: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Results:
+    """Run trials at each point of a grid, or of a Sobol sample.
+
+    Args:
+        vary: For each path a list, or text such as ``4,6,8`` or ``0.1ps..100ps:7:log``.
+        sobol: Take this many points from the ranges instead of their grid.
+        precision: Double each point's trials until the half-width of every estimator's interval
+            is at most this: a number for the leading metric, or text such as ``pd=0.01``.
+        max_trials: Where the doubling stops.
+        out: Folder of the store. The same call resumes it; more trials or points extend it.
+        options: See `Options`.
+    """
+    request = _Request(scenario, options)
+    axes = parse_axes(request.setup.scenario.settings, vary)
+    points = grid_points(axes) if sobol is None else sobol_points(axes, sobol, request.setup.seed)
+    flags = _vary_flags(vary, axes) + ([] if sobol is None else ["--sobol", str(sobol)])
+    if precision is not None:
+        goal = _precision_goal(request.setup, precision)
+        check_size(len(points), check_integer("max_trials", max_trials, request.trials))
+        flags += ["--precision", str(precision), "--max-trials", str(max_trials)]
+    cases = [Case(point, request.trials) for point in points]
+    plan = request.plan("sweep", cases, flags, paths=tuple(vary), sampled=sobol is not None)
+    with request.study(out) as study:
+        results = study.run(plan, Results)
+        return results if precision is None else _refine(study, results, *goal, max_trials)
+
+
+def _precision_goal(setup: Setup, precision: float | str) -> tuple[str, float]:
+    metrics = [metric.name for metric in setup.scenario.metrics]
+    name, _, text = str(precision).rpartition("=")
+    half_width = check_positive("precision", parse_quantity("precision", text))
+    return Requirement.parse(f"{name or metrics[0]}<0", metrics).metric, half_width
+
+
+def _refine(
+    study: OpenStudy, results: Results, metric: str, half_width: float, max_trials: int
+) -> Results:
+    while True:
+        wide = set()
+        for row in results.rows:
+            if interval := row.metrics.get(metric):
+                width = interval.high - interval.low
+                if math.isnan(width) or width > 2 * half_width:
+                    wide.add(point_key(row.params))
+        cases = tuple(
+            replace(case, trials=min(2 * case.trials, max_trials))
+            if point_key(case.params) in wide
+            else case
+            for case in results.plan.cases
+        )
+        if cases == results.plan.cases:
+            if wide:
+                message = f"{len(wide)} points miss the precision after {max_trials} trials"
+                warnings.warn(message, SubnyqWarning, stacklevel=3)
+            return results
+        results = study.run(replace(results.plan, cases=cases), Results)
+
+
+def sensitivity(
+    scenario: PathLike,
+    *,
+    only: str | Iterable[str] = (),
+    out: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Sensitivity:
+    """Turn on each nonideality alone, at *typical* and *severe*, and compare with none.
+
+    Args:
+        only: Paths or whole blocks, such as ``clock``, to study; by default all.
+        out: As for `sweep`.
+        options: See `Options`. A nonideality in ``set`` stays on in the ideal receiver too.
+    """
+    request = _Request(scenario, options)
+    names = [only] if isinstance(only, str) else list(only)
+    cases = sensitivity_cases(request.setup, request.trials, names)
+    plan = request.plan("sensitivity", cases, [word for n in names for word in ("--only", n)])
+    with request.study(out) as study:
+        return study.run(plan, Sensitivity)
+
+
+def budget(
+    scenario: PathLike,
+    vary: Vary,
+    require: str | Iterable[str],
+    *,
+    out: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Budget:
+    """Find the loosest value of each parameter at which each estimator meets `require`.
+
+    Every value in `vary` is tried, each parameter alone; several are then checked together.
+
+    Args:
+        require: One or more requirements such as ``nmse_db<=-20``, judged by the 95% interval.
+        vary, out: As for `sweep`.
+        options: See `Options`.
+    """
+    request = _Request(scenario, options)
+    metrics = [metric.name for metric in request.setup.scenario.metrics]
+    texts = [require] if isinstance(require, str) else list(require)
+    requirements = tuple(str(Requirement.parse(text, metrics)) for text in texts)
+    if not requirements:
+        raise InputError("require must hold a requirement, as in --require 'nmse_db<=-20'")
+    axes = parse_axes(request.setup.scenario.settings, vary)
+    cases = [Case(point, request.trials) for axis in axes for point in grid_points([axis])]
+    for path, value in (item for case in cases for item in case.params.items()):
+        if type(value) not in (int, float):
+            raise InputError(f"a budget needs numbers, but {path} has the value {value!r}")
+    flags = _vary_flags(vary, axes) + [word for r in requirements for word in ("--require", r)]
+    plan = request.plan("budget", cases, flags, paths=tuple(vary), requirements=requirements)
+    with request.study(out) as study:
+        results = study.run(plan, Budget)
+        while joint := _next_joint_points(results):
+            more = tuple(Case(point, request.trials) for point in joint)
+            results = study.run(replace(results.plan, cases=results.plan.cases + more), Budget)
+    _warn_if_undecidable(results)
+    return results
+
+
+def _next_joint_points(results: Budget) -> list[Mapping[str, Any]]:
+    """For each estimator that has no joint limits yet, the loosest point that is still untried."""
+    tried = {point_key(case.params) for case in results.plan.cases}
+    points = {}
+    for name, check in results.together.items():
+        for point in results.joint_points(name):
+            if point == check.limits:
+                break
+            if point_key(point) not in tried:
+                points[point_key(point)] = point
+                break
+    return list(points.values())
+
+
+def _warn_if_undecidable(results: Budget) -> None:
+    """Say so where more trials, not better hardware, may be what an estimator lacks."""
+    for name in results.plan.estimators:
+        rows = [row for row in results.rows if row.estimator == name]
+        if not any(map(results.meets, rows)) and any(map(results.might_meet, rows)):
+            message = (
+                f"{name} meets the requirement on average but not with 95% confidence; "
+                "more trials may settle it"
+            )
+            warnings.warn(message, SubnyqWarning, stacklevel=3)
+
+
+def _vary_flags(vary: Vary, axes: Iterable[Axis]) -> list[str]:
+    flags = []
+    for axis in axes:
+        text = ",".join(map(value_text, axis.listed)) if axis.listed else vary[axis.path]
+        flags += ["--vary", f"{axis.path}={text}"]
+    return flags

@@ -1,0 +1,1 @@
+"""One module for each command. They import heavy modules only when they run."""

@@ -1,0 +1,126 @@
+"""``subnyq run``, and its two halves, ``capture`` and ``estimate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from subnyq.errors import InputError
+from subnyq.testbench.cli.options import (
+    EstimatorFlag,
+    JsonFlag,
+    OutFolder,
+    ScenarioArgument,
+    expands,
+    setup_flags,
+    study_flags,
+)
+from subnyq.testbench.cli.output import (
+    print_counts,
+    print_estimates,
+    print_json,
+    print_results,
+    say,
+)
+
+if TYPE_CHECKING:
+    from subnyq.testbench.api import Options
+    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.study.single import Run
+
+_DEFAULT_FOLDER = Path("subnyq-out")
+
+
+def register(app: Typer) -> None:
+    """Add the commands."""
+    for command in (run, capture, estimate):
+        app.command(rich_help_panel="Run")(command)
+
+
+@expands(options=study_flags)
+def run(
+    scenario: ScenarioArgument,
+    options: "Options",
+    out: OutFolder = None,
+    annotations: Annotated[
+        Path | None, Option(metavar="FILE", help="Write what was found in --input as SigMF.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Run a scenario at one point. With --input, its picture goes to --out or subnyq-out."""
+    from subnyq.testbench import api, files
+
+    if annotations and not options.get("input"):
+        raise InputError("--annotations describes a recording, so it needs --input")
+    results = api.run(scenario, **options)
+    recording = results.setup.recording
+    _show(results, out or (_DEFAULT_FOLDER if recording and not json else None), json)
+    if annotations and recording:
+        say(f"wrote {files.write_annotations(annotations, recording, results.detections())}")
+
+
+@expands(options=setup_flags)
+def capture(
+    scenario: ScenarioArgument,
+    options: "SetupOptions",
+    out: Annotated[Path, Option(metavar="FILE", help="The capture file.")],
+    trial: Annotated[int, Option(help="Which trial of the seed to capture.")] = 0,
+    stimulus: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the stimulus as SigMF.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Run the hardware once, and write its bitstream with what the receiver knows."""
+    from subnyq.testbench import files, offline
+    from subnyq.testbench.capture_file import write_capture
+    from subnyq.testbench.progress import watching
+    from subnyq.testbench.setup import prepare
+    from subnyq.testbench.trial import Point, Trial
+
+    setup = prepare(scenario, **options)
+    files.refuse_overwrite(out, [*setup.inputs, stimulus])
+    with watching() as watcher:
+        chosen = Trial(Point(setup), trial, watcher=watcher)
+        captured, origin = offline.acquire(chosen)
+    write_capture(out, captured, origin)
+    size = sum(map(len, captured.streams.values()))
+    say(f"wrote {out}: {size} bytes of bitstream")
+    if stimulus:
+        waveform = setup.scenario.waveform(chosen.point.settings, chosen.truth)
+        if waveform is None:
+            raise InputError(f"the {setup.name} scenario has no waveform for --stimulus here")
+        files.refuse_overwrite(stimulus, setup.inputs)
+        say(f"wrote {files.write_sigmf(stimulus, waveform)}")
+    if json:
+        print_json({"file": str(out), "scenario": setup.name, "bytes": size})
+
+
+def estimate(
+    file: Annotated[Path, Argument(metavar="FILE", help="A file from `subnyq capture`.")],
+    estimator: EstimatorFlag = None,
+    out: OutFolder = None,
+    json: JsonFlag = False,
+) -> None:
+    """Decode a capture and run estimators on it."""
+    from dataclasses import replace
+
+    from subnyq.testbench import offline
+    from subnyq.testbench.capture_file import read_capture
+    from subnyq.testbench.progress import watching
+
+    captured, origin = read_capture(file)
+    with watching() as watcher:
+        results = offline.estimate(captured, origin, estimator, watcher)
+    _show(replace(results, setup=replace(results.setup, inputs=(file,))), out, json)
+
+
+def _show(results: "Run", out: Path | None, as_json: bool) -> None:
+    print_results(results, as_json)
+    if not as_json:
+        if results.setup.recording or results.plan.cases[0].trials == 1:
+            print_estimates(results)
+        print_counts(results)
+    if out:
+        from subnyq.testbench.report.studies import write_run
+
+        say(f"wrote {write_run(out, results)}")

@@ -1,0 +1,93 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from subnyq.errors import CheckError, InputError
+
+if TYPE_CHECKING:
+    from subnyq.testbench.report.tables import Table
+    from subnyq.testbench.study.results import Results
+
+_LOG_WIDTH = 220
+_LONGEST_LIST = 12
+_MOST_LINES = 40
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(message, file=sys.stderr)
+
+
+def print_json(document: object) -> None:
+    """Print one strict JSON document."""
+    from subnyq.testbench.study.results import strict_json
+
+    print(strict_json(document))
+
+
+def print_table(table: "Table") -> None:
+    """Print `table`. Its cells are never read as markup, and never cut short."""
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _LOG_WIDTH)
+    shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in table.header:
+        shown.add_column(Text(name), overflow="fold")
+    for row in table.rows:
+        shown.add_row(*(Text(cell.text) for cell in row))
+    console.print(Text(table.title, style="bold"), shown, "", sep="\n")
+
+
+def print_results(results: "Results", as_json: bool, *tables: "Table") -> None:
+    """Print `results` as JSON, or as `tables`, which are by default all its rows.
+
+    Raises:
+        InputError, CheckError: Every trial failed, because of its input or otherwise.
+    """
+    from subnyq.testbench.report.tables import rows_table, troubles
+
+    nothing_worked = all(row.failed == row.trials for row in results.rows)
+    reason = next((text for row in results.rows for text in row.messages), "")
+    if nothing_worked and all(row.refused == row.trials for row in results.rows):
+        raise InputError(reason)
+    if as_json:
+        print_json(results.document())
+    else:
+        for table in tables or [rows_table(results)]:
+            print_table(table)
+    for sentence in troubles(results):
+        say(f"note: {sentence}")
+    if nothing_worked:
+        raise CheckError(f"every trial failed: {reason}")
+
+
+def print_estimates(results: "Results") -> None:
+    """Print what each estimator found."""
+    for row in results.rows:
+        if row.estimate:
+            print(f"{row.estimator}:")
+            for key, value in row.estimate.items():
+                print(f"  {key}: {_brief(value)}")
+
+
+def print_counts(results: "Results") -> None:
+    """Print the events in the hardware and the decoder."""
+    if counts := results.rows[0].counts:
+        print(", ".join(f"{name.replace('_', ' ')} {count}" for name, count in counts.items()))
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_brief(item)}" for key, item in value.items())
+    if not isinstance(value, list | tuple):
+        return f"{value:.7g}" if isinstance(value, float) else str(value)
+    if value and isinstance(value[0], Mapping):
+        more = [f"and {len(value) - _MOST_LINES} more; see --json"] * (len(value) > _MOST_LINES)
+        return "".join(f"\n    {line}" for line in [*map(_brief, value[:_MOST_LINES]), *more])
+    more = [f"and {len(value) - _LONGEST_LIST} more; see --json"] * (len(value) > _LONGEST_LIST)
+    return f"[{', '.join([*map(_brief, value[:_LONGEST_LIST]), *more])}]"

@@ -1,0 +1,197 @@
+"""Curves with their bands: sweeps, budgets and the Pareto view."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from subnyq.emulator.quantities import format_quantity
+from subnyq.scenarios.metrics import Interval, Metric
+from subnyq.scenarios.plotting import plot_intervals
+from subnyq.testbench.report.style import drawing, plain, series_style
+from subnyq.testbench.report.tables import params_text
+from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.costs import COSTS, pareto_records
+from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.rows import Row
+
+_MOST_PANELS = 12
+_MISSING = Interval(math.nan, math.nan, math.nan)
+
+
+def draw_sweep(results: Results, metric: Metric) -> Figure:
+    """`metric` against the first varied parameter, with a panel for each setting of the others.
+
+    A Sobol sample, or a grid with too many panels, is shown as points against each parameter.
+    """
+    paths = results.plan.paths
+    if not paths:
+        return _draw_estimators(results, metric)
+    groups: dict[str, list[Row]] = {}
+    for row in results.rows:
+        others = {path: row.params[path] for path in paths[1:]}
+        groups.setdefault(params_text(results, others), []).append(row)
+    scatter = results.plan.sampled or len(groups) > _MOST_PANELS
+    panels = (
+        [(p, "", results.rows) for p in paths]
+        if scatter
+        else [(paths[0], *g) for g in groups.items()]
+    )
+    with drawing() as figure:
+        for axes, (path, title, rows) in zip(_panels(figure, len(panels)), panels, strict=True):
+            _curves(axes, results, rows, path, metric, scatter=scatter)
+            axes.set_title(plain(title))
+        _legend(figure)
+    return figure
+
+
+def draw_budget(results: Budget, metric: Metric) -> Figure:
+    """For each parameter its curves, the requirement as a line, and a ring on each limit."""
+    paths = results.plan.paths
+    with drawing() as figure:
+        for axes, path in zip(_panels(figure, len(paths)), paths, strict=True):
+            _curves(
+                axes, results, [r for r in results.rows if list(r.params) == [path]], path, metric
+            )
+            for requirement in results.requirements:
+                if requirement.metric == metric.name:
+                    axes.axhline(
+                        requirement.limit, color="black", linewidth=1, label=str(requirement)
+                    )
+            for index, name in enumerate(results.plan.estimators):
+                for limit in results.passing(name, path)[:1]:
+                    row = next(r for r in results.curve(name, path) if r.params[path] == limit)
+                    ring: dict[str, Any] = {
+                        "facecolor": "none",
+                        "edgecolor": series_style(index)["color"],
+                        "s": 160,
+                    }
+                    axes.scatter(limit, row.metrics.get(metric.name, _MISSING).value, **ring)
+        _legend(figure)
+    return figure
+
+
+def draw_pareto(results: Results, metric: Metric) -> Figure:
+    """`metric` against each cost that varies, with the front of the designs that none beats."""
+    records = pareto_records(results, metric)
+    costs = [cost for cost in COSTS if len({record[cost] for record in records}) > 1] or ["seconds"]
+    with drawing() as figure:
+        for axes, cost in zip(_panels(figure, len(costs)), costs, strict=True):
+            for index, name in enumerate(results.plan.estimators):
+                own = [(r[cost], r[metric.name]) for r in records if r["estimator"] == name]
+                style = series_style(index, joined=False)
+                axes.plot(*np.reshape(own, (-1, 2)).T, label=_label(name), **style)
+            front = sorted((r[cost], r[metric.name]) for r in records if r[f"best_for_{cost}"])
+            line: dict[str, Any] = {"where": "post", "color": "0.4", "linewidth": 1, "zorder": 1}
+            axes.step(*np.reshape(front, (-1, 2)).T, label="Pareto front", **line)
+            axes.set(xlabel=COSTS[cost], xscale=_scale([r[cost] for r in records]))
+            if cost != "branches":
+                axes.xaxis.set_major_formatter(EngFormatter())
+            _metric_axis(axes, metric, [record[metric.name] for record in records])
+        _legend(figure)
+    return figure
+
+
+def _draw_estimators(results: Results, metric: Metric) -> Figure:
+    intervals = [row.metrics.get(metric.name, _MISSING) for row in results.rows]
+    value, low, high = np.array([(i.value, i.low, i.high) for i in intervals]).T
+    with drawing(7, 1 + 0.3 * len(intervals)) as figure:
+        axes = figure.subplots()
+        names = [plain(row.estimator) for row in results.rows]
+        axes.errorbar(value, names, xerr=np.abs([value - low, high - value]), fmt="o")
+        axes.set_xlabel(plain(metric.name))
+        axes.invert_yaxis()
+    return figure
+
+
+def _panels(figure: Figure, count: int) -> list[Axes]:
+    columns = 2 if count == 4 else min(count, 3)
+    lines = -(-count // columns)
+    figure.set_size_inches(max(8, 1.5 + 3.2 * columns), 1.2 + 3 * lines)
+    first = figure.add_subplot(lines, columns, 1)
+    return [
+        first,
+        *(figure.add_subplot(lines, columns, n + 1, sharey=first) for n in range(1, count)),
+    ]
+
+
+def _curves(
+    axes: Axes,
+    results: Results,
+    rows: Sequence[Row],
+    path: str,
+    metric: Metric,
+    *,
+    scatter: bool = False,
+) -> None:
+    unit = results.setup.scenario.settings.declaration(path).unit
+    values = list(dict.fromkeys(row.params[path] for row in rows))
+    numeric = all(type(value) in (int, float) for value in values)
+    place: dict[Any, float] = {v: v if numeric else n for n, v in enumerate(values)}
+    for index, name in enumerate(results.plan.estimators):
+        own = sorted((r for r in rows if r.estimator == name), key=lambda r: place[r.params[path]])
+        x = np.array([place[row.params[path]] for row in own])
+        intervals = [row.metrics.get(metric.name, _MISSING) for row in own]
+        y, style = np.array([i.value for i in intervals]), series_style(index, joined=not scatter)
+        if scatter or not own:
+            axes.plot(x, y, label=_label(name), **style)
+        else:
+            plot_intervals(axes, x, intervals, label=_label(name), **style)
+        if any(failed := [row.failed > 0 for row in own]):
+            axes.plot(x[failed], y[failed], "x", color="black", label="some trials failed")
+    if not scatter:
+        _bounds(axes, results, {place[row.params[path]]: row for row in rows}, metric)
+    axes.set_xlabel(path if unit in ("", "s", "Hz", "V", "m") else f"{path} ({unit})")
+    if not numeric:
+        axes.set_xticks(list(place.values()), [plain(format_quantity(v, unit)) for v in values])
+    elif values:
+        axes.set_xscale(_scale(values))
+        if unit in ("s", "Hz", "V", "m"):
+            axes.xaxis.set_major_formatter(EngFormatter(unit))
+        elif type(values[0]) is int and axes.get_xscale() == "linear":
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _metric_axis(
+        axes,
+        metric,
+        [r.metrics[metric.name].value for r in results.rows if metric.name in r.metrics],
+    )
+
+
+def _bounds(axes: Axes, results: Results, rows: dict[float, Row], metric: Metric) -> None:
+    setup, curves = results.setup, dict[str, list[tuple[float, float]]]()
+    for x in sorted(rows):
+        bounds = setup.scenario.bounds(setup.settings(rows[x].params)).get(metric.name, {})
+        for label, value in bounds.items():
+            curves.setdefault(label, []).append((x, value))
+    for (label, points), dashes in zip(
+        curves.items(), ("--", ":", "-.") * len(curves), strict=False
+    ):
+        axes.plot(*np.transpose(points), dashes, color="black", linewidth=1, label=_label(label))
+
+
+def _scale(values: Sequence[float]) -> str:
+    return "log" if values and min(values) > 0 and max(values) >= 50 * min(values) else "linear"
+
+
+def _metric_axis(axes: Axes, metric: Metric, values: Sequence[float]) -> None:
+    axes.set_ylabel(plain(metric.name))
+    if metric.kind in ("positive", "rms"):
+        axes.set_yscale(_scale(values))
+
+
+def _label(name: str) -> str:
+    return f" {plain(name)}"  # matplotlib hides a label that starts with an underscore
+
+
+def _legend(figure: Figure) -> None:
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    place: Any = "outside right upper"  # missing from matplotlib's type stubs
+    figure.legend(entries.values(), entries.keys(), loc=place)

@@ -1,0 +1,86 @@
+"""Heat maps: the ranked sensitivity matrix, and sweeps over two parameters."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+
+from subnyq.emulator.quantities import format_quantity
+from subnyq.scenarios.metrics import Metric
+from subnyq.testbench.report.style import drawing, plain
+from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.rows import Row
+from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity, harm
+
+
+def draw_sensitivity(results: Sensitivity, metric: Metric) -> Figure:
+    """The change of `metric` for each nonideality and estimator, the most harmful on top."""
+    paths, names = results.ranking(metric.name), results.plan.estimators
+    cells = {(row.level, next(iter(row.params)), row.estimator): row for row in results.rows}
+    harms = np.abs([harm(row, metric) for row in results.rows])
+    top = float(np.max(harms[np.isfinite(harms)], initial=0)) or 1.0
+    norm = SymLogNorm(top / 20, vmin=-top, vmax=top)
+    with drawing(5.5 + 1.15 * len(names), 2 + 0.21 * len(paths)) as figure:
+        for axes, level in zip(figure.subplots(1, 2), LEVELS, strict=True):
+            grid = [[cells.get((level, path, name)) for name in names] for path in paths]
+            colours = np.array(
+                [[harm(r, metric) if r else math.nan for r in line] for line in grid]
+            )
+            colours = np.clip(colours, -top, top)
+            axes.imshow(colours, cmap="RdBu_r", norm=norm, aspect="auto")
+            for (y, x), colour in np.ndenumerate(colours):
+                if row := grid[y][x]:
+                    _write_cell(axes, x, y, row, metric, on_dark=abs(colour) > top / 4)
+            declared = results.setup.scenario.settings.declarations()
+            labels = [f"{path} = {declared[path].shown(level)}" for path in paths]
+            axes.set_yticks(range(len(paths)), labels, fontsize=8)
+            axes.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="left")
+            axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False, length=0)
+            axes.set_title(level, weight="bold")
+            axes.grid(False)
+        figure.suptitle(f"Change of {plain(metric.name)} from the ideal receiver; red is worse")
+        figure.supxlabel("(…): the 95% interval includes 0.   *: some trials failed.", fontsize=8)
+    return figure
+
+
+def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, *, on_dark: bool) -> None:
+    text = "failed" if row.failed == row.trials else "no score"
+    if change := row.metrics.get(metric.name):
+        size = abs(change.value)
+        text = f"{change.value:+.0f}" if size >= 10 else f"{change.value:+.2g}"
+        text = "0" if size < 1e-9 else f"{change.value:+.0e}" if size < 1e-3 else text
+        text = text if change.low > 0 or change.high < 0 else f"({text})"
+        text += "*" * (row.failed > 0)
+    colour = "white" if on_dark else "black"
+    axes.text(x, y, text, ha="center", va="center", fontsize=7, color=colour)
+
+
+def draw_plane(results: Results, metric: Metric) -> Figure:
+    """`metric` over a grid of two parameters, with a panel for each estimator."""
+    names, paths = results.plan.estimators, results.plan.paths
+    ticks = [list(dict.fromkeys(row.params[path] for row in results.rows)) for path in paths]
+    ticks = [sorted(t) if all(type(v) in (int, float) for v in t) else t for t in ticks]
+    values = np.full((len(names), len(ticks[1]), len(ticks[0])), math.nan)
+    for row in results.rows:
+        if metric.name in row.metrics:
+            x, y = (axis.index(row.params[path]) for axis, path in zip(ticks, paths, strict=True))
+            values[names.index(row.estimator), y, x] = row.metrics[metric.name].value
+    columns = min(len(names), 3)
+    lines = -(-len(names) // columns)
+    with drawing(2 + 3.2 * columns, 0.5 + 3 * lines) as figure:
+        for index, name in enumerate(names):
+            axes = figure.add_subplot(lines, columns, index + 1, title=plain(name))
+            image = axes.imshow(values[index], origin="lower", aspect="auto")
+            image.set_clim(np.nanmin(values), np.nanmax(values))
+            image.set_cmap("viridis_r" if metric.better == "lower" else "viridis")
+            for axis, path, shown in zip((axes.xaxis, axes.yaxis), paths, ticks, strict=True):
+                unit = results.setup.scenario.settings.declaration(path).unit
+                places = range(0, len(shown), -(-len(shown) // 7))
+                axis.set_ticks(places, [plain(format_quantity(shown[n], unit)) for n in places])
+                axis.set_label_text(path)
+            axes.tick_params("x", rotation=30)
+            axes.grid(False)
+        figure.colorbar(image, ax=figure.axes, label=plain(metric.name))
+    return figure

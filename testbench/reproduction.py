@@ -1,0 +1,85 @@
+"""Runs the publications' experiments, and reports their claims beside our figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from subnyq._checks import check_choice, check_integer
+from subnyq.scenarios.claims import Claim, Effort, Experiment
+from subnyq.scenarios.registry import get_scenario, scenario_names
+from subnyq.testbench.progress import watching
+from subnyq.testbench.report.page import Section, write_page
+from subnyq.testbench.report.style import drawing
+from subnyq.testbench.report.tables import Cell, Table, interval_cell, value_cell
+from subnyq.testbench.study.workers import single_threaded
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one experiment gave."""
+
+    scenario: str
+    experiment: Experiment
+    effort: Effort
+    claims: Sequence[Claim]
+    figure: Figure
+
+    def table(self) -> Table:
+        """The claims and their verdicts."""
+        rows = [
+            [
+                Cell(claim.statement),
+                Cell(claim.quantity),
+                interval_cell(claim.measured),
+                value_cell(claim.trials),
+                Cell("yes" if claim.reproduces else "no"),
+                Cell(claim.remark),
+            ]
+            for claim in self.claims
+        ]
+        header = ["claim", "measured", "value [95% interval]", "trials", "reproduces", "remark"]
+        return Table(f"{self.scenario}: {self.experiment.title}", header, rows)
+
+
+def reproduce(scenario: str | None, effort: Effort, only: Sequence[str] = ()) -> list[Finding]:
+    """Run the experiments of `scenario`, or of all scenarios; with `only`, just those named."""
+    check_integer("seed", effort.seed)
+    if effort.fixed_trials is not None:
+        check_integer("trials", effort.fixed_trials, 2)
+    names = [scenario] if scenario else scenario_names()
+    chosen = [(name, each) for name in names for each in get_scenario(name).experiments()]
+    for wanted in only:
+        check_choice("experiment", wanted, [experiment.name for _, experiment in chosen])
+    chosen = [(name, each) for name, each in chosen if not only or each.name in only]
+    findings = []
+    with watching() as watcher, single_threaded():
+        for done, (name, experiment) in enumerate(chosen):
+            watcher(f"{name}: {experiment.name}")(done, len(chosen))
+            with drawing() as figure:
+                claims = experiment.run(effort, figure)
+            findings.append(Finding(name, experiment, effort, claims, figure))
+    return findings
+
+
+def write_findings(folder: Path, findings: Sequence[Finding]) -> Path:
+    """Write ``reproduce.html`` and the figures."""
+    sections = []
+    for finding in findings:
+        effort, name = finding.effort, finding.experiment.name
+        command = f"subnyq reproduce {finding.scenario} --only {name} --seed {effort.seed}"
+        command += " --full" * effort.full
+        command += f" --trials {effort.fixed_trials}" if effort.fixed_trials else ""
+        sections.append(
+            Section(
+                title=f"{finding.scenario}: {name}",
+                text=[] if effort.full else ["Quick mode: few trials, so verdicts may be luck."],
+                figures={f"{finding.scenario}-{name}": finding.figure}
+                if finding.figure.axes
+                else {},
+                tables=[finding.table()],
+                command=command,
+            )
+        )
+    return write_page(folder / "reproduce.html", "subnyq: the publications' claims", sections)

@@ -1,0 +1,186 @@
+"""A scenario with everything that a user chose for it, checked once and ready for any worker."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from subnyq._checks import check_choice, check_integer
+from subnyq.emulator.core.protocol import CoreFactory
+from subnyq.emulator.parameters import Settings
+from subnyq.emulator.recording import Recording
+from subnyq.errors import InputError, SubnyqWarning
+from subnyq.hdl.backends import CORES, core_factory
+from subnyq.scenarios.registry import get_scenario, scenario_names
+from subnyq.scenarios.scenario import AnyScenario
+from subnyq.testbench import files
+from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
+
+__all__ = ["Setup", "SetupOptions", "prepare"]
+
+PathLike = str | os.PathLike[str]
+
+
+class SetupOptions(TypedDict, total=False):
+    """The keywords that `run`, `sweep`, `sensitivity` and `budget` share with the command line.
+
+    Attributes:
+        set: Values by dotted path, as numbers or as text such as ``"2ps"``.
+        preset: A named set of values that `set` and the scenario file override.
+        estimators: One name, several, or ``"all"``.
+        seed: Trial k is the same for one seed, at every point and on any worker.
+        core: The back end that runs the digital core.
+        input: A recording, or its path, in place of the synthetic stimulus.
+        input_options: Keywords of `open_recording` for that path, such as ``rate``.
+        array: Path of a CSV file with the array's element positions.
+    """
+
+    set: Mapping[str, Any] | None
+    preset: str | None
+    estimators: str | Iterable[str] | None
+    seed: int | None
+    core: str | None
+    input: Recording | PathLike | None
+    input_options: Mapping[str, Any] | None
+    array: PathLike | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """It names its scenario rather than holding it, so that it travels light.
+
+    Attributes:
+        preset_values: The preset's values.
+        values: What the user set, which overrides the preset and the recording.
+        inputs: The files that were read, which no output may replace.
+        input_flags: Command-line arguments that open the recording again.
+    """
+
+    name: str
+    preset_values: Mapping[str, Any] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
+    estimators: tuple[str, ...] = ()
+    seed: int = 0
+    core: str = "model"
+    recording: Recording | None = None
+    inputs: tuple[Path, ...] = ()
+    input_flags: tuple[str, ...] = ()
+
+    @property
+    def scenario(self) -> AnyScenario:
+        """The scenario itself."""
+        return get_scenario(self.name)
+
+    @property
+    def parallel(self) -> bool:
+        """Whether several processes can each have a core of their own."""
+        return True
+
+    def cores(self) -> CoreFactory:
+        """What starts the digital core."""
+        return core_factory(self.core)
+
+    def settings(self, point: Mapping[str, Any] | None = None, *, check: bool = True) -> Settings:
+        """The settings with `point`, values by dotted path, applied last."""
+        chosen = {**self.values, **(point or {})}
+        settings: Settings = self.scenario.settings.with_values(self.preset_values, check=False)
+        if self.recording is not None:
+            so_far = settings.with_values(chosen, check=False)
+            chosen = {**self.scenario.recording_values(so_far, self.recording), **chosen}
+        return settings.with_values(chosen, check=check)
+
+    def flags(self) -> list[str]:
+        """Command-line arguments that give this setup again."""
+        words = [self.name, *self.input_flags]
+        for path, value in {**self.preset_values, **self.values}.items():
+            words += ["--set", f"{path}={value_text(value)}"]
+        for estimator in self.estimators:
+            words += ["--estimator", estimator]
+        words += ["--seed", str(self.seed)]
+        return words if self.core == "model" else [*words, "--core", self.core]
+
+
+def value_text(value: object) -> str:
+    """`value` as ``--set`` takes it, without loss."""
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def prepare(scenario: PathLike, **options: Unpack[SetupOptions]) -> Setup:
+    """Resolve `scenario`, a name or a TOML file, and check the options.
+
+    Values are checked one by one; `Setup.settings` checks that they fit together.
+    """
+    for key in options:
+        check_choice("option", key, SetupOptions.__annotations__)
+    file = _scenario_file(scenario)
+    chosen = get_scenario(file.scenario)
+    values = dict(file.values)
+    if array := options.get("array"):
+        if "array.positions" not in chosen.settings.declarations():
+            raise InputError(f"the {chosen.name} scenario takes no --array")
+        values["array.positions"] = files.read_positions(array)
+    values |= flatten(options.get("set") or {})
+    preset = options.get("preset") or file.preset
+    seed, source = options.get("seed"), options.get("input")
+    reading = {
+        k: v
+        for k, v in (options.get("input_options") or {}).items()
+        if v is not None and v is not False
+    }
+    recording = None if source is None else _recording(source, reading)
+    setup = Setup(
+        name=chosen.name,
+        preset_values=chosen.presets[check_choice("preset", preset, chosen.presets)]
+        if preset
+        else {},
+        values={
+            path: chosen.settings.declaration(path).check(path, v) for path, v in values.items()
+        },
+        seed=check_integer("seed", (file.seed or 0) if seed is None else seed, 0, 2**63 - 1),
+        core=check_choice("core", options.get("core") or "model", CORES),
+        recording=recording,
+        input_flags=() if source is None else _input_flags(source, reading),
+        inputs=(
+            *(Path(p) for p in (file.path, array) if p),
+            *(recording.sources if recording else ()),
+        ),
+    )
+    names = options.get("estimators") or file.estimators
+    if not names and chosen.estimator_parameter:
+        names = setup.values.get(chosen.estimator_parameter, ())
+    return replace(setup, estimators=choose_estimators(chosen, names))
+
+
+def choose_estimators(scenario: AnyScenario, names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The estimators that `names` asks for, without repeats; the default ones for none."""
+    chosen: list[str] = []
+    for name in [names] if isinstance(names, str) and names else names or ():
+        if name == "all":
+            chosen += scenario.estimators
+        else:
+            chosen.append(check_choice("estimator", name, scenario.estimators))
+    return tuple(dict.fromkeys(chosen)) or scenario.default_estimators
+
+
+def _scenario_file(scenario: PathLike) -> ScenarioFile:
+    text = os.fspath(scenario)
+    if text not in scenario_names() and ("." in text or os.sep in text or os.path.isfile(text)):
+        return read_scenario_file(Path(text))
+    return ScenarioFile(text)
+
+
+def _input_flags(source: Recording | PathLike, reading: Mapping[str, Any]) -> tuple[str, ...]:
+    options = [
+        f"--{key}" if value is True else f"--{key}={value}" for key, value in reading.items()
+    ]
+    return "--input", source.name if isinstance(source, Recording) else os.fspath(source), *options
+
+
+def _recording(source: Recording | PathLike, reading: Mapping[str, Any]) -> Recording:
+    recording = source if isinstance(source, Recording) else files.open_recording(source, **reading)
+    for note in recording.notes:
+        warnings.warn(note, SubnyqWarning, stacklevel=2)
+    return recording

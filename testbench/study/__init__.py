@@ -1,0 +1,1 @@
+"""Studies: trials at many points, on many workers, into one store."""

@@ -1,0 +1,65 @@
+"""What a design costs, and which designs no other beats on both cost and accuracy."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from subnyq._numeric import BoolArray, FloatArray
+from subnyq.scenarios.metrics import Metric
+from subnyq.testbench.setup import Setup
+from subnyq.testbench.study.plan import point_key
+from subnyq.testbench.study.results import Results
+
+COSTS = {
+    "branches": "Analog branches",
+    "adc_bit_rate": "ADC bits x rate (bit/s)",
+    "link_rate": "Link rate (bit/s)",
+    "seconds": "Estimator CPU time (s)",
+}
+
+
+def hardware_costs(setup: Setup, values: Mapping[str, Any]) -> dict[str, float]:
+    """Branches, and bits a second out of all converters and over all links."""
+    scenario, settings = setup.scenario, setup.settings(values)
+    core = scenario.core_design(settings)
+    windows = settings.values()["clock.rate"] / core.window * scenario.core_count(settings)
+    return {
+        "branches": scenario.branches(settings),
+        "adc_bit_rate": windows * core.strobe_share * core.channels * core.adc_bits,
+        "link_rate": windows / core.windows_per_packet * core.packet_bytes * 8,
+    }
+
+
+def pareto_records(results: Results, metric: Metric) -> list[dict[str, Any]]:
+    """See `Results.pareto`. A row with a failed trial is never on a front."""
+    rows = [row for row in results.rows if metric.name in row.metrics and not row.level]
+    points = {point_key(row.params): row.params for row in rows}
+    hardware = {key: hardware_costs(results.setup, params) for key, params in points.items()}
+    records: list[dict[str, Any]] = [
+        {
+            "estimator": row.estimator,
+            **row.params,
+            metric.name: row.metrics[metric.name].value,
+            **hardware[point_key(row.params)],
+            "seconds": row.seconds,
+        }
+        for row in rows
+    ]
+    sign = 1 if metric.better == "lower" else -1
+    errors = np.array([math.inf if r.failed else sign * r.metrics[metric.name].value for r in rows])
+    for cost in COSTS:
+        front = on_front(np.array([record[cost] for record in records], float), errors)
+        for record, is_best in zip(records, front.tolist(), strict=True):
+            record[f"best_for_{cost}"] = is_best
+    return records
+
+
+def on_front(costs: FloatArray, errors: FloatArray) -> BoolArray:
+    """Which points have less error than all that cost no more; of equal points, the first."""
+    order = np.lexsort((errors, costs))
+    best_before = np.minimum.accumulate(np.concatenate([[math.inf], errors[order]]))[:-1]
+    front = np.zeros(len(order), bool)
+    front[order] = errors[order] < best_before
+    return front

@@ -1,0 +1,83 @@
+"""Ties a setup to a store, so that stored trials are reused only under the same configuration."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from subnyq.emulator.recording import Recording
+from subnyq.errors import InputError
+from subnyq.scenarios.registry import get_scenario
+from subnyq.testbench.setup import Setup
+from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.plan import Plan
+from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.rows import read_rows
+from subnyq.testbench.study.runner import Execution, Runner
+from subnyq.testbench.study.sensitivity import Sensitivity
+from subnyq.testbench.study.store import Store
+
+ResultsT = TypeVar("ResultsT", bound=Results)
+_KINDS: dict[str, type[Results]] = {"budget": Budget, "sensitivity": Sensitivity}
+_HASH_SAMPLES = 1 << 18
+
+
+@dataclass(frozen=True)
+class OpenStudy:
+    """A store that is bound to a setup, and the runner that fills it."""
+
+    setup: Setup
+    store: Store
+    runner: Runner
+
+    def run(self, plan: Plan, kind: type[ResultsT]) -> ResultsT:
+        """Run what `plan` lacks, and return its rows."""
+        self.store.remember(plan)
+        self.runner.fill(plan.cases)
+        return kind(self.setup, plan, read_rows(self.store, plan, self.setup.scenario.metrics))
+
+
+@contextmanager
+def open_study(setup: Setup, out: Path | None, execution: Execution) -> Iterator[OpenStudy]:
+    """Open the store in `out`, or a temporary one."""
+    with Store(out) as store:
+        if out:
+            store.bind(configuration(setup), setup.scenario.settings.values())
+        yield OpenStudy(setup, store, Runner(setup, store, execution))
+
+
+def configuration(setup: Setup) -> dict[str, Any]:
+    """All that decides a trial's outcome, apart from its point, number and estimator."""
+    return {
+        "scenario": setup.name,
+        "seed": setup.seed,
+        "core": setup.core,
+        "input": _fingerprint(setup.recording) if setup.recording else None,
+        **setup.settings(check=False).values(),
+    }
+
+
+def _fingerprint(recording: Recording) -> str:
+    digest = hashlib.sha256()
+    for start in range(0, recording.samples, _HASH_SAMPLES):
+        digest.update(recording.read(start, min(start + _HASH_SAMPLES, recording.samples)).data)
+    return f"{recording.samples} samples, SHA-256 {digest.hexdigest()[:16]}"
+
+
+def stored_results(folder: Path) -> tuple[list[Results], dict[str, Any], dict[str, Any]]:
+    """Every study in `folder` as far as it got, the configuration, and the package versions."""
+    with Store(folder, create=False) as store:
+        stored, plans = store.meta("configuration"), store.plans()
+        if not plans:
+            raise InputError(f"{store.path} holds no study yet")
+        scenario = get_scenario(stored["scenario"])
+        known = scenario.settings.declarations()
+        values = {path: d.check(path, stored[path]) for path, d in known.items() if path in stored}
+        setup = Setup(name=scenario.name, values=values, seed=stored["seed"])
+        results = [
+            _KINDS.get(plan.kind, Results)(setup, plan, read_rows(store, plan, scenario.metrics))
+            for plan in plans
+        ]
+        return results, stored, store.meta("packages")

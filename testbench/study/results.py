@@ -1,0 +1,119 @@
+"""What a study returns."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from subnyq._checks import check_choice
+from subnyq.errors import InputError
+from subnyq.scenarios.metrics import Metric
+from subnyq.testbench.setup import Setup
+from subnyq.testbench.study.plan import Plan
+from subnyq.testbench.study.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+__all__ = ["Results", "strict_json"]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The rows of a study: one for each point and estimator."""
+
+    setup: Setup
+    plan: Plan
+    rows: Sequence[Row]
+
+    def row(self, estimator: str | None = None, params: Mapping[str, Any] | None = None) -> Row:
+        """The one row of `estimator` that has `params`; either may be left out if it is clear."""
+        declare = self.setup.scenario.settings.declaration
+        wanted = {path: declare(path).check(path, v) for path, v in (params or {}).items()}
+        rows = [
+            row
+            for row in self.rows
+            if estimator in (None, row.estimator) and wanted.items() <= row.params.items()
+        ]
+        if len(rows) != 1:
+            raise InputError(
+                f"estimator {estimator!r} and params {wanted} must pick one row, not {len(rows)}"
+            )
+        return rows[0]
+
+    def metrics(self) -> list[Metric]:
+        """The scenario's metrics that any row has, the leading one first."""
+        return [
+            m for m in self.setup.scenario.metrics if any(m.name in r.metrics for r in self.rows)
+        ]
+
+    def metric(self, name: str | None = None) -> Metric:
+        """The metric `name`, or the leading one."""
+        known = {metric.name: metric for metric in self.metrics() or self.setup.scenario.metrics}
+        return known[check_choice("metric", name, known)] if name else next(iter(known.values()))
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows as flat dicts: the columns of `frame` and of the CSV."""
+        records = []
+        for row in self.rows:
+            record: dict[str, Any] = {"estimator": row.estimator, **row.params}
+            if row.level:
+                ((path, value),) = row.params.items()
+                record = {"estimator": row.estimator, "parameter": path, "level": row.level}
+                record["value"] = value
+            record |= {"trials": row.trials, "failed": row.failed, "unconverged": row.unconverged}
+            for name, interval in row.metrics.items():
+                column = f"{name}_change" if row.level else name
+                record[column] = interval.value
+                record |= {f"{column}_low": interval.low, f"{column}_high": interval.high}
+            record |= {name: interval.value for name, interval in row.absolute.items()}
+            record |= {f"{name}_ideal": interval.value for name, interval in row.ideal.items()}
+            records.append(record | dict(row.counts))
+        return records
+
+    def frame(self) -> "DataFrame":
+        """The rows as a pandas frame. A metric has the columns NAME, NAME_low and NAME_high."""
+        import pandas as pd
+
+        return pd.DataFrame(self.records())
+
+    def document(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        rows = [row.document() for row in self.rows]
+        return {"scenario": self.setup.name, "seed": self.setup.seed, "rows": rows}
+
+    def plot(self, metric: str | None = None) -> "Figure":
+        """A matplotlib figure of `metric`, by default the scenario's leading one."""
+        from subnyq.testbench.report.curves import draw_sweep
+
+        return draw_sweep(self, self.metric(metric))
+
+    def pareto(self, metric: str | None = None) -> "DataFrame":
+        """Each row's metric and costs, and for each cost whether no other row beats it on both.
+
+        The costs are ``branches``, ``adc_bit_rate`` and ``link_rate`` in bit/s, and ``seconds``.
+        """
+        import pandas as pd
+
+        from subnyq.testbench.study.costs import pareto_records
+
+        return pd.DataFrame(pareto_records(self, self.metric(metric)))
+
+
+def strict_json(document: object) -> str:
+    """`document` as JSON, with null for NaN and infinities."""
+    return json.dumps(_plain(document), allow_nan=False, indent=1)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,81 @@
+"""Sensitivity: each nonideality alone, as paired differences from the ideal receiver."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from subnyq._checks import check_choice
+from subnyq.errors import InputError, SubnyqWarning
+from subnyq.scenarios.metrics import Metric
+from subnyq.testbench.setup import Setup
+from subnyq.testbench.study.plan import Case
+from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Sensitivity"]
+
+LEVELS = ("typical", "severe")
+
+
+def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> list[Case]:
+    """Two cases for each nonideality, or for those whose path or block is in `only`.
+
+    The ideal receiver has every nonideality off, except those that the user set.
+    """
+    declared = {p: d for p, d in setup.scenario.settings.declarations().items() if d.is_nonideality}
+    blocks = dict.fromkeys(path.split(".")[0] for path in declared)
+    wanted = {check_choice("nonideality", name, [*blocks, *declared]) for name in only}
+    base = setup.settings().values()
+
+    def departures(values: dict[str, Any]) -> dict[str, Any]:
+        return {path: value for path, value in values.items() if value != base[path]}
+
+    ideal = {path: d.check(path, "off") for path, d in declared.items() if path not in setup.values}
+    cases = []
+    for path, declaration in declared.items():
+        if wanted and not wanted & {path, path.split(".")[0]}:
+            continue
+        given = {p: v for p, v in declaration.given.items() if p in base and p not in setup.values}
+        reference = departures({**ideal, **given, path: declaration.check(path, "off")})
+        context = {p: value for p, value in reference.items() if p != path}
+        for level in LEVELS:
+            case = Case({path: declaration.check(path, level)}, trials, context, reference, level)
+            try:
+                setup.settings(case.values)
+                cases.append(case)
+            except InputError as error:
+                warnings.warn(
+                    f"{path} at {level} is left out: {error}", SubnyqWarning, stacklevel=2
+                )
+    return cases
+
+
+def harm(row: Row, metric: Metric) -> float:
+    """How much worse `metric` is than in the ideal receiver; infinite if no pair has a score."""
+    if metric.name not in row.metrics:
+        return math.inf if metric.name in row.ideal else math.nan
+    return row.metrics[metric.name].value * (1 if metric.better == "lower" else -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity(Results):
+    """A row for each nonideality, level and estimator. Its `metrics` are changes."""
+
+    def ranking(self, metric: str | None = None) -> list[str]:
+        """The nonidealities, by their mean harm over estimators and both levels, worst first."""
+        chosen, harms = self.metric(metric), dict[str, list[float]]()
+        for row in self.rows:
+            value = harm(row, chosen)
+            harms.setdefault(next(iter(row.params)), []).append(0 if math.isnan(value) else value)
+        return sorted(harms, key=lambda path: -sum(harms[path]) / len(harms[path]))
+
+    def plot(self, metric: str | None = None) -> "Figure":
+        """The ranked heat map."""
+        from subnyq.testbench.report.heat_maps import draw_sensitivity
+
+        return draw_sensitivity(self, self.metric(metric))

@@ -1,0 +1,59 @@
+"""The results of a run at one point, which keep their first trial for its picture."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from subnyq.emulator.parameters import Settings
+from subnyq.estimators.result import Result
+from subnyq.scenarios.scenario import Detection
+from subnyq.testbench.study.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Run"]
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Results):
+    """A row for each estimator.
+
+    Attributes:
+        settings: The settings of the run.
+        truth: The scene of the first trial; None for a capture whose scene is unknown.
+        estimates: Each estimator's result in the first trial, unless it failed.
+    """
+
+    settings: Settings
+    truth: Any
+    estimates: Mapping[str, Result]
+
+    def described(self) -> "Run":
+        """A copy whose rows carry their estimate."""
+        describe = self.setup.scenario.describe
+        rows = [
+            replace(row, estimate=describe(self.settings, self.estimates[row.estimator]))
+            if row.estimator in self.estimates
+            else row
+            for row in self.rows
+        ]
+        return replace(self, rows=rows)
+
+    def detections(self) -> Sequence[Detection]:
+        """What the estimators found in the first trial, labelled with their names."""
+        return [
+            replace(found, label=f"{name}: {found.label}")
+            for name, result in self.estimates.items()
+            for found in self.setup.scenario.detections(self.settings, result)
+        ]
+
+    def plot(self, metric: str | None = None) -> "Figure":
+        """The scenario's picture of the first trial, or with `metric` that metric's values."""
+        from subnyq.testbench.report.style import drawing
+
+        if metric or not self.estimates:
+            return super().plot(metric)
+        with drawing() as figure:
+            self.setup.scenario.draw(figure, self.settings, self.truth, self.estimates)
+        return figure

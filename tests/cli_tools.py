@@ -1,0 +1,31 @@
+"""Runs the command line in this process."""
+
+import contextlib
+import io
+import json
+from dataclasses import dataclass
+
+from subnyq.testbench.cli import main
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=_refuse)
+
+
+def _refuse(constant):
+    raise AssertionError(f"{constant} is not strict JSON")
+
+
+def subnyq(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main([str(argument) for argument in arguments])
+    return Finished(status, out.getvalue(), err.getvalue())
