@@ -9,7 +9,7 @@ from subnyq.emulator.parameters import Block, nonideality
 from subnyq.emulator.streams import Streams
 from subnyq.emulator.waveform import Tape
 
-__all__ = ["Mixer", "MixerSettings"]
+__all__ = ["Mixer", "MixerSettings", "Multiplier"]
 
 
 class MixerSettings(Block):
@@ -89,6 +89,22 @@ class Mixer:
             charges[blanked] = integrals[blanked + 1] - integrals[count + 1 :]
         charges = charges.reshape(count, -1, tape.rails // tape.channels)
         return _mix(charges, drive.chips.view(np.int64), self._levels, self._leakage)
+
+
+class Multiplier:
+    """`branches` analog multipliers: mixers whose second input is a waveform, not chips."""
+
+    def __init__(self, settings: MixerSettings, streams: Streams, branches: int) -> None:
+        self._settings = settings
+        spread = streams.fixed("mixer.gain_mismatch").standard_normal(branches)
+        self._gains = 1 + settings.gain_mismatch * spread
+
+    def mix(
+        self, *, product: FloatArray, signal: FloatArray, waveform: FloatArray | float
+    ) -> FloatArray:
+        """The outputs' integrals, (chips, branches), from those of the inputs and their product."""
+        leaked = self._settings.feedthrough * signal + self._settings.chip_leakage * waveform
+        return self._gains * (product + leaked)
 
 
 @fast_kernel
