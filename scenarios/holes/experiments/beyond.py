@@ -1,0 +1,148 @@
+"""What the thesis does not measure: several frames, leakage and tones near an edge."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from subnyq.emulator.bench import Bench, no_progress
+from subnyq.emulator.capture import Capture
+from subnyq.estimators import holes
+from subnyq.estimators.holes import Ensemble
+from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.holes import SCENARIO
+from subnyq.scenarios.holes.experiments._trials import (
+    Pooled,
+    plot_rates,
+    pooled,
+    rate_panels,
+    simulate,
+)
+from subnyq.scenarios.metrics import Score
+from subnyq.scenarios.plotting import plot_intervals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OURS = "Not a claim of the thesis."
+
+
+def _pair(rate: Pooled) -> str:
+    return f"PZD {rate['pzd'].value:.3f} at PWZD {rate['pwzd'].value:.2%}"
+
+
+def frames(effort: Effort, figure: "Figure") -> list[Claim]:
+    """EP against NB-VB at 30% occupied and 25 dB, at equal numbers of measurements."""
+    trials, counts = effort.trials(quick=12, full=200), (1, 2, 3, 4)
+    (panels,) = rate_panels(figure, "Measurements (L = 500, 30% occupied, 25 dB)")
+    sparse, totals = Ensemble.regular(2, 4), [250 * count for count in counts]
+
+    def run(name: str, ensemble: Ensemble, count: int) -> Pooled:
+        detect = holes.ESTIMATORS[name]
+        told = name == "nbvb"
+        return simulate(detect, effort, trials, ensemble, 0.3, told=told, snr_db=25, frames=count)
+
+    posterior = [run("ep", sparse, count) for count in counts]
+    verified = [run("nbvb", sparse, count) for count in counts]
+    wider = [run("nbvb", Ensemble.regular(2 * count, 4), 1) for count in counts]
+    plot_rates(panels, totals, posterior, label="ep, (2,4), 1 to 4 frames, told nothing")
+    plot_rates(panels, totals, verified, label="nbvb, (2,4), 1 to 4 frames")
+    plot_rates(panels, totals, wider, label="nbvb, one frame, (2,4) to (8,4)")
+    best = posterior[-1]
+    return [
+        Claim(
+            "With four frames and nothing told, ep reaches PZD 0.96 at PWZD 1.5%.",
+            "PZD", best["pzd"], trials, best["pzd"].value >= 0.96 and best["pwzd"].value <= 0.015,
+            f"{_OURS} ep: {_pair(best)}. NB-VB with one frame: {_pair(verified[0])}. With the same "
+            f"1000 measurements, as four frames: {_pair(verified[-1])}; as one frame of an (8,4) "
+            f"graph: {_pair(wider[-1])}.",
+        )
+    ]  # fmt: skip
+
+
+def _through_chain(
+    effort: Effort, trials: int, values: Mapping[str, Any], names: Sequence[str]
+) -> dict[str, Pooled]:
+    """Each estimator's rates behind the emulated receiver, with a new PN and graph each trial."""
+    scores: dict[str, list[Mapping[str, Score]]] = {name: [] for name in names}
+    for trial in range(trials):
+        streams = effort.streams(trial)
+        lfsr_seed, graph_seed = streams.fixed("seeds").integers(1, 2**31, 2).tolist()
+        seeds = {"lfsr.seed": lfsr_seed, "graph.seed": graph_seed}
+        settings = SCENARIO.settings.with_values({**values, **seeds})
+        truth = SCENARIO.stimulus(settings, streams, None)
+        acquired = SCENARIO.acquire(settings, truth, Bench(streams=streams))
+        known = settings.known_values()
+        capture = Capture(
+            scenario=SCENARIO.name, design=known, streams=acquired.streams, known=acquired.known
+        )
+        design = SCENARIO.settings.with_values(known)
+        observation = SCENARIO.decode(design, capture)
+        for name in names:
+            result = SCENARIO.estimate(design, observation, name, no_progress)
+            scores[name].append(SCENARIO.score(settings, truth, result))
+    return {name: pooled(trial_scores) for name, trial_scores in scores.items()}
+
+
+def leakage(effort: Effort, figure: "Figure") -> list[Claim]:
+    """The whole chain: 20% occupied, 40 dB, 1% gain mismatch, 12 bits and four frames."""
+    trials, plain = effort.trials(quick=8, full=100), {"waveform.design": "plain"}
+    designs: dict[str, dict[str, Any]] = {
+        "thesis's\nassumptions": {**plain, "filter.kind": "ideal", "signal.periodic": True},
+        "plain": plain,
+        "guard bins\nalone": {**plain, "filter.cutoff": 0.25},
+        "window\nalone": {"filter.cutoff": 0.5},
+        "windowed": {},
+    }
+    results = [
+        _through_chain(effort, trials, {"waveform.gain_mismatch": 0.01, **values}, ("nbvb", "ep"))
+        for values in designs.values()
+    ]
+    (panels,) = rate_panels(figure, "")
+    for axes, metric in zip(panels, ("pzd", "pwzd"), strict=True):
+        for shift, name in ((-0.2, "nbvb"), (0.2, "ep")):
+            rates = [result[name][metric] for result in results]
+            errors = [[r.value - r.low for r in rates], [r.high - r.value for r in rates]]
+            places = [index + shift for index in range(len(rates))]
+            axes.bar(places, [r.value for r in rates], 0.4, yerr=errors, label=name)
+        axes.set_xticks(range(len(designs)), list(designs), fontsize="small")
+    panels[1].legend()
+    assumed, real, *_, windowed = results
+    best = windowed["ep"]
+    return [
+        Claim(
+            "The front end of section 5.2 gives the graph model.",
+            "PWZD of NB-VB with a real filter and a signal that is not periodic",
+            real["nbvb"]["pwzd"], trials, real["nbvb"]["pwzd"].low <= assumed["nbvb"]["pwzd"].high,
+            f"Only with an ideal filter and periodic signals: {_pair(assumed['nbvb'])}. Otherwise "
+            f"each sub-channel leaks into its neighbours: {_pair(real['nbvb'])}.",
+        ),
+        Claim(
+            "Through the windowed front end, ep reaches PZD 0.98 at PWZD 0.5%.",
+            "PZD", best["pzd"], trials, best["pzd"].value >= 0.98 and best["pwzd"].value <= 0.005,
+            f"{_OURS} Windowed: {_pair(best)}. Plain: {_pair(real['ep'])}.",
+        ),
+    ]  # fmt: skip
+
+
+def edge_tone(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Ten of the occupied sub-channels hold a tone of the same power as the others' noise."""
+    trials, axes = effort.trials(quick=3, full=40), figure.subplots()
+    offsets, curves = (0.0, 0.2, 0.4, 0.45, 0.5), {}
+    for design in ("windowed", "plain"):
+        values = {"waveform.design": design, "waveform.gain_mismatch": 0.01, "signal.tones": 10}
+        curves[design] = [
+            _through_chain(effort, trials, {**values, "signal.tone_offset": offset}, ("ep",))["ep"]
+            for offset in offsets
+        ]
+        plot_intervals(axes, offsets, [rate["tone_miss"] for rate in curves[design]], label=design)
+    axes.set(xlabel="Tone's distance from the centre, in sub-channels", ylabel="Tones missed by ep")
+    axes.legend()
+    centre, inside, *_, edge = (rate["tone_miss"] for rate in curves["windowed"])
+    return [
+        Claim(
+            "The guard bins' price is that a tone at a sub-channel's edge can be missed.",
+            "share of such tones missed", edge, trials, edge.low > inside.high,
+            f"{_OURS} At 0.2 from the centre it is {inside.value:.1%}, and on the carrier itself "
+            f"{centre.value:.1%}. The plain design misses "
+            f"{curves['plain'][-1]['tone_miss'].value:.1%} at the edge.",
+        )
+    ]  # fmt: skip

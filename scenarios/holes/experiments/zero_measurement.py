@@ -1,0 +1,234 @@
+"""Section 5.4: zero-measurement detection, simulated under its analysis."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from subnyq.estimators import holes
+from subnyq.estimators.holes import Ensemble
+from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.holes.experiments._trials import (
+    difference,
+    draws,
+    plot_rates,
+    point,
+    pooled,
+    rate_panels,
+    simulate,
+    simulate_amp,
+    standard_errors,
+)
+from subnyq.scenarios.metrics import Share
+from subnyq.scenarios.plotting import plot_intervals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_AGREEMENT = 3.5  # standard errors; a claim takes the worst of up to 30 points
+
+
+def _levels(ensemble: Ensemble, occupancy: float, snr_db: float) -> dict[str, float]:
+    noise_std = holes.noise_std_at(
+        snr_db, occupancy=occupancy, branch_degree=ensemble.branch_degree
+    )
+    return {"occupancy": occupancy, "noise_std": noise_std, "signal_std": 1.0}
+
+
+def degree(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Figure 5.3."""
+    trials, axes = effort.trials(quick=16, full=160), figure.subplots()
+    degrees, occupancies = (2, 4, 6, 8, 12, 16), (0.05, 0.1, 0.2, 0.3, 0.4)
+    ensembles = [Ensemble.regular(d // 2, d) for d in degrees]
+    gaps: list[float] = []
+    best = []
+    for index, occupancy in enumerate(occupancies):
+        curve = [
+            simulate(holes.zmd, effort, trials, ensemble, occupancy, subchannels=1000)["pzd"]
+            for ensemble in ensembles
+        ]
+        analysis = [holes.noiseless_pzd(ensemble, occupancy) for ensemble in ensembles]
+        plot_intervals(axes, degrees, curve, color=f"C{index}", label=f"{occupancy:.0%} occupied")
+        axes.plot(degrees, analysis, "k--", linewidth=0.8, label="(5.4)" if index == 4 else None)
+        gaps += map(standard_errors, curve, analysis)
+        best.append(degrees[int(np.argmax([rate.value for rate in curve]))])
+    axes.set(xlabel="Branch degree dM (L = 1000, M = 500)", ylabel="PZD")
+    axes.legend()
+    return [
+        Claim(
+            "Without noise, (5.4) matches simulation.",
+            "largest of 30 gaps, in standard errors",
+            point(max(gaps)), trials, max(gaps) < _AGREEMENT,
+        ),
+        Claim(
+            "The best dM falls as the band fills, down to the (1,2) graph.",
+            "best dM at 40% occupied",
+            point(best[-1]), trials, best == sorted(best, reverse=True) and best[-1] == 2,
+            f"From 5% to 40% occupied the best dM is {', '.join(map(str, best))}.",
+        ),
+    ]  # fmt: skip
+
+
+def branches(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Figure 5.4."""
+    trials, axes = effort.trials(quick=16, full=160), figure.subplots()
+    counts = (25, 50, 100, 125, 250, 500)
+    families = {
+        "dV = 1": [Ensemble.regular(1, 500 / count) for count in counts],
+        "dM = 4": [Ensemble.regular(4 * count / 500, 4) for count in counts],
+        "one to one": [Ensemble.regular(count / 500, 1) for count in counts],
+    }
+    curves = {}
+    for name, ensembles in families.items():
+        curves[name] = [simulate(holes.zmd, effort, trials, e, 0.25)["pzd"] for e in ensembles]
+        plot_intervals(axes, counts, curves[name], label=name)
+        axes.plot(counts, [holes.noiseless_pzd(e, 0.25) for e in ensembles], "k--", linewidth=0.8)
+    needed, amp_counts = {}, (500, 1000, 1500, 2000, 2500, 3000)
+    amp_trials = effort.trials(quick=4, full=20)
+    for bins in (3, 5):
+        curve = [
+            simulate_amp(
+                effort,
+                amp_trials,
+                0.25,
+                bins=bins,
+                measurements_per_subchannel=m / 500,
+                largest_norm=0.3,
+            )
+            for m in amp_counts
+        ]
+        good = [
+            (count, rate["pzd"])
+            for count, rate in zip(amp_counts, curve, strict=True)
+            if rate["pwzd"].value < 0.001
+        ]
+        if good:
+            plot_intervals(
+                axes, [m for m, _ in good], [r for _, r in good], label=f"AMP-JS, B = {bins}"
+            )
+        needed[bins] = good[0][0] if good else np.nan
+    axes.set(xscale="log", xlabel="Measurements M (L = 500, 25% occupied)", ylabel="PZD")
+    axes.legend()
+    lead = difference(curves["dV = 1"][4], curves["dM = 4"][4])
+    few = difference(curves["one to one"][0], curves["dV = 1"][0])
+    return [
+        Claim(
+            "Graphs with dV = 1 do best.", "PZD over that of dM = 4, at M = 250",
+            lead, trials, lead.low > 0,
+        ),
+        Claim(
+            "With very few measurements, one sub-channel a branch beats dV = 1.",
+            "PZD over that of dV = 1, at M = 25", few, trials, few.low > 0,
+        ),
+        Claim(
+            "AMP-JS needs more measurements than ZMD, and more for longer blocks.",
+            "M at which AMP-JS first has PWZD under 0.1%, B = 3",
+            point(needed[3]), amp_trials, bool(500 < needed[3] < needed[5]),
+            f"B = 5 takes {needed[5]:g}. AMP-JS runs on 40 sub-channels at the same M / L.",
+        ),
+    ]  # fmt: skip
+
+
+def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Figure 5.5, and the same for the graphs on which (5.24) fails."""
+    cases = ((1, 2, 0.25), (2, 4, 0.1), (4, 8, 0.1))
+    sigmas = (0.5, 1.0, 2.0, 3.0, 4.0)
+    rows = rate_panels(figure, "Threshold c' over the noise's rms", rows=len(cases))
+    trials, claims = effort.trials(quick=100, full=1000), []
+    for panels, (block_degree, branch_degree, occupancy) in zip(rows, cases, strict=True):
+        ensemble, name = (
+            Ensemble.regular(block_degree, branch_degree),
+            f"({block_degree},{branch_degree})",
+        )
+        levels = _levels(ensemble, occupancy, 25)
+        limits = [sigma * levels["noise_std"] for sigma in sigmas]
+        curve = [
+            simulate(
+                partial(holes.zmd, threshold=limit),
+                effort, trials, ensemble, occupancy, subchannels=1000, snr_db=25,
+            )
+            for limit in limits
+        ]  # fmt: skip
+        plot_rates(
+            panels, sigmas, curve, linestyle="none", label=f"{name}, {occupancy:.0%} occupied"
+        )
+        printed = [holes.printed_rates(ensemble, limit, **levels) for limit in limits]
+        corrected = [holes.corrected_rates(ensemble, limit, frames=1, **levels) for limit in limits]
+        for label, predicted, style in (
+            ("printed", printed, "C3--"),
+            ("corrected", corrected, "k-"),
+        ):
+            panels[0].plot(sigmas, [p.pzd for p in predicted], style, linewidth=1, label=label)
+            panels[1].plot(sigmas, [p.pwzd for p in predicted], style, linewidth=1)
+            worst = max(
+                standard_errors(rate[metric], getattr(p, metric))
+                for rate, p in zip(curve, predicted, strict=True)
+                for metric in ("pzd", "pwzd")
+            )
+            claims.append(
+                Claim(
+                    f"On the {name} graph at 25 dB, the {label} analysis matches simulation.",
+                    "PWZD at a threshold of twice the noise", curve[2]["pwzd"], trials,
+                    worst < _AGREEMENT,
+                    f"It predicts {predicted[2].pwzd:.4f}. The largest gap in PZD or PWZD over "
+                    f"five thresholds is {worst:.1f} standard errors.",
+                )
+            )  # fmt: skip
+        panels[0].legend(fontsize="small")
+    return [_branch_claim(effort, trials), *claims]
+
+
+def _branch_claim(effort: Effort, trials: int) -> Claim:
+    ensemble, scores = Ensemble.regular(1, 2), []
+    levels = _levels(ensemble, 0.25, 25)
+    limit = 2 * levels["noise_std"]
+    for graph, drawn in draws(effort, trials, ensemble, 0.25, subchannels=1000, snr_db=25):
+        zero, busy = np.abs(drawn.y[:, 0]) < limit, graph @ drawn.occupied > 0
+        idle_share = Share(int(zero[~busy].sum()), int((~busy).sum()))
+        scores.append({"idle": idle_share, "busy": Share(int(zero[busy].sum()), int(busy.sum()))})
+    measured = pooled(scores)
+    detection, false_alarm = holes.branch_rates(ensemble, limit, **levels)
+    worst = max(
+        standard_errors(measured["idle"], detection), standard_errors(measured["busy"], false_alarm)
+    )
+    return Claim(
+        "(5.18) and (5.19) give the chances that a busy and an idle branch test as zero.",
+        "busy branches that test as zero", measured["busy"], trials, worst < _AGREEMENT,
+        f"(5.18) gives {false_alarm:.4f}.",
+    )  # fmt: skip
+
+
+def noise(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Figure 5.6."""
+    trials, ensemble = effort.trials(quick=16, full=160), Ensemble.regular(1, 2)
+    occupancies = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6)
+    (panels,) = rate_panels(figure, "Occupancy")
+    noiseless = np.array([holes.noiseless_pzd(ensemble, share) for share in occupancies])
+    panels[0].plot(occupancies, noiseless, "k:", label="noiseless")
+    knees, gaps = [], []
+    for snr_db in (20, 25, 30, 40):
+        curve, predicted = [], []
+        for occupancy in occupancies:
+            levels = _levels(ensemble, occupancy, snr_db)
+            limit = holes.zmd_threshold(ensemble, 0.02, frames=1, **levels)
+            predicted.append(holes.corrected_rates(ensemble, limit, frames=1, **levels).pzd)
+            detect = partial(holes.zmd, threshold=limit)
+            curve.append(
+                simulate(
+                    detect, effort, trials, ensemble, occupancy, subchannels=1000, snr_db=snr_db
+                )
+            )
+        plot_rates(panels, occupancies, curve, label=f"{snr_db} dB")
+        panels[0].plot(occupancies, predicted, "k--", linewidth=0.8)
+        pzd = np.array([rate["pzd"].value for rate in curve])
+        knees.append(max(np.array(occupancies)[pzd > 0.9 * noiseless], default=0.0))
+        gaps.append(pzd[-1])
+    return [
+        Claim(
+            "PZD follows the noiseless curve up to an occupancy that rises with SNR, then drops "
+            "to 0.",
+            "highest occupancy with 90% of the noiseless PZD, at 40 dB", point(knees[-1]), trials,
+            bool(knees == sorted(knees) and 0 < knees[0] < knees[-1] and max(gaps) < 0.05),
+            f"At 20, 25 and 30 dB it is {', '.join(f'{knee:g}' for knee in knees[:3])}.",
+        )
+    ]  # fmt: skip

@@ -1,0 +1,160 @@
+"""The band that the receiver sees: drawn sub-channel by sub-channel, or taken from a recording.
+
+Frequencies are in bins of one window. Sub-channel l covers bins (l + 1) B to (l + 2) B - 1, and
+half a bin more on each side. Window 0 lets the filter settle and is not used.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.emulator.recording import Recording
+from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import Source, repeating
+from subnyq.scenarios.holes.settings import HolesSettings
+from subnyq.scenarios.inputs import agc_gain
+
+__all__ = ["Band", "Replay", "carrier_bins", "draw_band", "recorded_window"]
+
+_CHUNK_WINDOWS = 8  # even, so that a shift by half a bin keeps its phase from chunk to chunk
+
+
+def carrier_bins(settings: HolesSettings) -> FloatArray:
+    """The centre of each sub-channel."""
+    return (np.arange(settings.graph.subchannels) + 1.5) * settings.window.bins - 0.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Band:
+    """A drawn scene.
+
+    Attributes:
+        powers: Of each sub-channel in V^2; 0 if it is vacant.
+        tones: The sub-channels that hold a tone.
+        streams: Its randomness, from which the waveform is made when it is needed.
+    """
+
+    powers: FloatArray
+    tones: IntArray
+    streams: Streams
+
+    @property
+    def occupied(self) -> BoolArray:
+        """The truth for each sub-channel."""
+        return self.powers > 0
+
+    def amplitudes(self, rows: int, points: int) -> ComplexArray:
+        """Peak volts of `points` lines across each sub-channel: (rows, sub-channels, points)."""
+        shape = (rows, len(self.powers), 2 * points)
+        lines = self.streams.rng("signal.lines").standard_normal(shape).view(np.complex128)
+        powers = self.powers.copy()
+        powers[self.tones] = 0
+        return np.asarray(lines * np.sqrt(powers / points)[:, None])
+
+    def source(self, settings: HolesSettings) -> Source:
+        """The real signal on the grid of ``clock.oversampling``."""
+        bins, window = settings.window.bins, settings.window_samples * settings.clock.oversampling
+        # A period that is longer than the record leaves nothing periodic in it.
+        span = 2 * (settings.window.frames // 2 + 2) - 1
+        if settings.signal.periodic:
+            lines = self.amplitudes(span, bins).reshape(span, -1)
+            noise = repeating(_synthesise(lines, bins, window).reshape(-1, 1))
+        else:
+            fine = self.amplitudes(1, bins * span).ravel()
+            noise = repeating(_synthesise(fine, bins * span - span // 2, window * span)[:, None])
+
+        random = self.streams.rng("signal.tones")
+        sides = random.choice([-1, 1], len(self.tones))
+        cycles = carrier_bins(settings)[self.tones] + sides * settings.signal.tone_offset * bins
+        phases = random.uniform(0, 2 * np.pi, len(self.tones))
+        peaks = np.sqrt(2 * self.powers[self.tones])
+
+        def read(start: int, stop: int) -> FloatArray:
+            signal, angle = noise(start, stop), 2 * np.pi * np.arange(start, stop) / window
+            for peak, frequency, phase in zip(peaks, cycles, phases, strict=True):
+                signal[:, 0] += peak * np.cos(frequency * angle + phase)
+            return signal
+
+        return read
+
+
+def draw_band(settings: HolesSettings, streams: Streams) -> Band:
+    """Occupy sub-channels at random, with 1 V^2 in all on average."""
+    signal, count = settings.signal, settings.graph.subchannels
+    occupied = streams.rng("signal.occupancy").random(count) < signal.occupancy
+    spread = signal.spread_db * math.log(10) / 10
+    levels = np.exp(spread * streams.rng("signal.spread_db").random(count))
+    mean = math.expm1(spread) / spread if spread else 1.0
+    return Band(
+        powers=occupied * levels / (mean * count * (signal.occupancy or 1)),
+        tones=streams.rng("signal.tone_places").permutation(np.flatnonzero(occupied))[
+            : signal.tones
+        ],
+        streams=streams,
+    )
+
+
+def recorded_window(settings: HolesSettings, recording: Recording) -> int:
+    """Samples of `recording` in one window, when its band is laid over the L sub-channels."""
+    return settings.window.bins * settings.graph.subchannels * (1 if recording.is_complex else 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A recording, shifted in frequency so that its band fills the sub-channels."""
+
+    recording: Recording
+
+    def decisions(self, settings: HolesSettings) -> int:
+        """Whole decisions that the recording is long enough for."""
+        return self.recording.samples // (
+            recorded_window(settings, self.recording) * settings.window.frames
+        )
+
+    def band(self) -> tuple[float, float]:
+        """Its lowest and highest frequency, in Hz from the centre or in cycles per sample."""
+        half = (self.recording.sample_rate or 1.0) / 2
+        return (-half if self.recording.is_complex else 0.0), half
+
+    def source(self, settings: HolesSettings) -> Source:
+        """The real signal on the grid. The recording starts with window 1."""
+        recording, span = self.recording, _CHUNK_WINDOWS + 2
+        length, window = (
+            recorded_window(settings, recording),
+            settings.window_samples * settings.clock.oversampling,
+        )
+        gain = agc_gain(recording, length) * (math.sqrt(2) if recording.is_complex else 2)
+        lowest = settings.window.bins * span - span // 2
+
+        @lru_cache(maxsize=2)
+        def chunk(index: int) -> FloatArray:
+            # A window more on each side takes up the transform's wrap-around.
+            first = (index * _CHUNK_WINDOWS - 2) * length
+            lines = fft.fft(recording.read(first, first + span * length)[:, 0], norm="forward")
+            lines = fft.fftshift(lines) if recording.is_complex else lines[: len(lines) // 2]
+            return _synthesise(gain * lines, lowest, span * window)[window:-window]
+
+        return _joined(chunk, _CHUNK_WINDOWS * window)
+
+
+def _synthesise(lines: ComplexArray, lowest: int, length: int) -> FloatArray:
+    """One period of the cosines with peak phasors `lines`, from harmonic `lowest` upwards."""
+    spectrum = np.zeros((*lines.shape[:-1], length // 2 + 1), np.complex128)
+    spectrum[..., lowest : lowest + lines.shape[-1]] = lines / 2
+    return np.asarray(fft.irfft(spectrum, length, norm="forward"))
+
+
+def _joined(chunk: Callable[[int], FloatArray], length: int) -> Source:
+    def read(start: int, stop: int) -> FloatArray:
+        pieces = [
+            chunk(index)[max(start - index * length, 0) : stop - index * length]
+            for index in range(start // length, (stop - 1) // length + 1)
+        ]
+        return np.concatenate(pieces)[:, None]
+
+    return read
