@@ -2,7 +2,7 @@
 
 It minimises the sum of the cones' heads subject to ``rows.T @ x = b``. Cone i is
 ``x[starts[i]:starts[i + 1]]``; its first entry, the head, bounds the norm of the rest. The steps
-are Mehrotra's predictor and corrector under Nesterov-Todd scaling, one Cholesky factor each.
+are Mehrotra's predictor and correctors under Nesterov-Todd scaling, one Cholesky factor each.
 """
 
 from collections.abc import Iterator
@@ -15,14 +15,14 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from subnyq._numeric import FloatArray, IntArray, fast_kernel
 
 _MAX_STEPS = 60
+_CORRECTORS = 4
 _STEP_BACK = 0.99  # share of the way to the cones' boundary that a step goes
 
 
 class Iterate(NamedTuple):
-    """A primal point `x` with feasible dual variables `multipliers` and their `slack`."""
+    """A primal point `x` and the `slack` of a feasible dual point; their product is the gap."""
 
     x: FloatArray
-    multipliers: FloatArray
     slack: FloatArray
 
 
@@ -30,37 +30,56 @@ def central_path(rows: FloatArray, b: FloatArray, starts: IntArray) -> Iterator[
     """Ever better iterates, until rounding error stops them. The caller decides when to stop."""
     x = np.zeros(len(rows))
     x[starts[:-1]] = 1
-    slack, multipliers = x.copy(), np.zeros(len(b))
+    slack = x.copy()
     boost, point, gain = np.empty_like(x), np.empty_like(x), np.empty(len(starts) - 1)
     scaled = np.empty_like(rows)
     for _ in range(_MAX_STEPS):
         _find_scaling(x, slack, starts, boost, gain, point)
-        gap = float(point @ point)
-        if not np.isfinite(gap):
+        if not np.isfinite(point @ point):
             return
         _apply_scaling(boost, gain, starts, rows, scaled)
         factor = _factor(scaled)
         if factor is None:
             return
 
-        dual = -(scaled @ dpotrs(factor, b, lower=1)[0])
-        primal = -point - dual
-        reach = min(1.0, _reach(point, primal, starts), _reach(point, dual, starts))
-        target = _corrector(point, primal, dual, starts, (1 - reach) ** 3 * gap / len(gain))
-
-        change = dpotrs(factor, b - x @ rows - target @ scaled, lower=1)[0]
-        dual = -(scaled @ change)
-        primal = target - dual
-        reach = min(_reach(point, primal, starts), _reach(point, dual, starts))
+        change, primal, reach = _direction(scaled, factor, b - x @ rows, point, starts)
         step = min(1.0, _STEP_BACK * reach)
         if not step > 1e-6:
             return
         move = np.empty((len(x), 1))
         _apply_scaling(boost, gain, starts, primal.reshape(-1, 1), move)
         x = x + step * move[:, 0]
-        multipliers = multipliers + step * change
         slack = slack - step * (rows @ change)
-        yield Iterate(x, multipliers, slack)
+        yield Iterate(x, slack)
+
+
+def _direction(
+    scaled: FloatArray,
+    factor: FloatArray,
+    residual: FloatArray,
+    point: FloatArray,
+    starts: IntArray,
+) -> tuple[FloatArray, FloatArray, float]:
+    """The change of the multipliers, the scaled change of x, and how far along them one can go."""
+
+    def solve(target: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+        change = dpotrs(factor, residual - target @ scaled, lower=1)[0]
+        dual = scaled @ -change
+        primal = target - dual
+        return change, primal, dual, min(_reach(point, primal, starts), _reach(point, dual, starts))
+
+    change, primal, dual, reach = solve(-point)
+    centring = (1 - min(reach, 1.0)) ** 3 * float(point @ point) / (len(starts) - 1)
+    reach = 0.0
+    # A further corrector costs a fraction of a new factor, and usually lengthens the step.
+    for _ in range(_CORRECTORS):
+        corrected = solve(_corrector(point, primal, dual, starts, centring))
+        if not corrected[-1] > reach:
+            break
+        change, primal, dual, reach = corrected
+        if reach > 1:
+            break
+    return change, primal, reach
 
 
 def _factor(scaled: FloatArray) -> FloatArray | None:

@@ -16,6 +16,8 @@ Support = Sequence[int] | IntArray
 
 _TOLERANCE = 1e-8
 _TRUSTED_WEIGHT = 0.01  # tau of (3.5)
+# Free columns for each measurement. At 1 they fit any y, and near 1 they amplify its noise.
+_MOST_FREE = 0.85
 
 
 def l2l1(
@@ -76,6 +78,85 @@ def ir1(
     return recover(method, A, y, blocks, noise_std)
 
 
+def ir2(
+    A: ArrayLike,
+    y: ArrayLike,
+    blocks: Blocks = 8,
+    noise_std: float | None = None,
+    *,
+    rounds: int = 3,
+    beta: float | None = None,
+    prior_support: Support = (),
+    reliability: float = 1.0,
+    solver: Solver = "native",
+) -> Recovery:
+    """IR(2): after round j, blocks above 1 / beta^j of the largest norm cost nothing.
+
+    Args:
+        beta: By default 4, or 2 if `noise_std` is above 0.
+        rounds, noise_std, prior_support, reliability, solver: As for `ir1`.
+    """
+    beta = _default_beta(noise_std) if beta is None else beta
+    method = _Reweighting(rounds, prior_support, reliability, solver, beta=beta)
+    return recover(method, A, y, blocks, noise_std)
+
+
+def ir3(
+    A: ArrayLike,
+    y: ArrayLike,
+    blocks: Blocks = 8,
+    noise_std: float | None = None,
+    *,
+    rounds: int = 3,
+    rho: float = 0.2,
+    beta: float = 3.0,
+    prior_support: Support = (),
+    reliability: float = 1.0,
+    solver: Solver = "native",
+) -> Recovery:
+    """IR(3): the free blocks of `ir2`, and the weights of `ir1` on the others."""
+    method = _Reweighting(rounds, prior_support, reliability, solver, rho=rho, beta=beta)
+    return recover(method, A, y, blocks, noise_std)
+
+
+def l1(
+    A: ArrayLike, y: ArrayLike, noise_std: float | None = None, *, solver: Solver = "native"
+) -> Recovery:
+    """Basis pursuit: `l2l1` with blocks of one element."""
+    return l2l1(A, y, 1, noise_std, solver=solver)
+
+
+def ir_l1(
+    A: ArrayLike,
+    y: ArrayLike,
+    noise_std: float | None = None,
+    *,
+    rounds: int = 5,
+    rho: float = 0.2,
+    solver: Solver = "native",
+) -> Recovery:
+    """Reweighted l1 (Candes, Wakin and Boyd): `ir1` with blocks of one element."""
+    return ir1(A, y, 1, noise_std, rounds=rounds, rho=rho, solver=solver)
+
+
+def isd(
+    A: ArrayLike,
+    y: ArrayLike,
+    noise_std: float | None = None,
+    *,
+    rounds: int = 3,
+    beta: float | None = None,
+    solver: Solver = "native",
+) -> Recovery:
+    """Iterative support detection (Wang and Yin): `ir2` with blocks of one element."""
+    return ir2(A, y, 1, noise_std, rounds=rounds, beta=beta, solver=solver)
+
+
+def _default_beta(noise_std: float | None) -> float:
+    noisy = noise_std is not None and check_number("noise_std", noise_std, low=0) > 0
+    return 2.0 if noisy else 4.0
+
+
 @dataclass(frozen=True)
 class _Reweighting:
     """Algorithm 3.2.2. `rho` turns on the weight update and `beta` the support detection."""
@@ -103,6 +184,8 @@ class _Reweighting:
         done = 1
         while done < self.rounds and norms.any() and not solution.sparse:
             weights = 1 / (norms + rho) if rho else np.ones(len(norms))
+            if self.beta is not None:
+                weights[_detect_support(problem, norms, self.beta**-done)] = 0
             previous = solution.x
             solution = minimize(problem, weights, self.solver, _TOLERANCE)
             norms = block_norms(solution.x, problem.borders)
@@ -114,6 +197,13 @@ class _Reweighting:
         return Recovery(
             x=solution.x, converged=solution.converged, iterations=done, message=solution.message
         )
+
+
+def _detect_support(problem: Problem, norms: FloatArray, level: float) -> IntArray:
+    """Blocks of at least `level` times the largest norm, strongest first, as far as they fit."""
+    order = np.argsort(-norms, kind="stable")
+    fits = np.cumsum(problem.sizes[order]) <= _MOST_FREE * len(problem.y)
+    return order[: np.count_nonzero(fits & (norms[order] >= level * norms.max()))]
 
 
 def _prior_weights(prior_support: Support, reliability: float, count: int) -> FloatArray:

@@ -15,6 +15,9 @@ from subnyq.estimators.result import Result
 Blocks = int | Sequence[int] | IntArray
 """One size for all blocks, or the size of each in order."""
 
+NOISE_FLOOR = 1e-12
+"""The least noise power that a Bayesian method assumes, as a share of y's."""
+
 # Columns weaker than this share of the strongest are not lifted all the way, or a column of
 # rounding error would explain the data as cheaply as a real one.
 _WEAKEST_GAIN = 1e-4
@@ -26,9 +29,11 @@ class Recovery(Result):
 
     Attributes:
         x: The estimate, shape (N,); complex if A or y is. Always finite.
+        diverged: Message passing blew up, and `x` is only the best fit that it passed on the way.
     """
 
     x: Array
+    diverged: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,23 +84,30 @@ def recover(
 
     dtype = np.result_type(matrix, data)
     # Dividing by the peaks first keeps the squares below from overflowing at any scale.
-    matrix_peak, data_peak = float(np.abs(matrix).max()), float(np.abs(data).max())
+    matrix_peak, data_peak = _peak(matrix), _peak(data)
     if matrix_peak == 0 or data_peak == 0:
         message = "A is zero, so y says nothing about x" if data_peak else ""
         return Recovery(
             x=np.zeros(columns, dtype), converged=not message, iterations=0, message=message
         )
-    matrix, data = matrix * (1 / matrix_peak), data / data_peak
+    matrix, data = np.multiply(matrix, 1 / matrix_peak, dtype=dtype, order="C"), data / data_peak
     gains = _column_gains(matrix, borders if equalize else np.array([0, columns]))
+    matrix *= 1 / gains
     data_rms = float(np.sqrt(power(data).mean()))
     problem = Problem(
-        A=np.ascontiguousarray(matrix * (1 / gains), dtype),
+        A=matrix,
         y=np.ascontiguousarray(data / data_rms, dtype),
         borders=borders,
         noise_std=None if noise_std is None else min(noise_std / data_peak / data_rms, 1e50),
     )
     result = method(problem)
     return replace(result, x=result.x * (data_rms / gains) * (data_peak / matrix_peak))
+
+
+def at_limit(x: Array, iterations: int) -> Recovery:
+    """The result of a method that was still moving when it ran out of iterations."""
+    message = f"still changing after max_iterations={iterations}"
+    return Recovery(x=x, converged=False, iterations=iterations, message=message)
 
 
 def block_borders(blocks: Blocks, length: int) -> IntArray:
@@ -129,7 +141,22 @@ def block_norms(x: Array, borders: IntArray) -> FloatArray:
     return np.sqrt(block_sums(power(x), borders))
 
 
+def orthogonal_rows(problem: Problem) -> tuple[Array, Array, FloatArray]:
+    """A and y after the rotation that makes A's rows orthogonal, and those rows' energies."""
+    energies, basis = np.linalg.eigh(problem.A @ problem.A.conj().T)
+    energies[energies < 1e-13 * energies[-1]] = 0
+    rotation = basis.conj().T
+    return rotation @ problem.A, rotation @ problem.y, energies
+
+
+def _peak(values: Array) -> float:
+    parts = np.ascontiguousarray(values).view(np.float64)
+    return float(max(parts.max(), -parts.min()))
+
+
 def _column_gains(matrix: Array, borders: IntArray) -> FloatArray:
     sizes = np.diff(borders)
-    gains = np.sqrt(block_sums(power(matrix).sum(axis=0), borders) / sizes)
+    parts = matrix.view(np.float64)
+    energies = np.einsum("ij,ij->j", parts, parts).reshape(matrix.shape[1], -1).sum(axis=1)
+    gains = np.sqrt(block_sums(energies, borders) / sizes)
     return np.repeat(np.maximum(gains, _WEAKEST_GAIN * gains.max()), sizes)

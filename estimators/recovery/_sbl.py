@@ -1,23 +1,24 @@
-"""Sparse Bayesian learning: x is Gaussian with variances that are fitted to y."""
+"""Methods that treat x as Gaussian and fit its variances to y: sparse Bayesian learning, IRLS."""
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import cho_solve, get_blas_funcs, get_lapack_funcs
 
-from subnyq._checks import check_integer
+from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import Array, FloatArray
 from subnyq.estimators.recovery._problem import (
+    NOISE_FLOOR,
     Blocks,
     Problem,
     Recovery,
+    at_limit,
     block_sums,
     power,
     recover,
 )
 
-_NOISE_FLOOR = 1e-12  # of y's power; keeps the covariance positive definite
-_SETTLED = 1e-4
-_PRUNE = 1e-3
+# A column leaves the model once y accounts for less than this share of its variance.
+_PRUNE = 1e-5
 
 
 def block_sbl(
@@ -26,65 +27,166 @@ def block_sbl(
     blocks: Blocks = 8,
     noise_std: float | None = None,
     *,
+    tolerance: float = 0.03,
     max_iterations: int = 300,
 ) -> Recovery:
     """Block sparse Bayesian learning: one variance per block, by MacKay's fixed-point rule.
 
     Args:
         noise_std: None learns the noise level too.
+        tolerance: Stop when x moves by less than this share of its posterior standard deviation.
     """
+    check_positive("tolerance", tolerance)
     check_integer("max_iterations", max_iterations, 1)
-    return recover(lambda problem: _learn_blocks(problem, max_iterations), A, y, blocks, noise_std)
 
-
-def _learn_blocks(problem: Problem, max_iterations: int) -> Recovery:
-    rows, columns = problem.A.shape
-    A, sizes, borders = np.asfortranarray(problem.A), problem.sizes, problem.borders
-    kept = np.arange(columns)
-    variances = np.full(len(sizes), rows / columns)
-    noise = 0.01 if problem.noise_std is None else max(problem.noise_std**2, _NOISE_FLOOR)
-    x = np.zeros(columns, A.dtype)
-    for iteration in range(1, max_iterations + 1):
-        spread = np.repeat(variances, sizes)
-        match, resolution, residual = _posterior(A, problem.y, spread, noise)
-        previous, x = x, np.zeros_like(x)
-        x[kept] = spread * match
-        determined = spread * resolution
-        uncertainty = max(spread @ (1 - determined), _NOISE_FLOOR)
-        if power(x - previous).sum() < _SETTLED * uncertainty:
-            return Recovery(x=x, converged=True, iterations=iteration)
-
-        if problem.noise_std is None:
-            freedom = max(rows - determined.sum(), 1e-6)
-            noise = max(noise**2 * residual / freedom, _NOISE_FLOOR)
-        growth = block_sums(power(match), borders) / (block_sums(resolution, borders) + 1e-300)
-        variances *= growth
-        alive = (growth > 1) | (block_sums(determined, borders) * growth > _PRUNE * sizes)
-        if not alive.any():
-            return Recovery(x=np.zeros_like(x), converged=True, iterations=iteration)
-        if not alive.all():
-            keep = np.repeat(alive, sizes)
-            A, kept, sizes, variances = A[:, keep], kept[keep], sizes[alive], variances[alive]
+    def solve(problem: Problem) -> Recovery:
+        model, sizes = _GaussianModel(problem), problem.sizes
+        variances = np.full(len(sizes), model.flat_variance)
+        for iteration in range(1, max_iterations + 1):
+            if model.update(np.repeat(variances, sizes)) < tolerance:
+                return Recovery(x=model.x, converged=True, iterations=iteration)
             borders = np.concatenate([[0], np.cumsum(sizes)])
-    return Recovery(
-        x=x, converged=False, iterations=max_iterations, message="stopped at max_iterations"
-    )
+            determined = block_sums(model.determined, borders)
+            growth = block_sums(power(model.mean), borders) / (variances * determined + 1e-300)
+            # Overshooting small changes saves a quarter of the iterations.
+            variances = variances * growth * np.sqrt(np.clip(growth, 0.5, 2))
+            alive = (growth > 1) | (determined * growth > _PRUNE * sizes)
+            if not alive.any():
+                return Recovery(x=np.zeros_like(model.x), converged=True, iterations=iteration)
+            model.keep(np.repeat(alive, sizes))
+            sizes, variances = sizes[alive], variances[alive]
+        return at_limit(model.x, max_iterations)
+
+    return recover(solve, A, y, blocks, noise_std)
 
 
-def _posterior(
-    A: Array, y: Array, variances: FloatArray, noise: float
-) -> tuple[Array, FloatArray, float]:
-    """A' h, the diagonal of A' inv(C) A and |h|^2, where C = cov(y) and h = inv(C) y.
+def pc_sbl(
+    A: ArrayLike,
+    y: ArrayLike,
+    noise_std: float | None = None,
+    *,
+    coupling: float = 1.0,
+    tolerance: float = 0.003,
+    max_iterations: int = 300,
+) -> Recovery:
+    """Pattern-coupled sparse Bayesian learning (Fang, Shen, Li and Wang), which needs no borders.
 
-    The posterior of x has mean variances * A' h and variance variances - variances^2 * diagonal.
+    Args:
+        coupling: How far an element's precision depends on its two neighbours', 0 to 1.
+        noise_std, tolerance: As for `block_sbl`.
     """
-    gram, multiply = get_blas_funcs(("herk" if np.iscomplexobj(A) else "syrk", "trmm"), (A,))
-    cholesky, invert = get_lapack_funcs(("potrf", "trtri"), (A,))
+    check_number("coupling", coupling, 0, 1)
+    check_positive("tolerance", tolerance)
+    check_integer("max_iterations", max_iterations, 1)
+
+    def couple(values: FloatArray) -> FloatArray:
+        return np.convolve(values, [coupling, 1, coupling])[1:-1]
+
+    def solve(problem: Problem) -> Recovery:
+        model = _GaussianModel(problem)
+        variances = np.full(len(model.x), model.flat_variance)
+        for iteration in range(1, max_iterations + 1):
+            before = model.uncertainty
+            # On clean data x comes to rest long before the variances of its zeros do.
+            if model.update(variances) < tolerance and model.uncertainty > 0.95 * before:
+                return Recovery(x=model.x, converged=True, iterations=iteration)
+            energy = power(model.mean) + variances * np.maximum(1 - model.determined, 0)
+            refitted = 1 / couple(1 / (couple(energy) + NOISE_FLOOR))
+            variances = (
+                refitted * np.clip(refitted / variances, 0.5, 2) ** 0.8
+            )  # overshoot, for speed
+        return at_limit(model.x, max_iterations)
+
+    return recover(solve, A, y, 1, noise_std)
+
+
+def irls(
+    A: ArrayLike,
+    y: ArrayLike,
+    noise_std: float | None = None,
+    *,
+    p: float = 0.0,
+    max_iterations: int = 1000,
+) -> Recovery:
+    """Iteratively reweighted least squares for the least sum of |x|^p (Chartrand and Yin).
+
+    Args:
+        noise_std: None or 0 asks for A x = y.
+        p: 0 to 1.
+    """
+    check_number("p", p, 0, 1)
+    check_integer("max_iterations", max_iterations, 1)
+
+    def solve(problem: Problem) -> Recovery:
+        matrix, noise = np.asfortranarray(problem.A), (problem.noise_std or 0.0) ** 2
+        x = np.zeros(matrix.shape[1], matrix.dtype)
+        smoothing = 1.0
+        for iteration in range(1, max_iterations + 1):
+            variances = (power(x) + smoothing) ** (1 - p / 2)
+            factor = _covariance_factor(matrix, variances, noise)
+            dual = cho_solve((factor, True), problem.y, check_finite=False)
+            previous, x = x, variances * (dual.conj() @ matrix).conj()
+            if power(x - previous).sum() <= 1e-4 * smoothing * power(x).sum():
+                if smoothing < max(1e-10, 0.1 * noise):
+                    return Recovery(x=x, converged=True, iterations=iteration)
+                smoothing /= 10
+        return at_limit(x, max_iterations)
+
+    return recover(solve, A, y, 1, noise_std)
+
+
+class _GaussianModel:
+    """The posterior of x under independent Gaussian priors, on the columns still kept.
+
+    Attributes:
+        x: Posterior mean of all N elements.
+        mean: The same for the kept columns only.
+        determined: For each kept column, the share of its prior variance that y removes.
+        uncertainty: The sum of the posterior variances.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        rows, columns = problem.A.shape
+        self._A, self._y = np.asfortranarray(problem.A), problem.y
+        self._kept = np.arange(columns)
+        self._learns_noise = problem.noise_std is None
+        self._noise = 0.01 if problem.noise_std is None else max(problem.noise_std**2, NOISE_FLOOR)
+        self.flat_variance = rows / columns
+        self.x = self.mean = np.zeros(columns, problem.A.dtype)
+        self.determined = np.zeros(columns)
+        self.uncertainty = float(rows)
+
+    def keep(self, columns: Array) -> None:
+        """Fix at zero the kept columns where the mask `columns` is false."""
+        if not columns.all():
+            self._A, self._kept = np.asfortranarray(self._A[:, columns]), self._kept[columns]
+
+    def update(self, variances: FloatArray) -> float:
+        """Adopt new prior variances. Returns how far x moved, in posterior standard deviations."""
+        factor = _covariance_factor(self._A, variances, self._noise)
+        whitener = get_lapack_funcs("trtri", (factor,))(factor, lower=1, overwrite_c=1)[0]
+        white = get_blas_funcs("trmm", (factor,))(1.0, whitener, self._A, lower=1)
+        data = (whitener @ self._y).conj()
+        parts = white.T.view(np.float64)
+        self.mean = variances * (data @ white).conj()
+        self.determined = variances * np.einsum("ij,ij->i", parts, parts)
+        if self._learns_noise:
+            freedom = max(len(data) - self.determined.sum(), 1e-6)
+            misfit = self._noise**2 * power(data @ whitener).sum()
+            self._noise = max(misfit / freedom, NOISE_FLOOR)
+
+        previous, self.x = self.x, np.zeros_like(self.x)
+        self.x[self._kept] = self.mean
+        self.uncertainty = max(variances @ (1 - self.determined), NOISE_FLOOR)
+        return float(np.sqrt(power(self.x - previous).sum() / self.uncertainty))
+
+
+def _covariance_factor(A: Array, variances: FloatArray, noise: float) -> Array:
+    """Lower Cholesky factor of A diag(variances) A' + noise I, for A in Fortran order."""
+    gram = get_blas_funcs("herk" if np.iscomplexobj(A) else "syrk", (A,))
     covariance = gram(1.0, A * np.sqrt(variances), lower=1)
     diagonal = np.einsum("ii->i", covariance)
-    diagonal += max(noise, 1e-13 * diagonal.real.max())
-    whitener = invert(cholesky(covariance, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0]
-    white, data = multiply(1.0, whitener, A, lower=1), (whitener @ y).conj()
-    parts = white.T.view(np.float64)
-    resolution = np.einsum("ij,ij->i", parts, parts)
-    return (data @ white).conj(), resolution, float(power(data @ whitener).sum())
+    # The second bound stays above rounding error, so the factor exists at any rank.
+    diagonal += max(noise, 1e-14 * diagonal.real.sum())
+    factor: Array = get_lapack_funcs("potrf", (A,))(covariance, lower=1, overwrite_a=1)[0]
+    return factor

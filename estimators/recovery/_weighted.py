@@ -92,40 +92,52 @@ def _independent_rows(A: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatAr
 def _solve_native(
     A: FloatArray, y: FloatArray, borders: IntArray, radius: float, tolerance: float
 ) -> Solution:
-    """Unit weights, by the interior-point method. Each block is a cone, and so is the noise."""
+    """Unit weights. Weights many decades apart can stall the method; it then whitens the rows."""
+    solution = _follow_path(A, y, borders, np.full(len(y), radius), tolerance)
+    if solution.converged:
+        return solution
+    basis, strengths, directions = svd(A, full_matrices=False, check_finite=False)
+    white = _follow_path(directions, y @ basis / strengths, borders, radius / strengths, tolerance)
+    return replace(white, iterations=solution.iterations + white.iterations)
+
+
+def _follow_path(
+    A: FloatArray, y: FloatArray, borders: IntArray, radii: FloatArray, tolerance: float
+) -> Solution:
+    """Each block is a cone, and so is the residual, which lies in an ellipsoid of these radii."""
+    noisy = bool(radii.any())
     equations, count = len(y), len(borders) - 1
     # In this unit the blocks of the solution have norms near 1, where the iteration starts.
-    unit = float(np.linalg.norm(y) / np.linalg.norm(A) * np.sqrt(A.shape[1] / count))
+    unit = float(np.linalg.norm(y) / np.linalg.norm(A) * np.sqrt(A.shape[1] / count)) / 2
     starts = borders + np.arange(count + 1)
     end = int(starts[-1])
     tails = np.delete(np.arange(end), starts[:-1])
     b = y / unit
-    rows = np.zeros((end + equations + 1, equations + 1) if radius else (end, equations))
+    rows = np.zeros((end + equations + 1, equations + 1) if noisy else (end, equations))
     rows[tails, :equations] = A.T
-    if radius:
+    if noisy:
         rows[end, equations] = 1
-        np.fill_diagonal(rows[end + 1 :], radius / unit)
+        np.fill_diagonal(rows[end + 1 :], radii / unit)
         starts, b = np.append(starts, len(rows)), np.append(b, 1.0)
 
-    best, error, steps = np.zeros(A.shape[1]), np.inf, 0
-    support = np.zeros(count, bool)
+    x = slack = np.zeros(len(rows))
+    error, steps = np.inf, 0
     heads, size = starts[:count], np.linalg.norm(y) / unit
     for iterate in central_path(rows, b, starts):
         steps += 1
-        cost = iterate.x[heads].sum()
-        gap = iterate.x @ iterate.slack / cost
+        gap = iterate.x @ iterate.slack / iterate.x[heads].sum()
         distance = max(gap, np.linalg.norm(b - iterate.x @ rows) / size)
         if distance < error:
-            best, error = unit * iterate.x[tails], distance
-            margin = 1 - block_norms(iterate.slack[tails], borders)
-            support = iterate.x[heads] > margin * cost / count
-        if error < tolerance or distance > 100 * error:
+            (x, slack), error = iterate, distance
+        if error < tolerance or (error < 1e-3 and distance > 100 * error):
             break
 
+    best = unit * x[tails]
     if error > max(tolerance, _ACCEPTABLE):
         message = f"the interior-point method stalled at a relative error of {error:.1e}"
         return Solution(x=best, converged=False, iterations=steps, message=message)
-    exact = None if radius else _exact_fit(A, y, np.repeat(support, np.diff(borders)))
+    support = x[heads] > (1 - block_norms(slack[tails], borders)) * x[heads].mean()
+    exact = None if noisy else _exact_fit(A, y, np.repeat(support, np.diff(borders)))
     ceiling = block_norms(best, borders).sum() * (1 + 10 * error)
     if exact is not None and block_norms(exact, borders).sum() <= ceiling:
         return Solution(x=exact, converged=True, iterations=steps, sparse=True)
