@@ -1,0 +1,167 @@
+"""Element positions, the directions that they can tell apart, and steering vectors.
+
+Inside the package a direction is the part of the unit vector towards the source that the array
+senses: its sine for a line, its (x, y) for a flat array, and all of it for a solid one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from subnyq._checks import check_array, check_integer, check_positive
+from subnyq._numeric import ComplexArray, FloatArray
+from subnyq.errors import InputError
+
+_THIN = 5e-3  # an array this much thinner than it is long has no extent that way
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Element coordinates in wavelengths, shape (elements, 1, 2 or 3): line, flat or solid."""
+
+    coordinates: FloatArray
+
+    @classmethod
+    def of(cls, array: object, wavelength: float = 1.0) -> "Geometry":
+        """Check positions of shape (N,) or (N, 1 to 3) and drop the axes that they do not span."""
+        given = check_array("array", array, ndim=(1, 2))
+        given = given.reshape(len(given), -1)
+        if np.iscomplexobj(given) or given.shape[1] > 3 or len(given) < 2:
+            raise InputError(
+                "array must hold a real x, or x, y, or x, y, z for each of at least 2 elements, "
+                f"not {given.dtype} of shape {given.shape}"
+            )
+        positions = np.zeros((len(given), 3))
+        positions[:, : given.shape[1]] = given / check_positive("wavelength", wavelength)
+        if not np.ptp(positions, axis=0).any():
+            raise InputError(f"array must have an extent, but every element is at {given[0]}")
+        _, extent, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
+        rank = int(np.sum(extent > _THIN * extent[0]))
+        if rank == 1:
+            leading = axes[0][np.abs(axes[0]) > _THIN][0]
+            return cls(positions @ (axes[0] * np.sign(leading))[:, None])
+        if rank == 3:
+            return cls(positions)
+        if np.std(positions[:, 2]) * np.sqrt(len(positions)) > 4 * _THIN * extent[0]:
+            raise InputError(
+                "array is flat, so it must lie in a plane of constant z for azimuth to be unique, "
+                f"but z spans {np.ptp(given[:, 2]):.4g}; rotate the coordinates"
+            )
+        return cls(positions[:, :2].copy())
+
+    @property
+    def elements(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def rank(self) -> int:
+        return int(self.coordinates.shape[1])
+
+    @cached_property
+    def phase_spread(self) -> FloatArray:
+        """S such that |S du| is the rms phase in radians by which two directions differ.
+
+        A uniform line has its first null at 1.8.
+        """
+        centred = self.coordinates - self.coordinates.mean(axis=0)
+        return np.asarray(2 * np.pi * np.linalg.qr(centred).R / np.sqrt(self.elements))
+
+    @cached_property
+    def sharpness(self) -> float:
+        """The most rms phase that a unit change of direction can cause."""
+        return float(np.linalg.norm(self.phase_spread, 2))
+
+    def steering(self, directions: FloatArray) -> ComplexArray:
+        """Steering vectors (elements, K) of directions (K, rank)."""
+        return np.asarray(np.exp(2j * np.pi * (self.coordinates @ directions.T)))
+
+    def directions(self, angles: object, elevations: object = 0.0) -> FloatArray:
+        """Directions (K, rank) of angles and elevations in degrees."""
+        angle = np.radians(np.atleast_1d(check_array("angles", angles, ndim=(0, 1))))
+        elevation = np.radians(check_array("elevations", elevations, ndim=(0, 1)))
+        if elevation.size not in (1, angle.size):
+            raise InputError(f"elevations must number 1 or {angle.size}, not {elevation.size}")
+        if self.rank == 1:
+            return np.asarray(np.sin(angle) * np.cos(elevation))[:, None]
+        level = np.cos(elevation)
+        axes = np.broadcast_arrays(level * np.cos(angle), level * np.sin(angle), np.sin(elevation))
+        return np.column_stack(axes[: self.rank])
+
+    def angles(self, directions: FloatArray) -> FloatArray:
+        """Degrees from broadside for a line, else azimuth from 0 to 360."""
+        if self.rank == 1:
+            return np.asarray(np.degrees(np.arcsin(np.clip(directions[:, 0], -1, 1))))
+        azimuth = np.degrees(np.arctan2(directions[:, 1], directions[:, 0]))
+        return np.asarray((azimuth + 360) % 360)
+
+    def elevations(self, directions: FloatArray) -> FloatArray | None:
+        """Degrees above the x-y plane, which a line cannot tell."""
+        if self.rank == 1:
+            return None
+        level = np.degrees(np.arccos(np.minimum(np.hypot(directions[:, 0], directions[:, 1]), 1)))
+        return np.asarray(level if self.rank == 2 else np.copysign(level, directions[:, 2]))
+
+    def nearest_real(self, directions: FloatArray) -> FloatArray:
+        """The nearest directions (..., rank) from which a wave can come."""
+        length = np.linalg.norm(directions, axis=-1, keepdims=True)
+        return np.asarray(directions / np.maximum(length, 1e-300 if self.rank == 3 else 1))
+
+    def tangents(self, directions: FloatArray) -> FloatArray:
+        """Unit vectors (K, 1 or 2, rank) along which each direction can move, its angle first."""
+        if self.rank == 1:
+            return np.ones((len(directions), 1, 1))
+        azimuth = np.arctan2(directions[:, 1], directions[:, 0])
+        around = np.column_stack([-np.sin(azimuth), np.cos(azimuth), np.zeros_like(azimuth)])
+        upward = directions if self.rank == 3 else np.array([0.0, 0.0, 1.0])
+        return np.stack([around, np.cross(around, upward)], axis=1)[:, :, : self.rank]
+
+    def surroundings(self, directions: FloatArray, reach: float, points: int) -> FloatArray:
+        """A row or square of directions around each one, `points` a side: (K, n, rank)."""
+        tangents = self.tangents(directions)
+        stencil = np.indices((points,) * tangents.shape[1]).reshape(tangents.shape[1], -1).T
+        moves = reach * (2 * stencil / (points - 1) - 1) @ tangents
+        return self.nearest_real(directions[:, None] + moves)
+
+    def slopes(self, directions: FloatArray) -> ComplexArray:
+        """Derivatives of the steering vectors along `tangents`: (elements, K, 1 or 2)."""
+        phase = 2j * np.pi * np.einsum("nr,ktr->nkt", self.coordinates, self.tangents(directions))
+        return np.asarray(phase * self.steering(directions)[:, :, None])
+
+
+def ula(elements: int, spacing: float = 0.5) -> FloatArray:
+    """Positions of a uniform line array along x, `spacing` wavelengths apart."""
+    count = check_integer("elements", elements, 2)
+    return check_positive("spacing", spacing) * np.arange(count, dtype=np.float64)
+
+
+def uca(elements: int, spacing: float = 0.5) -> FloatArray:
+    """Positions (x, y) of a circle whose neighbours are `spacing` apart, anticlockwise from +x."""
+    count = check_integer("elements", elements, 3)
+    radius = check_positive("spacing", spacing) / (2 * np.sin(np.pi / count))
+    turn = 2 * np.pi * np.arange(count) / count
+    return np.asarray(radius * np.column_stack([np.cos(turn), np.sin(turn)]))
+
+
+def ura(rows: int, columns: int, spacing: float = 0.5) -> FloatArray:
+    """Positions (x, y) of a rectangle, row after row; a row runs along x."""
+    y, x = np.indices((check_integer("rows", rows, 1), check_integer("columns", columns, 1)))
+    return np.asarray(check_positive("spacing", spacing) * np.column_stack([x.ravel(), y.ravel()]))
+
+
+def is_line(array: object) -> bool:
+    """Whether the positions are collinear, so that angles count from broadside."""
+    return Geometry.of(array).rank == 1
+
+
+def steering(
+    array: object, angles: object, *, elevations: object = 0.0, wavelength: float = 1.0
+) -> ComplexArray:
+    """Steering vectors exp(+j 2 pi position . u / wavelength), shape (elements, angles).
+
+    u points at the source, so the nearer element leads in phase. `angles` are degrees from
+    broadside for a line, positive towards +x (+y for a line along y), and otherwise azimuths from
+    +x towards +y.
+    """
+    geometry = Geometry.of(array, wavelength)
+    return geometry.steering(geometry.directions(angles, elevations))
