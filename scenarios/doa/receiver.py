@@ -1,0 +1,153 @@
+"""The back end: snapshots from the bitstream, their corrections, and the estimators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.waveform import from_rails
+from subnyq.errors import CheckError, InputError
+from subnyq.estimators import doa
+from subnyq.estimators.result import Result
+from subnyq.scenarios.doa.hardware import CALIBRATION, core_design
+from subnyq.scenarios.doa.settings import DoaSettings
+from subnyq.scenarios.scenario import Estimator
+
+_FAINT = 0.1  # of the median amplitude: an element below it is dead
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """What arrived from the elements that work.
+
+    Attributes:
+        samples: (live elements, time), in the units of the input. Lost I/Q snapshots are left out;
+            lost real samples are 0.
+        times: The place of each column in the record.
+        live: Which of the array's elements the rows are.
+        gains: Each row's measured gain; 1 without calibration.
+    """
+
+    samples: Array
+    times: IntArray
+    live: BoolArray
+    gains: ComplexArray
+    sources: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bearings(Result):
+    """An estimator's answer.
+
+    Attributes:
+        latest: From the whole record, or from the last window when tracking.
+        angles: Degrees, (windows, sources); NaN for a source that was not found.
+        times: The middle of each window, in snapshots.
+        dropped: The elements that were left out as dead, counted from 0.
+    """
+
+    latest: doa.Directions
+    angles: FloatArray
+    times: FloatArray
+    dropped: tuple[int, ...]
+
+
+def decode(design: DoaSettings, capture: Capture) -> Snapshots:
+    """The main record, with the dead elements found and the gains measured."""
+    samples, arrived = _read(design, capture, MAIN, design.signal.snapshots)
+    samples /= capture.known.get("gain", 1.0)
+    gains, positions = np.ones(len(samples), complex), design.positions
+    if design.rails == 1:
+        times, level = np.arange(len(arrived)), samples.std(axis=1)
+        live = level > _FAINT * np.median(level)
+    else:
+        times, samples = np.flatnonzero(arrived), samples[:, arrived]
+        live = doa.live_elements(samples)
+    if design.calibration.enabled:
+        beacon, heard = _read(design, capture, CALIBRATION, design.calibration.snapshots)
+        beacon = beacon[:, heard]
+        if design.adc.bits == 1:
+            beacon = doa.arcsine_correction(beacon, floor=0)
+        gains = doa.calibrate(beacon, positions, design.calibration.angle)
+        live = np.abs(gains) > _FAINT * np.quantile(np.abs(gains), 0.9)
+        gains[~live] = 1
+    if not design.receiver.drop_dead:
+        live[:] = True
+    if live.sum() < 2 or doa.is_line(positions[live]) != doa.is_line(positions):
+        dead = np.flatnonzero(~live).tolist()
+        raise CheckError(f"too little of the array is left without its dead elements {dead}")
+    sources = capture.known.get("sources", design.signal.count)
+    return Snapshots(samples[live], times, live, gains[live], sources)
+
+
+def _read(
+    design: DoaSettings, capture: Capture, record: str, length: int
+) -> tuple[Array, BoolArray]:
+    """Volts as (elements, time), 0 where lost, and which snapshots arrived."""
+    core = core_design(design)
+    codes, arrived = capture.packets(core, record).gather(length * core.channels)
+    arrived = arrived[:: core.channels]
+    if not arrived.any():
+        raise CheckError(f"no packet of the {record} record arrived")
+    volts = design.adc.volts(codes).reshape(length, -1)
+    if design.receiver.remove_dc:
+        volts -= volts[arrived].mean(axis=0)
+    volts[~arrived] = 0
+    return from_rails(volts, design.rails == 2).T, arrived
+
+
+def locate(
+    design: DoaSettings, snapshots: Snapshots, name: str, estimator: Estimator, **options: object
+) -> Bearings:
+    """Run an estimator on the record, or on each tracking window. `options` go to it."""
+    positions, sources = design.positions[snapshots.live], snapshots.sources
+    results: list[doa.Directions] = []
+
+    def estimate(Y: Array, *_: object) -> doa.Directions:
+        if design.rails == 1:
+            results[:] = [_wideband(design, Y, positions, sources, name)]
+        else:
+            Y = doa.arcsine_correction(Y) if design.receiver.arcsine else Y
+            results[:] = [estimator(Y / snapshots.gains[:, None], positions, sources, **options)]
+        return results[0]
+
+    length = len(snapshots.times)
+    window = min(design.receiver.window or length, length)
+    path = doa.track(
+        snapshots.samples,
+        positions,
+        sources,
+        window=window,
+        hop=design.receiver.hop,
+        estimator=estimate,
+    )
+    dropped = tuple(np.flatnonzero(~snapshots.live).tolist())
+    notes = [path.message if design.receiver.window else results[0].message]
+    notes += [f"left out dead elements {list(dropped)}"] * bool(dropped)
+    return Bearings(
+        latest=results[0],
+        angles=path.angles,
+        times=(snapshots.times[path.stops - window] + snapshots.times[path.stops - 1]) / 2,
+        dropped=dropped,
+        converged=path.converged,
+        iterations=path.iterations,
+        message="; ".join(filter(None, notes)),
+    )
+
+
+def _wideband(
+    design: DoaSettings, signals: Array, positions: FloatArray, sources: int, name: str
+) -> doa.Directions:
+    if name not in doa.ESTIMATORS:
+        raise InputError(f"a real recording needs a built-in estimator, not {name}")
+    band = design.receiver.band
+    return doa.wideband(
+        signals,
+        positions,
+        sources,
+        sample_rate=design.clock.rate,
+        speed=design.signal.speed,
+        method=name,
+        band=(band[0], band[1]) if band else None,
+    )

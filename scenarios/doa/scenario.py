@@ -1,0 +1,116 @@
+"""The `doa` scenario."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from subnyq.emulator.bench import Bench, Progress
+from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.recording import Recording
+from subnyq.emulator.streams import Streams
+from subnyq.estimators import doa
+from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.doa import experiments, hardware, picture, receiver, scoring, stimulus
+from subnyq.scenarios.doa.receiver import Bearings, Snapshots
+from subnyq.scenarios.doa.settings import DoaSettings
+from subnyq.scenarios.doa.stimulus import Scene
+from subnyq.scenarios.metrics import Score
+from subnyq.scenarios.scenario import Acquisition, Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
+    """Section V of Stoica, Babu and Li, behind an emulated array."""
+
+    name = "doa"
+    summary = "Direction finding with an antenna or microphone array and the SPICE family"
+    settings = DoaSettings()
+    estimators = dict(doa.ESTIMATORS)
+    default_estimators = ("spice_plus", "spice_ml", "music")
+    metrics = scoring.METRICS
+    presets = {
+        "paper": experiments.PAPER,
+        "realistic": {
+            **DoaSettings().at_level("typical").changes(),
+            "array.dead_elements": 0,
+            "adc.stuck_bit": -1,
+        },
+        "tracking": experiments.TRACKING,
+    }
+    small = {"signal.snapshots": 24}
+
+    def recording_values(self, settings: DoaSettings, recording: Recording) -> dict[str, Any]:
+        return stimulus.recording_values(settings, recording)
+
+    def core_design(self, settings: DoaSettings) -> CoreDesign:
+        return hardware.core_design(settings)
+
+    def stimulus(
+        self, settings: DoaSettings, streams: Streams, recording: Recording | None
+    ) -> Scene:
+        if recording is None:
+            return stimulus.synthetic_scene(settings, streams)
+        return stimulus.recorded_scene(settings, recording)
+
+    def acquire(self, settings: DoaSettings, truth: Scene, bench: Bench) -> Acquisition:
+        return hardware.acquire(settings, truth, bench)
+
+    def decode(self, design: DoaSettings, capture: Capture) -> Snapshots:
+        return receiver.decode(design, capture)
+
+    def estimate(
+        self, design: DoaSettings, observation: Snapshots, name: str, progress: Progress
+    ) -> Bearings:
+        return receiver.locate(design, observation, name, self.estimators[name])
+
+    def score(self, settings: DoaSettings, truth: Scene, result: Bearings) -> dict[str, Score]:
+        return scoring.score(truth.angles, result)
+
+    def describe(self, design: DoaSettings, result: Bearings) -> dict[str, Any]:
+        found = result.latest
+        estimate = {"angles": found.angles.tolist(), "reference": picture.angle_label(design)}
+        if found.elevations is not None:
+            estimate["elevations"] = found.elevations.tolist()
+        estimate["vote_share" if design.rails == 1 else "power"] = found.power.tolist()
+        estimate["resolved"] = found.resolved
+        if result.dropped:
+            estimate["dead_elements"] = list(result.dropped)
+        if design.receiver.window:
+            estimate["track"] = [
+                {"time": float(time), "angles": angles[~np.isnan(angles)].tolist()}
+                for time, angles in zip(result.times, result.angles, strict=True)
+            ]
+        return estimate
+
+    def draw(
+        self,
+        figure: "Figure",
+        settings: DoaSettings,
+        truth: Scene | None,
+        results: Mapping[str, Bearings],
+    ) -> None:
+        picture.draw(figure, settings, truth.angles if truth else None, results)
+
+    def waveform(self, settings: DoaSettings, truth: Scene) -> Recording:
+        source = stimulus.element_signals(settings.at_level("off"), truth, Streams())
+        return Recording.from_array(
+            source(0, settings.signal.snapshots),
+            sample_rate=settings.clock.rate,
+            center_frequency=settings.signal.frequency,
+            name="stimulus",
+        )
+
+    def bounds(self, settings: DoaSettings) -> dict[str, dict[str, float]]:
+        bound = scoring.bound(settings)
+        names = ("rmse_deg", "inlier_rmse_deg") if bound else ()
+        return {name: {scoring.BOUND: bound} for name in names if bound}
+
+    def branches(self, settings: DoaSettings) -> int:
+        return settings.array.count
+
+    def experiments(self) -> Sequence[Experiment]:
+        return experiments.EXPERIMENTS
