@@ -137,7 +137,14 @@ class Trial:
         """Estimate and score. The estimators' results stay in `results`."""
         outcomes = []
         for name in estimators:
-            back_end, counts = self._acquire(name)
+            try:
+                back_end, counts = self._acquire(name)
+            except InputError as error:
+                if not self.scenario.estimator_parameter:
+                    raise
+                # This estimator could not build its hardware; the others still can.
+                outcomes.append(Outcome(name, "refused", str(error)))
+                continue
             outcome = back_end.estimate(name, self._watcher(name))
             outcome = replace(outcome, counts={**counts, **outcome.counts})
             if name in back_end.results:
