@@ -25,8 +25,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def fast_kernel(function: _Function) -> _Function:
-    """Like `kernel`, but sums may be reordered so that loops vectorise. NaN and inf still work."""
-    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+    """Like `kernel`, with fused multiply-adds.
+
+    Sums are never reordered. The compiler picks a loop's vector or scalar form at run time from the
+    arrays' addresses, so reordering would make one trial give different numbers on two workers. To
+    vectorise a sum, let the inner loop run over independent sums.
+    """
+    return _compile(function, fastmath={"contract"})
 
 
 def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
