@@ -1,0 +1,133 @@
+"""The back end: samples from the bitstream, at the times that the LFSR's seed gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._numeric import BoolArray, ComplexArray
+from subnyq.emulator.bench import Progress
+from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.waveform import from_rails
+from subnyq.errors import InputError
+from subnyq.estimators import hopping
+from subnyq.estimators.hopping import HopEstimate
+from subnyq.scenarios.hopping.settings import GATE_BITS, HoppingSettings
+from subnyq.scenarios.scenario import Estimator, call_with
+
+_FEWEST_SAMPLES = 4
+_GATE_BLOCK = 1 << 16
+_EXACT_TOLERANCE = 1e-4  # behind an ADC, more digits would only fit the quantisation
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """One value for each clock period, in the units of the input; 0 where not `present`.
+
+    Attributes:
+        hops: The number of hops, if the receiver is told it.
+    """
+
+    y: ComplexArray
+    present: BoolArray
+    hops: int | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reading(HopEstimate):
+    """An estimate in clock periods, with the samples that it was made from."""
+
+    received: Received
+
+
+def core_design(design: HoppingSettings) -> CoreDesign:
+    """A strobe on every clock, or on those whose LFSR byte is below the gate."""
+    gate = round(design.sampler.keep * 2**GATE_BITS)
+    is_gated = gate < 2**GATE_BITS
+    return CoreDesign(
+        name="hopping",
+        drive=LfsrDrive(design.lfsr.register(), GATE_BITS) if is_gated else None,
+        gate=gate if is_gated else None,
+        adc_bits=design.adc.bits,
+        channels=2,
+        packet_codes=2 * design.sampler.packet,
+    )
+
+
+def strobes(core: CoreDesign, count: int, start: int = 0) -> BoolArray:
+    """Which of `count` clock periods from `start` a faultless core samples."""
+    if not isinstance(core.drive, LfsrDrive) or core.gate is None:
+        return np.ones(count, bool)
+    kept = np.empty(count, bool)
+    for first in range(0, count, _GATE_BLOCK):
+        words = core.drive.lfsr.words(min(_GATE_BLOCK, count - first), GATE_BITS, start + first)
+        kept[first : first + _GATE_BLOCK] = words < core.gate
+    return kept
+
+
+def periods_to_run(design: HoppingSettings) -> int:
+    """The record, and as many more clock periods as it takes to fill its last packet."""
+    core, samples = core_design(design), design.signal.samples
+    short = -int(strobes(core, samples).sum()) % design.sampler.packet
+    if not short:
+        return samples
+    later = np.flatnonzero(strobes(core, int((4 * short + 40) / design.sampler.keep), samples))
+    if len(later) < short:
+        raise InputError(
+            f"sampler.keep must let this LFSR open the gate, which {design.sampler.keep} does not"
+        )
+    return samples + int(later[short - 1]) + 1
+
+
+def decode(design: HoppingSettings, capture: Capture) -> Received:
+    """Put each code that arrived at the time of its strobe."""
+    core = core_design(design)
+    present = strobes(core, design.signal.samples)
+    codes, arrived = capture.packets(core).gather(2 * int(present.sum()))
+    volts = design.adc.volts(codes) * arrived / capture.known.get("gain", 1.0)
+    y = np.zeros(len(present), np.complex128)
+    y[present] = from_rails(volts, True)
+    present[present.copy()] = arrived[::2]
+    told = design.search.hops
+    return Received(y, present, capture.known.get("hops") if told is None else told)
+
+
+def read(
+    design: HoppingSettings, received: Received, estimator: Estimator, progress: Progress
+) -> Reading:
+    """Run `estimator` with the options of ``design.search`` that it takes."""
+    if (count := int(received.present.sum())) < _FEWEST_SAMPLES:
+        # Scored as a miss: as a failed trial it would leave the rates too good.
+        return Reading(
+            hops=np.zeros(0, np.int64),
+            tones=(),
+            statistic=np.zeros(len(received.y)),
+            received=received,
+            converged=False,
+            iterations=0,
+            message=f"only {count} samples arrived",
+        )
+    search = design.search
+    found = call_with(
+        estimator,
+        received.y,
+        carriers=search.carriers,
+        hops=received.hops,
+        present=received.present,
+        chirps=search.chirps,
+        lambda1=search.lambda1,
+        lambda2=search.lambda2,
+        floor_db=search.floor_db,
+        window=search.window,
+        progress=progress,
+        **({"tolerance": _EXACT_TOLERANCE} if estimator is hopping.slr_exact else {}),
+    )
+    return Reading(
+        hops=np.sort(np.asarray(found.hops, np.int64)),
+        tones=tuple(getattr(found, "tones", ())),
+        statistic=getattr(found, "statistic", np.zeros(len(received.y))),
+        received=received,
+        converged=found.converged,
+        iterations=found.iterations,
+        message=found.message,
+    )

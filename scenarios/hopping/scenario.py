@@ -1,0 +1,156 @@
+"""The `hopping` scenario."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from subnyq.emulator.bench import Bench, Progress
+from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.front_ends import amplified, sampling_front_end
+from subnyq.emulator.recording import Recording
+from subnyq.emulator.streams import Streams
+from subnyq.estimators import hopping
+from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.hopping import experiments, picture, receiver, scoring, tuner
+from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
+from subnyq.scenarios.hopping.receiver import Reading, Received
+from subnyq.scenarios.hopping.settings import LEAST_SAMPLES, HoppingSettings
+from subnyq.scenarios.hopping.stimulus import Scene, recorded_scene, synthetic_scene
+from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
+from subnyq.scenarios.metrics import Score
+from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
+    """Angelosante, Giannakis and Sidiropoulos, behind an emulated amplifier and I/Q sampler."""
+
+    name = "hopping"
+    summary = "Hop instants and tones of frequency-hopping emitters, by sparse regression"
+    settings = HoppingSettings()
+    estimators = dict(hopping.ESTIMATORS)
+    default_estimators = ("slr_polish", "slr", "entropy")
+    metrics = scoring.METRICS
+    presets = {
+        "paper": HoppingSettings().at_level("off").changes(),
+        "realistic": {
+            **HoppingSettings().at_level("typical").changes(),
+            "signal.samples": 256,
+            "signal.pattern": "lfsr",
+            "signal.dwell": 40,
+            "signal.carrier_spread": 0.2,
+            "signal.fsk_deviation": 0.1,
+            "signal.near_far_db": 3,
+            "signal.snr_db": 20,
+            "sampler.keep": 0.75,
+            "search.count_known": False,
+        },
+        "chirps": {
+            "signal.pattern": "chirps",
+            "search.carriers": 20,
+            "search.chirps": (-PAPER_CHIRP, 0.0, PAPER_CHIRP),
+            "search.lambda1": 0.3,
+            "search.lambda2": 1.5,
+        },
+    }
+
+    def recording_values(self, settings: HoppingSettings, recording: Recording) -> dict[str, Any]:
+        least = LEAST_SAMPLES * (settings.tuner.decimation or (1 if recording.is_complex else 2))
+        check_recording(recording, channels=1, least_samples=least)
+        centre, decimation = tuner.choose_tuning(recording, settings.tuner)
+        return {
+            "clock.rate": rate_values(recording)["clock.rate"] / decimation,
+            "signal.samples": -(-recording.samples // decimation),
+            "tuner.centre": centre,
+            "tuner.decimation": decimation,
+        }
+
+    def core_design(self, settings: HoppingSettings) -> CoreDesign:
+        return receiver.core_design(settings)
+
+    def stimulus(
+        self, settings: HoppingSettings, streams: Streams, recording: Recording | None
+    ) -> Scene:
+        if recording is None:
+            return synthetic_scene(settings, streams)
+        return recorded_scene(settings, recording)
+
+    def acquire(self, settings: HoppingSettings, truth: Scene, bench: Bench) -> Acquisition:
+        sampler = sampling_front_end(settings, bench, amplified(settings, bench, truth.source))
+        with bench.cores(self.core_design(settings)) as core:
+            bitstream = bench.run(
+                core,
+                sampler,
+                windows=receiver.periods_to_run(settings),
+                clock=settings.clock,
+                link=settings.link,
+                lfsr=settings.lfsr,
+            )
+        known: dict[str, float] = {"gain": truth.gain}
+        if settings.search.count_known and truth.hops is not None:
+            known["hops"] = len(truth.hops)
+        return Acquisition({MAIN: bitstream}, known)
+
+    def decode(self, design: HoppingSettings, capture: Capture) -> Received:
+        return receiver.decode(design, capture)
+
+    def estimate(
+        self, design: HoppingSettings, observation: Received, name: str, progress: Progress
+    ) -> Reading:
+        return receiver.read(design, observation, self.estimators[name], progress)
+
+    def score(self, settings: HoppingSettings, truth: Scene, result: Reading) -> dict[str, Score]:
+        return scoring.score(settings, truth, result)
+
+    def describe(self, design: HoppingSettings, result: Reading) -> dict[str, Any]:
+        clock = tuner.input_clock(design)
+        per_radian = clock.rate / (2 * math.pi)
+        return {
+            "hops": tuner.input_samples(result.hops, design.tuner).tolist(),
+            "tones": [
+                {
+                    "carrier": float(tone.frequency(tone.start)) * per_radian,
+                    "start": tone.start,
+                    "stop": tone.stop,
+                    "amplitude": abs(tone.amplitude),
+                    "phase": cmath.phase(complex(tone.waveform(tone.start))),
+                    "chirp": tone.chirp * per_radian,
+                }
+                for tone in (tuner.input_tone(found, design.tuner) for found in result.tones)
+            ],
+            "frequency_unit": frequency_unit(clock),
+            "centre": (design.tuner.centre or 0.0) * clock.rate,
+            "decimation": design.tuner.decimation or 1,
+            "sample_fraction": float(result.received.present.mean()),
+        }
+
+    def draw(
+        self,
+        figure: "Figure",
+        settings: HoppingSettings,
+        truth: Scene | None,
+        results: Mapping[str, Reading],
+    ) -> None:
+        picture.draw(figure, settings, truth, results)
+
+    def detections(self, design: HoppingSettings, result: Reading) -> Sequence[Detection]:
+        rate, detections = tuner.input_clock(design).rate, []
+        half_step = design.clock.rate / (2 * design.search.carriers)
+        for found in result.tones:
+            tone = tuner.input_tone(found, design.tuner)
+            first = float(tone.frequency(tone.start)) * rate / (2 * math.pi)
+            last = first + tone.chirp * (tone.stop - tone.start) * rate / (2 * math.pi)
+            low = max(min(first, last) - half_step, -rate / 2)
+            high = min(max(first, last) + half_step, rate / 2)
+            detections.append(Detection(tone.start, tone.stop, low, high, "dwell"))
+        return detections
+
+    def waveform(self, settings: HoppingSettings, truth: Scene) -> Recording:
+        return sampled(truth.source, settings.clock, settings.signal.samples)
+
+    def experiments(self) -> Sequence[Experiment]:
+        return experiments.experiments(self)
