@@ -1,0 +1,80 @@
+"""Taps, autocorrelations, spectra and filtered powers, and the maps between them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subnyq._checks import check_array, check_integer
+from subnyq._numeric import Array, FloatArray
+from subnyq.errors import InputError
+
+
+def correlate_rows(rows: Array, order: int) -> Array:
+    """``sum_i conj(row[i]) row[i + k]`` for k = 0 to `order`, along the last axis."""
+    length = rows.shape[-1]
+    lags = [np.vecdot(rows[..., : length - k], rows[..., k:]) for k in range(order + 1)]
+    return np.stack(lags, axis=-1)
+
+
+def ma_autocorrelation(taps: ArrayLike) -> Array:
+    """Lags 0 to q of white noise of unit power filtered by the q + 1 `taps`."""
+    h = check_array("taps", taps, ndim=1)
+    return correlate_rows(h, len(h) - 1)
+
+
+def exact_powers(filters: ArrayLike, autocorrelation: ArrayLike) -> FloatArray:
+    """Mean power behind each of the M x K `filters`, for a signal with lags 0, 1, ... as given."""
+    g = check_array("filters", filters, ndim=2)
+    r = check_array("autocorrelation", autocorrelation, ndim=1)[: g.shape[1]]
+    terms = (correlate_rows(g, len(r) - 1) * r).real
+    powers: FloatArray = 2 * terms.sum(axis=1) - terms[:, 0]
+    return powers
+
+
+def power_spectrum(autocorrelation: ArrayLike, n: int = 512) -> FloatArray:
+    """The spectrum of lags 0, 1, ... at 2 pi k / `n` radians per sample, k = 0 to `n` - 1."""
+    r = check_array("autocorrelation", autocorrelation, ndim=1)
+    n = check_integer("n", n, 1)
+    folded = np.pad(r, (0, -len(r) % n)).reshape(-1, n).sum(axis=0)
+    spectrum: FloatArray = 2 * np.fft.fft(folded).real - r[0].real
+    return spectrum
+
+
+def nmse(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """Squared error over the energy of `truth`, each spectrum first divided by its peak (25)."""
+    shapes = []
+    for name, value in (("estimate", estimate), ("truth", truth)):
+        spectrum = check_array(name, value, ndim=1)
+        if np.iscomplexobj(spectrum) or spectrum.max() <= 0:
+            raise InputError(f"{name} must be real with a peak above 0, not {spectrum.max()}")
+        shapes.append(spectrum / spectrum.max())
+    found, true = shapes
+    if len(found) != len(true):
+        raise InputError(f"estimate must have the {len(true)} points of truth, not {len(found)}")
+    return float(np.sum((found - true) ** 2) / np.sum(true**2))
+
+
+def factorize(r: Array) -> Array:
+    """Minimum-phase taps with the autocorrelation `r`, raised by any dip of its spectrum below 0.
+
+    Zeros of a spectrum on the unit circle are double, and rounding would split them along the
+    circle. A floor of 1e-8 r(0) splits them across it, so that half the roots are inside.
+    """
+    significant = np.flatnonzero(np.abs(r) > 1e-12 * np.abs(r).max())
+    taps = np.zeros_like(r)
+    if significant.size == 0:
+        return taps
+    order = int(significant[-1])
+    two_sided = np.concatenate([r[order:0:-1].conj(), r[: order + 1]])
+    lags = np.arange(-order, order + 1)
+    if order:
+        turning_points = np.angle(np.roots(lags * two_sided))
+        lowest = (np.exp(-1j * np.outer(turning_points, lags)) @ two_sided).real.min()
+        two_sided[order] += 1e-8 * abs(r[0]) + max(0.0, -lowest)
+    roots = np.roots(two_sided)
+    inside = roots[np.argsort(np.abs(roots))[:order]]
+    # Multiplying out on the unit circle stays accurate at orders where np.poly does not.
+    delay = np.exp(-2j * np.pi * np.arange(order + 1) / (order + 1))
+    monic = np.fft.ifft(np.prod(1 - np.outer(delay, inside), axis=1))
+    monic *= np.sqrt(abs(two_sided[order])) / np.linalg.norm(monic)
+    taps[: order + 1] = monic if np.iscomplexobj(r) else monic.real
+    return taps
