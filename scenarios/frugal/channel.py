@@ -1,0 +1,56 @@
+"""What one sensor receives: the scene behind its fading, gain, noise and AGC."""
+
+import math
+
+import numpy as np
+
+from subnyq._numeric import Array
+from subnyq.emulator.streams import Streams
+from subnyq.scenarios.frugal.settings import AgcSettings, ChannelSettings, FrugalSettings
+from subnyq.scenarios.frugal.stimulus import MARGIN, gaussian
+
+
+def received_samples(settings: FrugalSettings, streams: Streams, x: Array) -> Array:
+    """The AGC's output for the samples `x` of a round, margins included."""
+    channel, real = settings.channel, settings.signal.real
+    if channel.fading:
+        x = _faded(channel, streams.rng("channel.fading"), x, real)
+    x = x * _path_gain(channel, streams)
+    if channel.noise:
+        x += channel.noise * gaussian(streams.rng("channel.noise"), len(x), real=real)
+    heard = x[MARGIN:-MARGIN]
+    x *= _agc_gain(settings.agc, streams, np.vdot(heard, heard).real / len(heard))
+    return x
+
+
+def received_autocorrelation(settings: FrugalSettings, streams: Streams, lags: Array) -> Array:
+    """The lags of the AGC's output under endless averaging, in which fading averages out."""
+    lags = lags * _path_gain(settings.channel, streams) ** 2
+    lags[0] += settings.channel.noise**2
+    return lags * _agc_gain(settings.agc, streams, lags[0].real) ** 2
+
+
+def _faded(channel: ChannelSettings, rng: np.random.Generator, x: Array, real: bool) -> Array:
+    fade = (np.arange(len(x)) - MARGIN) // min(channel.coherence, len(x))
+    fade -= fade[0]
+    y = math.sqrt(1 - channel.fading) * x
+    for delay in range(channel.paths):
+        gains = math.sqrt(channel.fading / channel.paths) * gaussian(rng, fade[-1] + 1, real=real)
+        y[delay:] += gains[fade[delay:]] * x[: len(x) - delay]
+    return y
+
+
+def _path_gain(channel: ChannelSettings, streams: Streams) -> float:
+    return _log_normal(channel.gain_spread_db, streams, "channel.gain_spread_db")
+
+
+def _agc_gain(agc: AgcSettings, streams: Streams, power: float) -> float:
+    most = math.pow(10, agc.range_db / 20)
+    wanted = _log_normal(agc.error_db, streams, "agc.error_db") / math.sqrt(power)
+    return min(max(wanted, 1 / most), most)
+
+
+def _log_normal(spread_db: float, streams: Streams, name: str) -> float:
+    if not spread_db:
+        return 1.0
+    return math.pow(10, spread_db * streams.fixed(name).standard_normal() / 20)

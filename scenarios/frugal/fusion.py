@@ -1,0 +1,79 @@
+"""The fusion centre: bits from the bitstream, and filters rebuilt from serial numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._checks import check_array, check_integer
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.emulator.bitstream import Packets
+from subnyq.emulator.capture import Capture
+from subnyq.errors import CheckError
+from subnyq.estimators.frugal import SpectrumResult
+from subnyq.estimators.result import Result
+from subnyq.scenarios.frugal.sensor import core_design, pn_filters
+from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
+from subnyq.scenarios.frugal.thresholds import threshold_pattern
+from subnyq.scenarios.scenario import Estimator, call_with
+
+
+@dataclass(frozen=True, eq=False)
+class Votes:
+    """The reports of the last round that arrived, one row each.
+
+    Attributes:
+        levels: The common threshold of each round.
+    """
+
+    filters: ComplexArray
+    bits: BoolArray
+    thresholds: FloatArray
+    levels: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fused(Result):
+    """An estimate with the reports that it came from."""
+
+    estimate: SpectrumResult
+    votes: Votes
+
+
+def read_bits(packets: Packets, serials: range) -> tuple[IntArray, BoolArray]:
+    """The positions in `serials` of the sensors that were heard, and the first bit of each."""
+    ours = (packets.source >= serials.start) & (packets.source < serials.stop)
+    sources, first = np.unique(packets.source[ours], return_index=True)
+    return sources - serials.start, packets.codes[ours, 0][first] != 0
+
+
+def decode(design: FrugalSettings, capture: Capture) -> Votes:
+    """The last round. A report that was lost is left out, not guessed."""
+    network, known = design.network, capture.known
+    highest = SERIAL_NUMBERS - network.sensors
+    first = check_integer("the capture's first_serial", known.get("first_serial"), 0, highest)
+    levels = check_array("the capture's levels", known.get("levels"), ndim=1)
+    serials = range(first, first + network.sensors)
+    heard, bits = read_bits(capture.packets(core_design(design)), serials)
+    if not len(heard):
+        raise CheckError("no report arrived")
+    thresholds = levels[-1] * threshold_pattern(serials, design.threshold.spread)
+    return Votes(pn_filters(serials, network.filter_length)[heard], bits, thresholds[heard], levels)
+
+
+def fuse(design: FrugalSettings, votes: Votes, estimator: Estimator) -> Fused:
+    """Run `estimator` on `votes`."""
+    estimate = call_with(
+        estimator,
+        votes.filters,
+        votes.bits,
+        votes.thresholds,
+        order=design.fusion.order,
+        real=design.signal.real,
+    )
+    return Fused(
+        estimate=estimate,
+        votes=votes,
+        converged=estimate.converged,
+        iterations=estimate.iterations,
+        message=estimate.message,
+    )
