@@ -234,11 +234,11 @@ def _iterate(
         estimate, divergence = denoise(seen)
         misfit = y - A @ estimate
         error = _norm(misfit)
-        if error < least:
-            best, least = estimate, error
         x = x + step * (estimate - x)
         residual = step * misfit + (1 - step + step * divergence / reals) * residual
         size = _norm(residual)
+        if size < least and error <= scale:  # this residual predicts the error of x
+            best, least = estimate, size
         if not size < _BLOW_UP * scale:
             break
         sizes.append(size)
@@ -246,7 +246,7 @@ def _iterate(
             return Recovery(x=estimate, converged=True, iterations=iteration + 1)
     else:
         if error <= scale:
-            return at_limit(estimate, max_iterations)
+            return at_limit(best, max_iterations)
     message = "message passing diverged; try block_sbl, which suits any matrix"
     return Recovery(
         x=best, converged=False, diverged=True, iterations=iteration + 1, message=message

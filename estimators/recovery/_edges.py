@@ -84,16 +84,20 @@ def correct_edges(magnitude: FloatArray, edges: IntArray, guard: int) -> IntArra
     """Move each edge, within `guard` elements, to where the stronger side begins (4.3.3)."""
     length = len(magnitude)
     energy = np.concatenate([[0], np.cumsum(magnitude**2)])
-    starts = np.concatenate([[0], np.minimum(edges + guard, length)])
-    stops = np.maximum(np.concatenate([edges - guard, [length]]), starts)
-    norms, sizes = np.sqrt(energy[stops] - energy[starts]), np.maximum(stops - starts, 1)
+    # Guard bands that swallowed a short block would hide which side is the stronger.
+    reach = np.minimum(guard, np.diff(edges, prepend=0, append=length) // 3)
+    starts = np.append(0, edges + reach[1:])
+    stops = np.append(edges - reach[:-1], length)
+    norms, sizes = np.sqrt(energy[stops] - energy[starts]), stops - starts
     thresholds = (norms[:-1] + norms[1:]) / (sizes[:-1] + sizes[1:])
     falls = norms[:-1] / sizes[:-1] > norms[1:] / sizes[1:]
 
-    band = np.clip(edges[:, None] + np.arange(-guard, guard), 0, length - 1)
-    strong = magnitude[band] > thresholds[:, None]
-    after_last = np.where(strong, band + 1, band[:, :1]).max(axis=1)
-    first = np.where(strong, band, band[:, -1:] + 1).min(axis=1)
+    band, low, high = edges[:, None] + np.arange(-guard, guard), stops[:-1, None], starts[1:, None]
+    strong = (
+        (magnitude.take(band, mode="clip") > thresholds[:, None]) & (low <= band) & (band < high)
+    )
+    after_last = np.where(strong, band + 1, low).max(axis=1)
+    first = np.where(strong, band, high).min(axis=1)
     return np.where(falls, after_last, first).astype(np.int64)
 
 
