@@ -19,10 +19,14 @@ from subnyq.scenarios.wideband.spectrum import bin_frequencies, bin_numbers, sub
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Shape (frames, windows x branches), in the units of the input; and which of them arrived."""
+    """Shape (frames, windows x branches), in the units of the input; and which of them arrived.
+
+    `prior` holds the sub-channels that the receiver was told are occupied.
+    """
 
     values: Array
     arrived: BoolArray
+    prior: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,10 +37,12 @@ class Spectra(Result):
         spectra: Each frame's unitary DFT, shape (frames, bins); 0 for a frame that was lost.
         frame_powers: Mean power of each frame's measurements, which is about that of a bin;
             NaN for a frame that was lost.
+        diverged: Frames in which message passing blew up.
     """
 
     spectra: ComplexArray
     frame_powers: FloatArray
+    diverged: int = 0
 
 
 def core_design(design: WidebandSettings) -> CoreDesign:
@@ -60,7 +66,11 @@ def decode(design: WidebandSettings, capture: Capture) -> Measurements:
     if not arrived.any():
         raise CheckError("no packet arrived")
     volts = design.adc.volts(codes).reshape(frames, -1) / capture.known.get("gain", 1.0)
-    return Measurements(from_rails(volts, rails == 2), arrived.reshape(frames, -1)[:, ::rails])
+    return Measurements(
+        from_rails(volts, rails == 2),
+        arrived.reshape(frames, -1)[:, ::rails],
+        tuple(capture.known.get("prior", design.prior.subchannels)),
+    )
 
 
 def chip_matrix(design: WidebandSettings, frame: int) -> FloatArray:
@@ -105,24 +115,33 @@ def recover(
     design: WidebandSettings, measurements: Measurements, estimator: Estimator, progress: Progress
 ) -> Spectra:
     """Run `estimator` on each frame, with the rows that arrived."""
-    frames, blocks = design.signal.frames, block_sizes(design)
+    frames = design.signal.frames
+    options = {name: value for name, value in design.recovery if value is not None}
+    options |= {
+        "blocks": block_sizes(design),
+        "prior_support": measurements.prior,
+        "reliability": design.prior.reliability,
+    }
     spectra, powers = np.zeros((frames, design.bins), complex), np.full(frames, np.nan)
-    iterations = unconverged = 0
+    iterations = unconverged = diverged = 0
     for frame, (y, arrived) in enumerate(
         zip(measurements.values, measurements.arrived, strict=True)
     ):
         if arrived.any():
             A = sensing_matrix(design, frame)[arrived]
-            result = call_with(estimator, A, y[arrived], blocks=blocks)
+            result = call_with(estimator, A, y[arrived], **options)
             spectra[frame] = to_spectrum(design, result.x)
             powers[frame] = np.mean(np.abs(y[arrived]) ** 2)
             iterations += result.iterations
             unconverged += not result.converged
+            diverged += getattr(result, "diverged", False)  # a user's result may lack it
         progress(frame + 1, frames)
+    message = f"{unconverged} of {frames} frames did not converge" if unconverged else ""
     return Spectra(
         spectra=spectra,
         frame_powers=powers,
         converged=not unconverged,
         iterations=iterations,
-        message=f"{unconverged} of {frames} frames did not converge" if unconverged else "",
+        diverged=diverged,
+        message=f"{message}; {diverged} diverged" if diverged else message,
     )

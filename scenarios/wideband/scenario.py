@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from subnyq.emulator.bench import Bench, Progress
 from subnyq.emulator.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
@@ -10,11 +12,12 @@ from subnyq.emulator.front_ends import amplified, integrating_front_end
 from subnyq.emulator.recording import Recording
 from subnyq.emulator.streams import Streams
 from subnyq.estimators import recovery
+from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.plotting import power_db
 from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
-from subnyq.scenarios.wideband import picture, receiver, scoring
+from subnyq.scenarios.wideband import occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -37,6 +40,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     presets = {
         "paper": {
             "signal.real": True,
+            "signal.model": "flat",
             "signal.active": 4,
             "aic.subchannels": 16,
             "aic.branches": 10,
@@ -50,6 +54,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
             **rate_values(recording),
             "signal.real": not recording.is_complex,
             "signal.frames": recording.samples // settings.aic.frame,
+            "detector.threshold_db": 3,  # above the band's mean, which noise alone reaches
         }
 
     def core_design(self, settings: WidebandSettings) -> CoreDesign:
@@ -76,7 +81,8 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
                 link=settings.link,
                 lfsr=settings.lfsr,
             )
-        return Acquisition({MAIN: bitstream}, {"gain": truth.gain})
+        told = {"prior": list(truth.prior)} if truth.prior else {}
+        return Acquisition({MAIN: bitstream}, {"gain": truth.gain, **told})
 
     def decode(self, design: WidebandSettings, capture: Capture) -> Measurements:
         return receiver.decode(design, capture)
@@ -95,6 +101,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
                 {"start": burst.start, "stop": burst.stop, "band": [burst.low, burst.high]}
                 for burst in find_bursts(design, result)
             ],
+            "occupied": np.flatnonzero(occupancy.decide(design, result)).tolist(),
             "frequency_unit": frequency_unit(design.clock),
             "sample_fraction": design.aic.branches / design.aic.window,
             "subchannel_power_db": power_db(
@@ -119,3 +126,8 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
 
     def branches(self, settings: WidebandSettings) -> int:
         return settings.aic.branches
+
+    def experiments(self) -> Sequence[Experiment]:
+        from subnyq.scenarios.wideband.experiments import EXPERIMENTS  # which run this scenario
+
+        return EXPERIMENTS

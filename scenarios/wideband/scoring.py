@@ -3,13 +3,20 @@
 import numpy as np
 
 from subnyq.scenarios.metrics import Metric, Score, Share, decibels
+from subnyq.scenarios.wideband import occupancy
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import subchannel_powers
 from subnyq.scenarios.wideband.stimulus import Scene
 
+SUCCESS_ERROR = 0.01
+"""The relative error under which a recovery counts as a success."""
+
 METRICS = (
     Metric("nmse_db", "Energy of the spectrum's error over its own; the mean of the trials' dB."),
+    Metric("success", "Share of trials with a relative error under 1%.", "rate", "higher"),
+    Metric("pd", "Share of occupied sub-channels that are declared occupied.", "rate", "higher"),
+    Metric("pfa", "Share of vacant sub-channels that are declared occupied.", "rate"),
     Metric(
         "peak_match",
         "Among frames whose strongest sub-channel is 10 dB over the median, the share in which "
@@ -21,12 +28,19 @@ METRICS = (
 
 
 def score(settings: WidebandSettings, scene: Scene, result: Spectra) -> dict[str, Score]:
-    """One trial's scores."""
+    """One trial's scores. A recording has no known occupancy, and no sparse truth to hit."""
     error = np.sum(np.abs(result.spectra - scene.spectra) ** 2)
-    return {
-        "nmse_db": decibels(error, np.sum(np.abs(scene.spectra) ** 2)),
+    energy = np.sum(np.abs(scene.spectra) ** 2)
+    scores: dict[str, Score] = {
+        "nmse_db": decibels(error, energy),
         "peak_match": _peak_match(settings, scene, result),
     }
+    if scene.occupied is not None:
+        found = occupancy.decide(settings, result)
+        scores["success"] = bool(error < SUCCESS_ERROR**2 * energy)
+        scores["pd"] = occupancy.share_found(found, scene.occupied)
+        scores["pfa"] = occupancy.share_found(found, ~scene.occupied)
+    return scores
 
 
 def _peak_match(settings: WidebandSettings, scene: Scene, result: Spectra) -> Share:

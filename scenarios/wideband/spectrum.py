@@ -20,6 +20,8 @@ def bin_frequencies(design: WidebandSettings) -> FloatArray:
 
 def subchannel_sizes(design: WidebandSettings) -> IntArray:
     """Bins in each sub-channel."""
+    if design.aic.subchannel_sizes:
+        return np.array(design.aic.subchannel_sizes)
     return np.full(design.aic.subchannels, design.bins // design.aic.subchannels)
 
 

@@ -12,6 +12,7 @@ from subnyq.emulator.streams import Streams
 from subnyq.emulator.waveform import Source, repeating, upsampled, white_noise
 from subnyq.errors import InputError
 from subnyq.scenarios.inputs import agc_gain
+from subnyq.scenarios.wideband.models import draw_prior, draw_spectrum
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import frame_spectra, subchannel_sizes, synthesise
 
@@ -25,6 +26,7 @@ class Scene:
         samples: What is to be recovered, one sample a chip: without the gain or synthetic noise.
         gain: The AGC's gain, which the receiver knows.
         occupied: Which sub-channels hold a signal; None for a recording.
+        prior: The sub-channels that ``prior.size`` tells the receiver of.
     """
 
     settings: WidebandSettings
@@ -32,6 +34,7 @@ class Scene:
     samples: Source
     gain: float = 1.0
     occupied: BoolArray | None = None
+    prior: tuple[int, ...] = ()
 
     @cached_property
     def spectra(self) -> ComplexArray:
@@ -41,31 +44,55 @@ class Scene:
 
 
 def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
-    """Gaussian bins in randomly chosen sub-channels. Every frame holds the same signal."""
-    signal, subchannels = settings.signal, settings.aic.subchannels
-    if signal.active > subchannels:
+    """``signal.model`` in randomly chosen sub-channels. Every frame holds the same bins."""
+    signal, oversampling = settings.signal, settings.clock.oversampling
+    if signal.active > settings.subchannels:
         raise InputError(
-            f"signal.active must be at most aic.subchannels ({subchannels}), not {signal.active}"
+            f"signal.active must be at most the {settings.subchannels} sub-channels, "
+            f"not {signal.active}"
         )
     rng = streams.rng("signal")
-    occupied = rng.permutation(subchannels) < signal.active
-    spectrum = rng.standard_normal((settings.bins, 2)).view(complex)[:, 0]
-    spectrum *= np.repeat(occupied, subchannel_sizes(settings))
-    oversampling = settings.clock.oversampling
-    period = synthesise(settings, spectrum, oversampling)[:, None]
-    period /= math.sqrt(np.mean(np.abs(period) ** 2))
-    clean = repeating(period)
+    occupied = rng.permutation(settings.subchannels) < signal.active
+    clean = _carriers(
+        settings, draw_spectrum(rng, signal.model, subchannel_sizes(settings), occupied)
+    )
     noise = upsampled(white_noise(streams.rng("signal.noise"), 1, not signal.real), oversampling)
     noise_rms = 10 ** (-signal.snr_db / 20)
 
     def source(start: int, stop: int) -> Array:
         return np.asarray(clean(start, stop) + noise_rms * noise(start, stop))
 
-    return Scene(settings, source, repeating(period[::oversampling]), occupied=occupied)
+    def samples(start: int, stop: int) -> Array:
+        return clean(start * oversampling, stop * oversampling)[::oversampling]
+
+    prior = draw_prior(streams, occupied, settings.prior.size, settings.prior.reliability)
+    return Scene(settings, source, samples, occupied=occupied, prior=prior)
+
+
+def _carriers(settings: WidebandSettings, spectrum: ComplexArray) -> Source:
+    """The signal of 1 V rms with a carrier ``signal.off_grid`` above each bin of `spectrum`."""
+    oversampling = settings.clock.oversampling
+    period = synthesise(settings, spectrum, oversampling)[:, None]
+    if not settings.signal.off_grid:
+        return repeating(period / math.sqrt(np.mean(np.abs(period) ** 2)))
+    both = np.hstack([period, synthesise(settings, 1j * spectrum, oversampling)[:, None]])
+    quadratures = repeating(both / math.sqrt(np.mean(np.abs(both) ** 2)))
+    turn = 2 * math.pi * settings.signal.off_grid / len(period)
+
+    def shifted(start: int, stop: int) -> Array:
+        parts, phase = quadratures(start, stop), turn * np.arange(start, stop)[:, None]
+        return np.asarray(parts[:, :1] * np.cos(phase) + parts[:, 1:] * np.sin(phase))
+
+    return shifted
 
 
 def recorded_scene(settings: WidebandSettings, recording: Recording) -> Scene:
     """`recording`, scaled so that its strongest frame is 1 V rms."""
+    if settings.prior.size:
+        raise InputError(
+            f"prior.size must be 0 for a recording, not {settings.prior.size}; "
+            "name the sub-channels with prior.subchannels"
+        )
     gain = agc_gain(recording, settings.aic.frame)
     source = upsampled(
         lambda start, stop: gain * recording.read(start, stop), settings.clock.oversampling

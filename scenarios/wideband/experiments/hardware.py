@@ -1,0 +1,113 @@
+"""Experiments that run through the emulated converter and its bitstream."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from subnyq.emulator.bench import Bench, no_progress
+from subnyq.emulator.capture import Capture
+from subnyq.emulator.streams import Streams
+from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.wideband import SCENARIO, occupancy
+from subnyq.scenarios.wideband.experiments._trials import Ensemble, ranking
+from subnyq.scenarios.wideband.receiver import Spectra
+from subnyq.scenarios.wideband.settings import WidebandSettings
+from subnyq.scenarios.wideband.stimulus import Scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A real frame of 256 samples in 32 sub-channels is the thesis's problem: blocks of 8 real unknowns.
+_THESIS_PROBLEM = {"signal.real": True, "signal.active": 8}
+# For each M, the estimators that a Gaussian matrix has just brought to reliable success.
+_MEASUREMENTS = {
+    80: ("block_sbl", "vamp"),
+    96: ("ir1", "ir2", "ir3", "ramp", "vamp_markov"),
+    104: ("amp_js", "pc_sbl"),
+    136: ("l2l1", "amp_bst", "irls", "ed_amp_js"),
+    144: ("ir_l1", "isd"),
+    168: ("l1", "amp"),
+}
+
+
+def success_table(effort: Effort, figure: "Figure") -> list[Claim]:
+    """Each estimator's success behind the default AIC, beside that with a Gaussian matrix."""
+    trials, claims = effort.trials(quick=4, full=50), []
+    labels, rates = [], []
+    for rows, names in _MEASUREMENTS.items():
+        branches = rows // SCENARIO.settings.frame_windows
+        settings = SCENARIO.settings.with_values({**_THESIS_PROBLEM, "aic.branches": branches})
+        runs = [_trial(settings, effort.streams(trial), names) for trial in range(trials)]
+        for name in names:
+            scores = [SCENARIO.score(settings, scene, found[name]) for scene, found in runs]
+            emulated = summarise("rate", [score["success"] for score in scores])
+            gaussian = summarise("rate", Ensemble().successes(effort, trials, name, rows))
+            diverged = sum(found[name].diverged for _, found in runs)
+            labels.append(f"{name}, M = {rows}")
+            rates.append((gaussian, emulated))
+            claims.append(
+                Claim(
+                    f"{name} does as well on the AIC as on a Gaussian matrix, and never diverges",
+                    f"AIC success at M = {rows}",
+                    emulated,
+                    trials,
+                    emulated.high >= gaussian.value and not diverged,
+                    f"Gaussian {gaussian.value:.2f} [{gaussian.low:.2f}, {gaussian.high:.2f}]; "
+                    f"{diverged} diverged",
+                )
+            )
+
+    figure.set_size_inches(8, 6)
+    axes = figure.subplots()
+    for side, label in enumerate(("Gaussian matrix", "Emulated AIC")):
+        value, low, high = np.array([(r[side].value, r[side].low, r[side].high) for r in rates]).T
+        places = np.arange(len(rates)) + 0.3 * side - 0.15
+        axes.errorbar(value, places, xerr=[value - low, high - value], fmt="o", label=label)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel=f"Success ({trials} trials)", xlim=(-0.03, 1.03))
+    axes.invert_yaxis()
+    axes.legend()
+    return claims
+
+
+def occupancy_roc(effort: Effort, figure: "Figure") -> list[Claim]:
+    """The ROC of the ``paper`` preset, at the SNR of the thesis's stronger noise."""
+    noisy = {"signal.snr_db": 13.5, "recovery.noise_std": 0.19}
+    settings = SCENARIO.settings.with_values({**SCENARIO.presets["paper"], **noisy})
+    trials, names = effort.trials(quick=15, full=100), ("l2l1", "ir1", "ir2", "block_sbl", "vamp")
+    runs = [_trial(settings, effort.streams(trial), names) for trial in range(trials)]
+    occupied = np.array([scene.occupied for scene, _ in runs])
+    axes, detected = figure.subplots(), {}
+    for name in names:
+        powers = np.array([occupancy.relative_powers(settings, found[name]) for _, found in runs])
+        curve = occupancy.roc(powers, occupied)
+        axes.plot(curve.pfa, curve.pd, label=name)
+        detected[name] = occupancy.detected_at(0.01, powers, occupied)
+    axes.set_xscale("symlog", linthresh=0.01)
+    axes.set(xlabel="pfa", ylabel="pd", xlim=(0, 1), title="80 real measurements, SNR 13.5 dB")
+    axes.legend()
+    return [
+        ranking(
+            f"{name} detects more than l2l1 behind an AIC too",
+            "lead in pd at pfa = 0.01",
+            detected[name] - detected["l2l1"],
+            f"pd {detected[name].mean():.2f} against {detected['l2l1'].mean():.2f}",
+        )
+        for name in ("ir1", "ir2")
+    ]
+
+
+def _trial(
+    settings: WidebandSettings, streams: Streams, names: tuple[str, ...]
+) -> tuple[Scene, dict[str, Spectra]]:
+    """One scene, and what each estimator makes of its Capture."""
+    scene = SCENARIO.stimulus(settings, streams, None)
+    acquired = SCENARIO.acquire(settings, scene, Bench(streams=streams))
+    known = settings.known_values()
+    capture = Capture(
+        scenario=SCENARIO.name, design=known, streams=acquired.streams, known=acquired.known
+    )
+    design = SCENARIO.settings.with_values(known, check=False)
+    measurements = SCENARIO.decode(design, capture)
+    return scene, {n: SCENARIO.estimate(design, measurements, n, no_progress) for n in names}
