@@ -1,6 +1,7 @@
 """MyHDL's decorators with types, and constructors for the signals that the blocks use."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
 import myhdl
@@ -11,6 +12,7 @@ Instances = Any
 """What a block returns: its processes and sub-blocks."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 
 class _BlockDecorator(Protocol):
@@ -23,6 +25,12 @@ block: _BlockDecorator = myhdl.block
 always: Callable[..., _ProcessDecorator] = myhdl.always
 always_seq: Callable[..., _ProcessDecorator] = myhdl.always_seq
 always_comb: _ProcessDecorator = myhdl.always_comb
+
+
+def on_short_stack(job: Callable[[], _Result]) -> _Result:
+    """Run `job` in a thread: MyHDL inspects the whole call stack for each process that it makes."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(job).result()
 
 
 def flag() -> Wire:

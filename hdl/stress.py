@@ -9,20 +9,21 @@ from subnyq.emulator.core.design import CoreDesign, Port, Signals
 __all__ = ["stress_inputs"]
 
 _EPISODES = 8
+_SATURATING = 4
 
 
 def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 0) -> Signals:
     """Random inputs for `design` in eight episodes, four of which start with a reset.
 
     Episodes differ in how often codes come and the link is ready, and in whether codes are
-    uniform, at the two ends of the range, or stuck at one end. The default length, 2,000 to
-    200,000 cycles, lets the FIFO fill and empty and several windows pass.
+    uniform, at the two ends of the range, stuck at one end, or those that saturate the
+    processor. The default length, 2,000 to 40,000 cycles, grows with the FIFO and the window.
     """
     if cycles is None:
         codes = design.packet_codes * (design.processor.decimation if design.processor else 1)
         episode = (design.fifo_packets + 1) * max(codes, design.packet_cycles) + design.setup_cycles
-        cycles = min(max(2_000, _EPISODES * max(episode, 2 * design.window)), 200_000)
-    cycles = check_integer("stress cycles", cycles, _EPISODES)
+        cycles = min(max(2_000, _EPISODES * max(episode, 2 * design.window)), 40_000)
+    cycles = check_integer("stress cycles", cycles, 1)
     rng = np.random.default_rng(check_integer("seed", seed))
     episodes = np.arange(cycles) * _EPISODES // cycles
 
@@ -34,8 +35,8 @@ def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 
 
     ports = {port.name: port for port in design.inputs}
     inputs = {name: words(port, _EPISODES)[episodes] for name, port in ports.items()}
-    inputs["rst"] = np.zeros(cycles, np.uint64)
-    inputs["rst"][np.searchsorted(episodes, [0, 4, 6, 7])] = 1
+    starts = np.diff(episodes, prepend=-1) != 0
+    inputs["rst"] = (starts & np.isin(episodes, [0, _SATURATING, 6, 7])).astype(np.uint64)
     inputs["enable"] = often(1, 0.5, 0.9, 0.2, 1, 0.7, 1, 0.5)
     inputs["adc_valid"] = often(1, 1, 1, 0.2, 1, 0.6, 1, 0.9)
     inputs["tx_ready"] = often(1, 0.5, 0, 1, 1, 0.1, 1, 0.9)
@@ -43,4 +44,13 @@ def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 
     extremes = highest + often(0.5, 0.5, 0.5, 0.5, 1, 0.5, 0, 0.5)  # one more is the lowest code
     uniform = words(ports["adc_data"], cycles)
     inputs["adc_data"] = np.where(often(0.1, 1, 0.5, 0.1, 1, 0.5, 1, 0.5), extremes, uniform)
+    if design.processor:
+        # All ones on its ports: the highest threshold tells a saturated sum from a wrapped one.
+        highest_values = {port.name: (1 << port.width) - 1 for port in design.processor.ports}
+        for name, value in highest_values.items():
+            inputs[name][episodes == _SATURATING] = value
+        taken = np.flatnonzero(episodes == _SATURATING)[1 + design.setup_cycles :]
+        hardest = design.processor.hardest_codes(taken.size, highest_values)
+        if hardest is not None:
+            inputs["adc_data"][taken] = hardest % (1 << design.adc_bits)
     return inputs

@@ -1,15 +1,15 @@
 """A MyHDL block with its parameters and port list: what is simulated or converted."""
 
 import linecache
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 from myhdl import ResetSignal
 
 from subnyq.emulator.core.design import Port, check_identifier
-from subnyq.hdl._myhdl import Instances, Wire, block, flag, unsigned
+from subnyq.hdl._myhdl import Instances, Wire, block, flag, on_short_stack, unsigned
 
-__all__ = ["Unit"]
+__all__ = ["Unit", "port_signals"]
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,9 @@ class Unit:
     def __post_init__(self) -> None:
         check_identifier("module name", self.name)
 
-    def signals(self) -> dict[str, Wire]:
-        """Fresh signals for the clock and every port."""
-        signals = {"clk": flag()}
-        for port in self.ports:
-            if port.name == "rst":
-                signals[port.name] = ResetSignal(0, active=1, isasync=False)
-            else:
-                signals[port.name] = flag() if port.width == 1 else unsigned(port.width)
-        return signals
-
     def elaborate(self, signals: dict[str, Wire]) -> Instances:
         """An instance on `signals`, whose internal names are the same in every run."""
-        top = self._top_level(list(signals))(**signals)
+        top = on_short_stack(lambda: self._top_level(list(signals))(**signals))
         _name_after_variables(top)
         return top
 
@@ -59,12 +49,26 @@ class Unit:
         return block(made["top"])
 
 
+def port_signals(ports: Iterable[Port]) -> dict[str, Wire]:
+    """Fresh signals for the clock and every port."""
+    signals = {"clk": flag()}
+    for port in ports:
+        if port.name == "rst":
+            signals[port.name] = ResetSignal(0, active=1, isasync=False)
+        else:
+            signals[port.name] = flag() if port.width == 1 else unsigned(port.width)
+    return signals
+
+
 def _name_after_variables(parent: Instances) -> None:
-    """MyHDL numbers instances by a process-wide count; use the variables that hold them."""
-    children = [child for child in parent.subs if hasattr(child, "subs")]
-    # A process is declared after the sub-blocks, and the last one has seen every variable.
-    scope = parent.subs[-1].callinfo.symdict if hasattr(parent.subs[-1], "callinfo") else {}
-    variables = {id(value): name for name, value in scope.items()}
-    for position, child in enumerate(children):
-        child.name = variables.get(id(child), f"{child.func.__name__.strip('_')}{position}")
-        _name_after_variables(child)
+    """MyHDL numbers instances by a process-wide count; name them after their variables."""
+    taken: set[str] = set()
+    for position, child in enumerate(parent.subs):
+        if hasattr(child, "subs"):
+            # Each later sibling keeps a copy of the variables that existed when it was made.
+            scope = parent.subs[-1].callinfo.symdict
+            holders = (name for name, value in scope.items() if value is child)
+            name = next(holders, child.func.__name__).strip("_")
+            child.name = f"{name}{position}" if name in taken else name
+            taken.add(name)
+            _name_after_variables(child)

@@ -1,6 +1,6 @@
 """A random demodulator after the ADC: a digital ±1 mixer with saturating integrate-and-dump."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +48,12 @@ class DigitalMixer(Processor):
     def decimation(self) -> int:
         return self.length
 
+    def hardest_codes(self, count: int, ports: Mapping[str, int]) -> IntArray:
+        """Full scale with the sign of the chips, and in every other sum against it."""
+        half = 1 << self.adc_bits - 1
+        negative = self.lfsr.bits(count) != np.arange(count) // self.length % 2
+        return np.where(negative, -half, half - 1)
+
     def model(self) -> Callable[[Signals], tuple[_Words, _Words]]:
         tables = self.lfsr.step_tables(1)
         registers = np.array([self.lfsr.seed, 0, 0, 0, 0, 0, 0], np.int64)
@@ -88,7 +94,7 @@ def _integrate(
             held_valid = count = total = out = 0
             continue
         if held_valid:
-            chip = following = 0
+            chip = following = np.int64(0)
             for byte in range(4):
                 chip ^= np.int64(tables[0, byte, state >> 8 * byte & 255])
                 following ^= np.int64(tables[1, byte, state >> 8 * byte & 255])

@@ -1,13 +1,13 @@
 """The 1-bit power sensor: a multiplier-free PN filter, a power accumulator and a threshold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_number
-from subnyq._numeric import ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import ComplexArray, IntArray, kernel
 from subnyq.emulator.core.design import Port, Processor, Signals, store_integer
 from subnyq.emulator.lfsr import Lfsr
 from subnyq.errors import InputError
@@ -102,9 +102,18 @@ class PowerDetector(Processor):
     def setup_cycles(self) -> int:
         return self.length
 
+    def hardest_codes(self, count: int, ports: Mapping[str, int]) -> IntArray:
+        """A hard-limited tone at the filter's peak."""
+        bins = 8 * self.length
+        peak = np.abs(np.fft.fft(self.taps(ports["tap_seed"]), bins)).argmax()
+        tone = np.exp(2j * np.pi * peak / bins * np.arange(count // 2 + 1)).view(np.float64)
+        half = 1 << self.adc_bits - 1
+        return np.where(tone[:count] < 0, -half, half - 1)
+
     def model(self) -> Callable[[Signals], tuple[_Words, _Words]]:
         tables = self.lfsr.step_tables(2)
-        taps, history = np.zeros((2, 2 * self.length)), np.zeros(4 * self.length)
+        taps = np.zeros((2, 2 * self.length), np.int32)
+        history = np.zeros(4 * self.length, np.int32)
         registers, pending = np.zeros(8, np.int64), np.full(_LATENCY + 1, -1, np.int64)
 
         def step(inputs: Signals) -> tuple[_Words, _Words]:
@@ -119,7 +128,7 @@ class PowerDetector(Processor):
         return step
 
 
-@fast_kernel
+@kernel
 def _detect(
     rst: _Words,
     adc_valid: _Words,
@@ -131,8 +140,8 @@ def _detect(
     power_bits: int,
     dropped_bits: int,
     tables: _Words,
-    taps: FloatArray,
-    history: FloatArray,
+    taps: NDArray[np.int32],
+    history: NDArray[np.int32],
     pending: IntArray,
     registers: IntArray,
     valid: _Words,
@@ -140,7 +149,7 @@ def _detect(
 ) -> None:
     """`history` holds the last K pairs twice over, so that a window of it is never split.
 
-    The rows of `taps` give Re y and Im y from such a window; these sums are exact in float64.
+    The rows of `taps` give Re y and Im y from such a window.
     `pending` delays each finished power, or -1, by the RTL's pipeline.
     """
     span, full, spare = taps.shape[1], (1 << power_bits) - 1, 64 - adc_bits
@@ -163,7 +172,7 @@ def _detect(
         if age == 0:
             state = np.int64(tap_seed[i])
             for k in range(span - 2, -1, -2):
-                word = following = 0
+                word = following = np.int64(0)
                 for byte in range(4):
                     word ^= np.int64(tables[0, byte, state >> 8 * byte & 255])
                     following ^= np.int64(tables[1, byte, state >> 8 * byte & 255])
@@ -178,7 +187,7 @@ def _detect(
             codes += 1
             if codes >= span and codes & 1 == 0:
                 window = history[at:]
-                y_real = y_imaginary = 0.0
+                y_real = y_imaginary = 0
                 for k in range(span):
                     y_real += taps[0, k] * window[k]
                     y_imaginary += taps[1, k] * window[k]

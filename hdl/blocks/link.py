@@ -183,29 +183,29 @@ def framer(
 
     @always_comb
     def choose() -> None:
-        byte = intbv(0)[8:]
+        chosen = intbv(0)[8:]
         if field == AT_SYNC_HIGH:
-            byte[:] = SYNC_HIGH
+            chosen[:] = SYNC_HIGH
         elif field == AT_SYNC_LOW:
-            byte[:] = SYNC_LOW
+            chosen[:] = SYNC_LOW
         elif field == AT_SOURCE_HIGH:
-            byte[:] = source[16:8]
+            chosen[:] = source[16:8]
         elif field == AT_SOURCE_LOW:
-            byte[:] = source[8:0]
+            chosen[:] = source[8:0]
         elif field == AT_NUMBER_HIGH:
-            byte[:] = number[16:8]
+            chosen[:] = number[16:8]
         elif field == AT_NUMBER_LOW:
-            byte[:] = number[8:0]
+            chosen[:] = number[8:0]
         elif field == AT_CRC_HIGH:
-            byte[:] = remainder[16:8]
+            chosen[:] = remainder[16:8]
         elif field == AT_CRC_LOW:
-            byte[:] = remainder[8:0]
+            chosen[:] = remainder[8:0]
         else:
             for k in range(LANES):
                 if lane == k:
                     for i in range(8):
-                        byte[i] = extended[8 * (LAST_LANE - k) + i]
-        octet.next = byte
+                        chosen[i] = extended[8 * (LAST_LANE - k) + i]
+        octet.next = chosen
 
     @always_comb
     def wait_for_data() -> None:

@@ -11,7 +11,18 @@ from subnyq.emulator.core.design import CoreDesign, Port, Signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.errors import CheckError, InputError
 
-__all__ = ["SimulatedCore", "Simulator"]
+__all__ = ["SimulatedCore", "Simulator", "UndefinedError"]
+
+
+class UndefinedError(CheckError):
+    """An output held X or Z. `outputs` are those of the call in which it did."""
+
+    def __init__(self, cycle: int, signal: str, outputs: Signals) -> None:
+        super().__init__(cycle, signal, outputs)
+        self.cycle, self.signal, self.outputs = cycle, signal, outputs
+
+    def __str__(self) -> str:
+        return f"{self.signal} is undefined (X or Z) in cycle {self.cycle}"
 
 
 class Simulator(ABC):
@@ -53,7 +64,7 @@ class Simulator(ABC):
 
 
 class SimulatedCore(Core):
-    """A simulator whose module has the ports of `design`. X or Z after reset is a `CheckError`."""
+    """A simulator whose module has the ports of `design`. X or Z after reset is an error."""
 
     def __init__(self, design: CoreDesign, simulator: Simulator) -> None:
         super().__init__(design)
@@ -72,7 +83,7 @@ class SimulatedCore(Core):
         ]
         if faults:
             cycle, name = min(faults)
-            raise CheckError(f"{name} is undefined (X or Z) in cycle {self._cycle + cycle}")
+            raise UndefinedError(self._cycle + cycle, name, outputs)
         self._cycle += rst.size
         self._was_reset = self._was_reset or bool(rst.any())
         return outputs

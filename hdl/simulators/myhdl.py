@@ -14,12 +14,12 @@ from subnyq.emulator.core.design import Port, Signals
 from subnyq.errors import ToolError
 from subnyq.hdl._myhdl import Instances, Wire
 from subnyq.hdl.simulators.base import Simulator
-from subnyq.hdl.unit import Unit
+from subnyq.hdl.unit import Unit, port_signals
 
 __all__ = ["MyhdlSimulator"]
 
 _HALF_PERIOD = 5
-_CHUNK = 4096  # cycles held as Python objects at a time
+_CHUNK = 512  # cycles in one run of the simulation
 
 
 class MyhdlSimulator(Simulator):
@@ -46,8 +46,7 @@ class MyhdlSimulator(Simulator):
             self._stimulus,
             self._response,
         )
-        if myhdl.Simulation._no_of_instances:
-            raise ToolError("MyHDL runs one simulation in a process: close the other one first")
+        require_no_simulation()
         trace = _start_trace(instance) if vcd else None
         self._simulation = myhdl.Simulation(instance, driver)
         self._finish = weakref.finalize(self, _finish, self._simulation, trace, vcd)
@@ -55,7 +54,7 @@ class MyhdlSimulator(Simulator):
     @classmethod
     def of(cls, unit: Unit, *, vcd: Path | None = None) -> "MyhdlSimulator":
         """Elaborate `unit` and start it."""
-        signals = unit.signals()
+        signals = port_signals(unit.ports)
         return cls(unit.ports, unit.elaborate(signals), signals, vcd=vcd)
 
     def _run(self, inputs: Signals, cycles: int) -> Signals:
@@ -76,6 +75,12 @@ class MyhdlSimulator(Simulator):
 
     def close(self) -> None:
         self._finish()
+
+
+def require_no_simulation() -> None:
+    """Checked ahead, because MyHDL resets the running simulation's time before it refuses."""
+    if myhdl.Simulation._no_of_instances:
+        raise ToolError("MyHDL runs one simulation in a process: close the other one first")
 
 
 def _drive(
