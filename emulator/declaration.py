@@ -69,7 +69,10 @@ class Declaration:
         if self.choices:
             return "one of " + ", ".join(map(str, self.choices))
         if math.isfinite(self.low):
-            return f"{low} to {high}" if math.isfinite(self.high) else f"at least {low}"
+            if not math.isfinite(self.high):
+                return f"at least {low}"
+            same_unit = low.endswith(f" {self.unit}") and high.endswith(f" {self.unit}")
+            return f"{low.split()[0] if same_unit else low} to {high}"
         return f"at most {high}" if math.isfinite(self.high) else ""
 
     def shown(self, level: str) -> str:

@@ -42,7 +42,7 @@ class Metric:
 
     Attributes:
         kind: How trials are combined. ``mean``: Student's interval. ``positive``: the mean of a
-            skewed, non-negative score, with the interval taken on a log scale. ``rms``: the same
+            skewed, non-negative score, with the interval on a log scale and raised for a long tail. ``rms``: the same
             on the squares. ``rate``: hits over totals, with Wilson's interval. ``median``: order
             statistics.
     """
@@ -122,8 +122,17 @@ def _summarise(kind: Kind, values: FloatArray, weights: FloatArray) -> Interval:
     if len(values) > 1:
         half = student_factor(len(values)) * float(values.std(ddof=1)) / math.sqrt(len(values))
     if kind == "positive" and mean > 0:
-        return Interval(mean, mean * math.exp(-half / mean), mean * math.exp(half / mean))
+        high = max(mean * math.exp(half / mean), mean + half + _skew_margin(values))
+        return Interval(mean, mean * math.exp(-half / mean), high)
     return Interval(mean, mean - half, mean + half)
+
+
+def _skew_margin(values: FloatArray) -> float:
+    """The Cornish-Fisher term by which a long upper tail raises the limit of the mean."""
+    deviations = values - values.mean()
+    if not (variance := float(np.mean(deviations**2))):
+        return 0.0
+    return (2 * _Z**2 + 1) * float(np.mean(deviations**3)) / (6 * variance * len(values))
 
 
 def _wilson(rates: FloatArray, totals: FloatArray) -> Interval:

@@ -10,6 +10,11 @@ from subnyq.errors import CheckError, InputError, SubnyqError, SubnyqWarning, To
 
 if TYPE_CHECKING:
     from subnyq.emulator.recording import Recording
+    from subnyq.scenarios.extensions import (
+        register_estimator,
+        register_nonideality,
+        register_scenario,
+    )
     from subnyq.testbench.api import budget, run, sensitivity, sweep
     from subnyq.testbench.files import open_recording
 
@@ -22,6 +27,9 @@ __all__ = [
     "ToolError",
     "budget",
     "open_recording",
+    "register_estimator",
+    "register_nonideality",
+    "register_scenario",
     "run",
     "sensitivity",
     "sweep",
@@ -30,6 +38,10 @@ __all__ = [
 _HOMES = {
     "Recording": "subnyq.emulator.recording",
     "open_recording": "subnyq.testbench.files",
+    **dict.fromkeys(
+        ("register_estimator", "register_nonideality", "register_scenario"),
+        "subnyq.scenarios.extensions",
+    ),
     **dict.fromkeys(("budget", "run", "sensitivity", "sweep"), "subnyq.testbench.api"),
 }
 

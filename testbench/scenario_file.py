@@ -18,6 +18,7 @@ _KEYS = {
     "preset": str,
     "seed": int,
     "estimators": list,
+    "plugins": list,
     "core": dict,
 }
 
@@ -31,6 +32,7 @@ class ScenarioFile:
     preset: str | None = None
     seed: int | None = None
     estimators: tuple[str, ...] = ()
+    plugins: tuple[str, ...] = ()
     core: Mapping[str, Any] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
 
@@ -52,6 +54,7 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         preset=document.get("preset"),
         seed=document.get("seed"),
         estimators=tuple(map(str, document.get("estimators", ()))),
+        plugins=tuple(map(str, document.get("plugins", ()))),
         core=document.get("core", {}),
         values=flatten({key: value for key, value in document.items() if key not in _KEYS}),
     )

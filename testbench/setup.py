@@ -16,12 +16,13 @@ from subnyq.errors import InputError, SubnyqWarning
 from subnyq.hdl.backends import CORES, core_factory
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.scenarios.scenario import AnyScenario
-from subnyq.testbench import files
+from subnyq.testbench import files, plugins
 from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
 
 __all__ = ["Setup", "SetupOptions", "prepare"]
 
 PathLike = str | os.PathLike[str]
+_MOST_PORTABLE_SAMPLES = 1 << 25
 
 
 class SetupOptions(TypedDict, total=False):
@@ -79,6 +80,18 @@ class Setup:
         """Whether several processes can each have a core of their own."""
         return True
 
+    def portable(self) -> "Setup":
+        """A copy that needs none of this machine's files."""
+        if self.recording is None:
+            return self
+        if (size := self.recording.samples * self.recording.channels) > _MOST_PORTABLE_SAMPLES:
+            raise InputError(
+                f"a recording for --scheduler must have at most {_MOST_PORTABLE_SAMPLES} samples, "
+                f"not {size}; choose a span with --start and --count"
+            )
+        reader = Recording.from_array(self.recording.read()).reader
+        return replace(self, recording=replace(self.recording, reader=reader))
+
     def cores(self) -> CoreFactory:
         """What starts the digital core."""
         return core_factory(self.core)
@@ -99,6 +112,8 @@ class Setup:
             words += ["--set", f"{path}={value_text(value)}"]
         for estimator in self.estimators:
             words += ["--estimator", estimator]
+        for plugin in plugins.LOADED:
+            words += ["--plugin", plugin]
         words += ["--seed", str(self.seed)]
         return words if self.core == "model" else [*words, "--core", self.core]
 
@@ -116,6 +131,8 @@ def prepare(scenario: PathLike, **options: Unpack[SetupOptions]) -> Setup:
     for key in options:
         check_choice("option", key, SetupOptions.__annotations__)
     file = _scenario_file(scenario)
+    if file.path:
+        plugins.load_plugins(file.plugins, file.path.parent)
     chosen = get_scenario(file.scenario)
     values = dict(file.values)
     if array := options.get("array"):

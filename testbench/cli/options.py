@@ -31,6 +31,19 @@ SeedFlag = Annotated[int | None, Option(help="Seed of all randomness; 0 by defau
 _RECORDING = "Recording"
 
 
+def _load_plugins(names: list[str] | None) -> None:
+    if names:
+        from subnyq.testbench.plugins import load_plugins
+
+        load_plugins(names)
+
+
+PluginFlag = Annotated[
+    list[str] | None,
+    Option(metavar="FILE.py", help="Load your own extensions; repeatable.", callback=_load_plugins),
+]
+
+
 def expands(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Replace each named parameter of a command by the flags of the function that builds it."""
 
@@ -111,6 +124,7 @@ def design_flags(
     preset: Annotated[str | None, Option(help="Start from a preset: paper, realistic.")] = None,
     estimator: EstimatorFlag = None,
     seed: SeedFlag = None,
+    plugin: PluginFlag = None,
     array: Annotated[
         Path | None,
         Option(metavar="POSITIONS.csv", help="Element positions: columns x,y[,z] in m."),

@@ -1,12 +1,14 @@
 """Heat maps: the ranked sensitivity matrix, and sweeps over two parameters."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
+from subnyq.emulator.declaration import Declaration
 from subnyq.emulator.quantities import format_quantity
 from subnyq.scenarios.metrics import Metric
 from subnyq.testbench.report.style import drawing, plain
@@ -15,13 +17,16 @@ from subnyq.testbench.study.rows import Row
 from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity, harm
 
 
+_GIVEN = " \N{DAGGER}"
+
+
 def draw_sensitivity(results: Sensitivity, metric: Metric) -> Figure:
     """The change of `metric` for each nonideality and estimator, the most harmful on top."""
     paths, names = results.ranking(metric.name), results.plan.estimators
     cells = {(row.level, next(iter(row.params)), row.estimator): row for row in results.rows}
     harms = np.abs([harm(row, metric) for row in results.rows])
     top = float(np.max(harms[np.isfinite(harms)], initial=0)) or 1.0
-    norm = SymLogNorm(top / 20, vmin=-top, vmax=top)
+    norm = SymLogNorm(top / 3, vmin=-top, vmax=top)
     with drawing(5.5 + 1.15 * len(names), 2 + 0.21 * len(paths)) as figure:
         for axes, level in zip(figure.subplots(1, 2), LEVELS, strict=True):
             grid = [[cells.get((level, path, name)) for name in names] for path in paths]
@@ -32,17 +37,28 @@ def draw_sensitivity(results: Sensitivity, metric: Metric) -> Figure:
             axes.imshow(colours, cmap="RdBu_r", norm=norm, aspect="auto")
             for (y, x), colour in np.ndenumerate(colours):
                 if row := grid[y][x]:
-                    _write_cell(axes, x, y, row, metric, on_dark=abs(colour) > top / 4)
+                    _write_cell(axes, x, y, row, metric, on_dark=abs(colour) > top / 2)
             declared = results.setup.scenario.settings.declarations()
-            labels = [f"{path} = {declared[path].shown(level)}" for path in paths]
+            labels = [
+                f"{path} = {declared[path].shown(level)}{_GIVEN * _is_given(path, declared)}"
+                for path in paths
+            ]
             axes.set_yticks(range(len(paths)), labels, fontsize=8)
             axes.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="left")
             axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False, length=0)
             axes.set_title(level, weight="bold")
             axes.grid(False)
         figure.suptitle(f"Change of {plain(metric.name)} from the ideal receiver; red is worse")
-        figure.supxlabel("(…): the 95% interval includes 0.   *: some trials failed.", fontsize=8)
+        figure.supxlabel(
+            f"(…): the 95% interval includes 0.   *: some trials failed.\n{_GIVEN}: compared with what it presupposes, such as a 10-bit ADC.",
+            fontsize=8,
+        )
     return figure
+
+
+def _is_given(path: str, declared: Mapping[str, Declaration]) -> bool:
+    """Whether the receiver that `path` is compared with differs noticeably from the ideal one."""
+    return bool(declared[path].given.keys() - {"adc.full_scale"})
 
 
 def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, *, on_dark: bool) -> None:

@@ -38,6 +38,7 @@ def write_page(
     for name, figure in (item for section in sections for item in section.figures.items()):
         stem, png = re.sub(r"[^\w.-]", "_", name), image_bytes(figure, "png")
         outputs[path.with_name(f"{stem}.png")] = png
+        figure.set_layout_engine("none")  # the PDF keeps the layout, which is slow to work out
         outputs[path.with_name(f"{stem}.pdf")] = image_bytes(figure, "pdf")
         images[name] = base64.b64encode(png).decode()
     templates = PackageLoader(__package__, ".")

@@ -76,7 +76,7 @@ def study_section(name: str, results: Results) -> Section:
         alerts.insert(0, f"Incomplete: {stored} of {planned} results are stored.")
     return Section(
         title=plan.kind.capitalize() + (f" over {', '.join(plan.paths)}" if plan.paths else ""),
-        text=[" ".join(f"{metric.name}: {metric.help}" for metric in metrics)],
+        text=[f"{metric.name}: {metric.help}" for metric in metrics],
         alerts=alerts,
         figures=figures,
         tables=tables,

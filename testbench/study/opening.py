@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from subnyq.emulator.recording import Recording
 from subnyq.errors import InputError
+from subnyq.scenarios.extensions import REGISTERED
 from subnyq.scenarios.registry import get_scenario
 from subnyq.testbench.setup import Setup
 from subnyq.testbench.study.budget import Budget
@@ -45,6 +46,7 @@ def open_study(setup: Setup, out: Path | None, execution: Execution) -> Iterator
     with Store(out) as store:
         if out:
             store.bind(configuration(setup), setup.scenario.settings.values())
+            store.bind_code(_code_in_use(setup))
         yield OpenStudy(setup, store, Runner(setup, store, execution))
 
 
@@ -56,6 +58,18 @@ def configuration(setup: Setup) -> dict[str, Any]:
         "core": setup.core,
         "input": _fingerprint(setup.recording) if setup.recording else None,
         **setup.settings(check=False).values(),
+    }
+
+
+def _code_in_use(setup: Setup) -> dict[str, str]:
+    labels = {
+        f"scenario {setup.name}",
+        *(f"estimator {e} of {setup.name}" for e in setup.estimators),
+    }
+    return {
+        label: extension.fingerprint()
+        for label, extension in REGISTERED.items()
+        if label in labels or label.startswith("nonideality")
     }
 
 

@@ -18,12 +18,12 @@ from subnyq.testbench.setup import Setup
 from subnyq.testbench.study.plan import MOST_TRIALS, Case, point_key
 from subnyq.testbench.study.store import Store
 from subnyq.testbench.study.workers import (
+    Finished,
     Job,
     Workers,
     available_cores,
     dask_cluster,
     process_pool,
-    run_jobs,
     single_threaded,
 )
 from subnyq.testbench.trial import Outcome, Point, Trial, Watcher, unwatched
@@ -113,8 +113,8 @@ class Runner:
 
     def _start(self, workers: int) -> AbstractContextManager[Workers]:
         if self._execution.scheduler:
-            return dask_cluster(self._execution.scheduler)
-        return process_pool(min(workers, self._total - self._done))
+            return dask_cluster(self.setup, self._execution.scheduler)
+        return process_pool(self.setup, min(workers, self._total - self._done))
 
     def _run_here(self, jobs: Iterator[Job]) -> None:
         for values, group in itertools.groupby(jobs, lambda job: job.values):
@@ -123,7 +123,7 @@ class Runner:
                 self._finish(job, Trial(point, job.trial).run(job.estimators))
 
     def _run_on(self, workers: Workers, jobs: Iterator[Job]) -> None:
-        running: dict[Future[tuple[list[list[Outcome]], float]], list[Job]] = {}
+        running: dict[Future[Finished], list[Job]] = {}
         seconds_a_job = deque([workers.task_seconds], maxlen=4)
         while True:
             while len(running) < 2 * workers.size:
@@ -132,7 +132,7 @@ class Runner:
                 size = min(int(workers.task_seconds / max(seconds_a_job)), share, _LARGEST_TASK)
                 if not (task := list(itertools.islice(jobs, max(size, 1)))):
                     break
-                running[workers.executor.submit(run_jobs, self.setup, task)] = task
+                running[workers.submit(task)] = task
             if not running:
                 return
             finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done

@@ -107,8 +107,20 @@ class Store:
                 message = f"{self.path} was begun with {name} {version}; this is {packages[name]}"
                 warnings.warn(message, SubnyqWarning, stacklevel=2)
 
+    def bind_code(self, fingerprints: Mapping[str, str]) -> None:
+        """Refuse users' extensions whose code has changed since they made trials here."""
+        with self._transaction():
+            stored = self.meta("code")
+            for label, fingerprint in fingerprints.items():
+                if stored.setdefault(label, fingerprint) != fingerprint:
+                    raise InputError(
+                        f"{self.path} holds trials of other code for the {label}. "
+                        "Use another --out folder."
+                    )
+            self._db.execute("REPLACE INTO meta VALUES ('code', ?)", (json.dumps(stored),))
+
     def meta(self, key: str) -> dict[str, Any]:
-        """The stored ``configuration`` or ``packages``."""
+        """The stored ``configuration``, ``packages`` or ``code``."""
         with self._guard():
             row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
             return dict(json.loads(row[0])) if row else {}

@@ -7,19 +7,23 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from subnyq.errors import InputError, ToolError
+from subnyq.testbench.plugins import pack, unpack
 from subnyq.testbench.setup import Setup
 from subnyq.testbench.trial import Outcome, Point, Trial
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+_POOL_SETUP: list[Setup | bytes] = []  # in a pool's worker: what it works on
 
 
 class Job(NamedTuple):
@@ -30,10 +34,14 @@ class Job(NamedTuple):
     estimators: tuple[str, ...]
 
 
-class Workers(NamedTuple):
-    """An executor, its number of workers, and the task length at which its overhead is small."""
+Finished = tuple[list[list[Outcome]], float]
+"""What a task returns: the outcomes of each job, and the seconds that all took."""
 
-    executor: Executor
+
+class Workers(NamedTuple):
+    """Starts tasks on `size` workers. Its overhead is small for tasks of `task_seconds`."""
+
+    submit: Callable[[Sequence[Job]], Future[Finished]]
     size: int
     task_seconds: float
 
@@ -50,8 +58,8 @@ def single_threaded() -> Any:
     return threadpool_limits(1)
 
 
-def run_jobs(setup: Setup, jobs: Sequence[Job]) -> tuple[list[list[Outcome]], float]:
-    """One task of a worker: the outcomes of each job, and the seconds that all took."""
+def _run_jobs(given: Setup | bytes, jobs: Sequence[Job]) -> Finished:
+    setup = unpack(given) if isinstance(given, bytes) else given
     start = time.perf_counter()
     outcomes: list[list[Outcome]] = []
     with single_threaded():
@@ -63,16 +71,17 @@ def run_jobs(setup: Setup, jobs: Sequence[Job]) -> tuple[list[list[Outcome]], fl
 
 
 @contextmanager
-def process_pool(count: int) -> Iterator[Workers]:
+def process_pool(setup: Setup, count: int) -> Iterator[Workers]:
     """`count` local processes. On Linux they are forked, and so inherit compiled kernels."""
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(_START_METHOD)
+    given = setup if _START_METHOD == "fork" else pack(setup)
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(),))
+    pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(), given))
     try:
         with warnings.catch_warnings():  # the only other threads are BLAS's, which survive a fork
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             pool.submit(int)
-        yield Workers(pool, count, 0.2)
+        yield Workers(partial(pool.submit, _run_pool_jobs), count, 0.2)
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()
@@ -81,18 +90,23 @@ def process_pool(count: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(parent: int) -> None:
+def _run_pool_jobs(jobs: Sequence[Job]) -> Finished:
+    return _run_jobs(_POOL_SETUP[0], jobs)
+
+
+def _start_worker(parent: int, setup: Setup | bytes) -> None:
     def leave_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
+    _POOL_SETUP[:] = [setup]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool on Ctrl-C
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
 @contextmanager
-def dask_cluster(address: str) -> Iterator[Workers]:
+def dask_cluster(setup: Setup, address: str) -> Iterator[Workers]:
     """The workers of the Dask scheduler at `address`. It reruns the tasks of a worker that dies."""
     try:
         from distributed import Client, KilledWorker
@@ -109,6 +123,9 @@ def dask_cluster(address: str) -> Iterator[Workers]:
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-            yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), 0.5)
+            # As a task's result, not scattered, the setup outlives any worker.
+            shared = client.submit(bytes, pack(setup.portable()), pure=False)
+            submit = partial(client.get_executor(pure=False).submit, _run_jobs, shared)
+            yield Workers(submit, sum(client.nthreads().values()), 0.5)
         except (OSError, KilledWorker) as error:  # a time-out is an OSError too
             raise ToolError(f"the cluster at {address} failed: {error}") from None

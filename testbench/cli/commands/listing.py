@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Typer
 
-from subnyq.testbench.cli.options import JsonFlag
+from subnyq.testbench.cli.options import JsonFlag, PluginFlag
 from subnyq.testbench.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def list_scenarios(
     scenario: Annotated[
         str | None, Argument(metavar="[SCENARIO]", help="Show this one's parameters.")
     ] = None,
+    plugin: PluginFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Show the scenarios with their estimators and metrics, or one scenario's parameters."""

@@ -10,6 +10,7 @@ from subnyq.testbench.cli.options import (
     EstimatorFlag,
     JsonFlag,
     OutFolder,
+    PluginFlag,
     ScenarioArgument,
     expands,
     setup_flags,
@@ -98,6 +99,7 @@ def capture(
 def estimate(
     file: Annotated[Path, Argument(metavar="FILE", help="A file from `subnyq capture`.")],
     estimator: EstimatorFlag = None,
+    plugin: PluginFlag = None,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:

@@ -9,6 +9,7 @@ from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import (
     JsonFlag,
     OutFolder,
+    PluginFlag,
     ScenarioArgument,
     assignments,
     expands,
@@ -107,6 +108,7 @@ def budget(
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a study.")],
+    plugin: PluginFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Write the HTML report, figures and CSV files of a store, finished or not."""

@@ -1,0 +1,50 @@
+"""``subnyq inspect``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from subnyq.testbench.cli.options import JsonFlag, expands, reading_flags
+from subnyq.testbench.cli.output import print_json, say
+
+
+def register(app: Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel="Recordings")(inspect)
+
+
+@expands(reading=reading_flags)
+def inspect(
+    file: Annotated[Path, Argument(metavar="RECORDING", help="A file of samples.")],
+    reading: dict[str, Any],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Draw spectrogram.png in this folder.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Say what is read from a recording, and what was inferred."""
+    from subnyq.emulator.quantities import format_quantity
+    from subnyq.testbench import files
+
+    recording = files.open_recording(file, **reading)
+    for note in recording.notes:
+        say(f"note: {note}")
+    summary = files.inspect_recording(recording).as_dict()
+    if json:
+        print_json(summary)
+    else:
+        units = {"sample_rate": "Hz", "center_frequency": "Hz", "duration": "s"}
+        for key, value in summary.items():
+            if key != "notes":
+                shown = "unknown" if value is None else format_quantity(value, units.get(key, ""))
+                print(f"{key.replace('_', ' '):18}{shown}")
+    if out:
+        from subnyq.testbench.report.style import drawing, image_bytes
+
+        path = out if out.suffix.lower() == ".png" else out / "spectrogram.png"
+        files.refuse_overwrite(path, recording.sources)
+        with drawing() as figure:
+            files.plot_spectrogram(files.spectrogram(recording), figure)
+        files.write_atomically(path, image_bytes(figure, "png"))
+        say(f"wrote {path}")

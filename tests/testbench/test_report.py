@@ -1,0 +1,91 @@
+"""The HTML report in a real browser, and the CSV beside it."""
+
+import csv
+import html
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+from cli_tools import subnyq as cli
+
+SCRIPT_NAME = "<script>document.title='hacked'</script>"
+# Clicks the header of the error column twice, and writes what it sees into the page.
+PROBE = """<script>window.addEventListener("load", () => {
+  const table = document.querySelector("table");
+  const header = [...table.querySelectorAll("th")].find(th => th.textContent === "error");
+  const column = n => [...table.tBodies[0].rows].map(row => row.cells[n].textContent);
+  const sorted = () => { header.click(); return column(header.cellIndex).map(parseFloat); };
+  const seen = {title: document.title, names: column(2), up: sorted(), down: sorted(),
+    widths: [...document.images].map(image => image.naturalWidth),
+    fetched: performance.getEntriesByType("resource").length};
+  document.body.innerHTML = "<pre id=seen></pre>";
+  document.getElementById("seen").textContent = JSON.stringify(seen);
+});</script>"""
+
+
+@pytest.fixture
+def swept(toy, tmp_path):
+    flags = [
+        "--vary",
+        "adc.bits=6,2,12",
+        "--vary",
+        "adc.noise=0,1mV",
+        "--trials",
+        4,
+        "--workers",
+        1,
+    ]
+    done = cli("sweep", "voltmeter", *flags, "--estimator", "all", "--out", tmp_path)
+    assert done.status == 0, done.err
+    return done
+
+
+def test_the_page_works_in_a_browser(swept, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    page = tmp_path / "alone" / "probed.html"
+    page.parent.mkdir()
+    page.write_text((tmp_path / "report.html").read_text().replace("</body>", f"{PROBE}</body>"))
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    command = [browser, *flags, "--dump-dom", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    seen = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', dom, re.S)[1]))
+    assert seen["title"] == "subnyq: voltmeter"
+    assert {SCRIPT_NAME, "=1+1"} <= set(seen["names"])
+    assert seen["up"] == sorted(seen["up"]) == seen["down"][::-1]
+    assert len(seen["widths"]) == 5  # three metrics, the map and the Pareto view
+    assert min(seen["widths"]) > 500
+    assert seen["fetched"] == 0
+
+
+def test_names_stay_text_and_the_shown_command_repeats_the_run(swept, tmp_path):
+    with open(tmp_path / "sweep.csv", newline="") as file:
+        records = list(csv.DictReader(file))
+    assert {"'=1+1", SCRIPT_NAME} <= {record["estimator"] for record in records}
+    assert any(float(record["bias_low"] or 0) < 0 for record in records)  # numbers are not quoted
+    assert "$\\frac$ [/bold]" in swept.out
+    assert (tmp_path / "sweep-error.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "sweep-error.pdf").read_bytes().startswith(b"%PDF")
+    shown = re.search(r"<pre>(.*?)</pre>", (tmp_path / "report.html").read_text(), re.S)[1]
+    assert cli(*shlex.split(html.unescape(shown))[1:]).out == swept.out
+
+
+def test_one_report_holds_every_study_of_a_folder(toy, tmp_path):
+    common = ["voltmeter", "--trials", 3, "--workers", 1, "--out", tmp_path]
+    assert cli("sensitivity", *common, "--only", "link").status == 0
+    assert cli("budget", *common, "--vary", "adc.bits=2,12", "--require", "error<0.01").status == 0
+    page = (tmp_path / "report.html").read_text()
+    assert re.findall(r"<h2>(.*?)</h2>", page) == [
+        "Sensitivity",
+        "Budget over adc.bits",
+        "Configuration",
+    ]
+    assert "Loosest values that meet error&lt;0.01" in page
+    assert re.search(r"Made with subnyq \S+, numpy ", page)
