@@ -91,7 +91,12 @@ def quantisation_std(y: FloatArray) -> float:
 def looks_noiseless(problem: Problem) -> bool:
     """Whether y has exact zeros that a converter's rounding does not explain."""
     zero = np.abs(problem.y).max(axis=1) < ROUNDING
-    return bool(zero[problem.degrees > 0].any()) and quantisation_std(problem.y) == 0
+    if not zero[problem.degrees > 0].any() or quantisation_std(problem.y):
+        return False
+    # Subtracted offsets hide the grid, but codes still repeat more often than a block's value can.
+    values = np.round(problem.y[:_FIT_BRANCHES], 10)
+    repeats = np.unique(values[values != 0], return_counts=True)[1].max(initial=0)
+    return bool(repeats <= np.diff(problem.graph.indptr).max() + 2)
 
 
 def fit_levels(problem: Problem) -> Levels:

@@ -135,9 +135,10 @@ def test_an_empty_band_is_vacant_and_says_what_that_means():
     assert "give noise_std" in holes.nbvb(GRAPH, y).message
 
 
-def test_a_converters_zero_code_is_not_taken_for_a_noiseless_zero():
+@pytest.mark.parametrize("offset", [0, 0.2**0.5])
+def test_a_converters_zero_code_is_not_taken_for_a_noiseless_zero(offset):
     drawn = holes.measure(GRAPH, 0.1, snr_db=30, seed=0)
-    result = holes.nbvb(GRAPH, np.rint(drawn.y * 100))
+    result = holes.nbvb(GRAPH, np.rint(drawn.y * 100) + offset * (np.arange(250) < 9)[:, None])
     assert result.noise_std == pytest.approx(100 * drawn.noise_std, rel=0.25)
 
 
