@@ -123,7 +123,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             "center_frequency": result.center_frequency,
             "subchannel_edges": result.edges.tolist(),
             "decision_samples": result.samples,
-            "occupancy_map": ["".join(row) for row in np.where(result.vacant, ".", "#")],
+            "occupancy_map": (~result.vacant).astype(int).tolist(),
         }
 
     def draw(

@@ -31,7 +31,7 @@ def _pair(rate: Pooled) -> str:
 
 def frames(effort: Effort, figure: "Figure") -> list[Claim]:
     """EP against NB-VB at 30% occupied and 25 dB, at equal numbers of measurements."""
-    trials, counts = effort.trials(quick=12, full=200), (1, 2, 3, 4)
+    trials, counts = effort.trials(quick=12, full=150), (1, 2, 3, 4)
     (panels,) = rate_panels(figure, "Measurements (L = 500, 30% occupied, 25 dB)")
     sparse, totals = Ensemble.regular(2, 4), [250 * count for count in counts]
 
@@ -84,7 +84,7 @@ def _through_chain(
 
 def leakage(effort: Effort, figure: "Figure") -> list[Claim]:
     """The whole chain: 20% occupied, 40 dB, 1% gain mismatch, 12 bits and four frames."""
-    trials, plain = effort.trials(quick=8, full=100), {"waveform.design": "plain"}
+    trials, plain = effort.trials(quick=8, full=80), {"waveform.design": "plain"}
     designs: dict[str, dict[str, Any]] = {
         "thesis's\nassumptions": {**plain, "filter.kind": "ideal", "signal.periodic": True},
         "plain": plain,
@@ -125,7 +125,7 @@ def leakage(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def edge_tone(effort: Effort, figure: "Figure") -> list[Claim]:
     """Ten of the occupied sub-channels hold a tone of the same power as the others' noise."""
-    trials, axes = effort.trials(quick=3, full=40), figure.subplots()
+    trials, axes = effort.trials(quick=3, full=20), figure.subplots()
     offsets, curves = (0.0, 0.2, 0.4, 0.45, 0.5), {}
     for design in ("windowed", "plain"):
         values = {"waveform.design": design, "waveform.gain_mismatch": 0.01, "signal.tones": 10}

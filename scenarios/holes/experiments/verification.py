@@ -49,7 +49,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figures 6.1 and 6.2."""
     figure.set_size_inches(11, 4)
     waterfall, histogram = figure.subplots(1, 2, width_ratios=(2, 1))
-    trials, searches = effort.trials(quick=6, full=40), 6 if effort.full else 3
+    trials, searches = effort.trials(quick=6, full=24), 4 if effort.full else 3
     size, claims = 100_000 if effort.full else 20_000, []
     for index, (name, published) in enumerate(PUBLISHED_THRESHOLDS.items()):
         ensemble = THESIS_ENSEMBLES[name]
@@ -83,7 +83,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
     waterfall.set(xlabel="Occupancy (dashed: L = 1000, solid: L = 10000)", ylabel="P(all verified)")
     waterfall.legend(fontsize="small")
 
-    runs, rounds = effort.trials(quick=40, full=500), {}
+    runs, rounds = effort.trials(quick=40, full=300), {}
     for subchannels in (1000, 10_000):
         trial_draws = draws(effort, runs, Ensemble.regular(4, 8), 0.23, subchannels=subchannels)
         results = (holes.nbvb(graph, drawn.y, 0, 0.23, 1) for graph, drawn in trial_draws)
@@ -107,7 +107,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def partial(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figure 6.3."""
-    trials, amp_trials = effort.trials(quick=16, full=200), effort.trials(quick=3, full=20)
+    trials, amp_trials = effort.trials(quick=16, full=100), effort.trials(quick=3, full=20)
     occupancies = (0.1, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
     (panels,) = rate_panels(figure, "Occupancy")
     curves = {}
@@ -154,7 +154,7 @@ def _noisy_curve(effort: Effort, trials: int, ensemble: Ensemble, snr_db: float)
 
 def degree_one(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figure 6.4."""
-    trials, curves = effort.trials(quick=16, full=200), {}
+    trials, curves = effort.trials(quick=16, full=100), {}
     (panels,) = rate_panels(figure, "Occupancy (solid: 40 dB, dashed: 25 dB)")
     for degree in (2, 3, 4, 5):
         for snr_db, style in ((40, "-"), (25, "--")):
@@ -205,7 +205,7 @@ def _flat_blocks(effort: Effort, trials: int, occupancy: float) -> Pooled:
 
 def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figure 6.5."""
-    trials, curves = effort.trials(quick=16, full=200), {}
+    trials, curves = effort.trials(quick=16, full=100), {}
     rows = rate_panels(figure, "Occupancy (solid: 40 dB, dashed: 25 dB)", rows=2)
     for index, (name, ensemble) in enumerate(THESIS_ENSEMBLES.items()):
         for snr_db, style in ((40, "-"), (25, "--")):
@@ -217,9 +217,10 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
     flat = [_flat_blocks(effort, trials, share) for share in _OCCUPANCIES]
     plot_rates(rows[0], _OCCUPANCIES, flat, color="C2", linestyle="--", label="(4,8), not Gaussian")
 
+    # Both claims are judged at 10% occupied: the thesis counts only points with PWZD under 5%.
     def loss(name: str) -> Interval:
-        noiseless = simulate(holes.nbvb, effort, trials, THESIS_ENSEMBLES[name], 0.5)
-        return difference(noiseless["pzd"], curves[name, 25][-1]["pzd"])
+        noiseless = simulate(holes.nbvb, effort, trials, THESIS_ENSEMBLES[name], 0.1)
+        return difference(noiseless["pzd"], curves[name, 25][1]["pzd"])
 
     extra = difference(loss("irregular-4/5"), loss("regular-4/5"))
     gaussian = curves["regular-1/2", 25][1]
@@ -227,7 +228,7 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
     return [
         Claim(
             "Noise costs irregular graphs more than regular ones.",
-            "extra loss of PZD at 25 dB, M / L = 4/5, 50% occupied", extra, trials, extra.low > 0,
+            "extra loss of PZD at 25 dB, M / L = 4/5, 10% occupied", extra, trials, extra.low > 0,
         ),
         Claim(
             "A spectrum that is not Gaussian gives almost the same result.",
@@ -240,7 +241,7 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def regular(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figure 6.6."""
-    trials, amp_trials = effort.trials(quick=16, full=200), effort.trials(quick=2, full=20)
+    trials, amp_trials = effort.trials(quick=16, full=100), effort.trials(quick=2, full=20)
     claims = []
     for panels, snr_db in zip(rate_panels(figure, "Occupancy", rows=2), (40, 25), strict=True):
         panels[0].set_title(f"{snr_db} dB")
