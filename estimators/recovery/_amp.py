@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, poch
 
 from subnyq._checks import check_integer
 from subnyq._numeric import Array, FloatArray, IntArray
@@ -155,6 +154,8 @@ def minimax_levels(problem: Problem) -> FloatArray:
 @cache
 def _minimax_level(size: int, rate: float) -> float:
     """The threshold whose state evolution tolerates the most occupied blocks at M / N = rate."""
+    from scipy.special import gammaincc, poch
+
     levels = np.linspace(0.05, np.sqrt(size) + 4, 400)
 
     def tail_moment(order: int) -> FloatArray:

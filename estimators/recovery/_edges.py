@@ -98,7 +98,8 @@ def correct_edges(magnitude: FloatArray, edges: IntArray, guard: int) -> IntArra
     )
     after_last = np.where(strong, band + 1, low).max(axis=1)
     first = np.where(strong, band, high).min(axis=1)
-    return np.where(falls, after_last, first).astype(np.int64)
+    corrected: IntArray = np.where(falls, after_last, first)
+    return corrected
 
 
 def as_borders(edges: IntArray, length: int) -> IntArray:

@@ -29,7 +29,7 @@ class Recovery(Result):
 
     Attributes:
         x: The estimate, shape (N,); complex if A or y is. Always finite.
-        diverged: Message passing blew up, and `x` is only the best estimate that it passed on the way.
+        diverged: Message passing blew up, and `x` is only its best estimate before that.
     """
 
     x: Array

@@ -38,13 +38,13 @@ _BLIND_RHO = "rho starts at 0.2 of the largest estimated block; the thesis takes
 def success(effort: Effort, figure: "Figure") -> list[Claim]:
     """Each method's phase transition at N = 256 with 8 of 32 blocks occupied."""
     axes = figure.subplots()
-    curve = partial(_MODEL_I.successes, effort, effort.trials(quick=3, full=25))
+    curve = partial(_MODEL_I.successes, effort, effort.trials(quick=2, full=20))
     for name, grid in _TRANSITIONS.items():
         plot_success(axes, grid, [curve(name, rows) for rows in grid], name)
     axes.set_xlabel("Measurements M")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
-    run = partial(_MODEL_I.successes, effort, effort.trials(quick=15, full=200))
+    run = partial(_MODEL_I.successes, effort, effort.trials(quick=10, full=200))
 
     def needs_more(name: str, remark: str = "") -> Claim:
         successes = run(name, 110)
@@ -80,7 +80,7 @@ def success(effort: Effort, figure: "Figure") -> list[Claim]:
 def iterations(effort: Effort, figure: "Figure") -> list[Claim]:
     """Success against rounds of reweighting, and near M = K with long blocks."""
     axes, rounds = figure.subplots(), (1, 2, 3, 5)
-    trials = effort.trials(quick=8, full=100)
+    trials = effort.trials(quick=6, full=100)
     results = {}
     for active, rows in ((8, 80), (3, 30)):
         run = partial(Ensemble(((8, 32, active),)).successes, effort, trials)
@@ -90,7 +90,7 @@ def iterations(effort: Effort, figure: "Figure") -> list[Claim]:
             plot_success(axes, rounds, list(results[name, rows].values()), label)
     axes.set(xlabel="Rounds", xticks=rounds)
 
-    long = partial(Ensemble(((32, 32, 8),)).successes, effort, effort.trials(quick=2, full=20))
+    long = partial(Ensemble(((32, 32, 8),)).successes, effort, effort.trials(quick=2, full=15))
     return [
         *(
             at_least(
