@@ -221,8 +221,6 @@ def test_mixer_saturates_both_ways(simulate, adc_bits, sum_bits):
 
 @few
 @given(st.integers(1, 24), st.integers(1, 9), st.integers(1, 4))
-@example(24, 6, 2)
-@example(14, 3, 1)
 def test_power_detector(simulate, adc_bits, length, averages):
     detector = PowerDetector(adc_bits=adc_bits, length=length, averages=averages)
     rng = np.random.default_rng(length)
@@ -231,6 +229,26 @@ def test_power_detector(simulate, adc_bits, length, averages):
     assert check_processor(
         simulate, detector, blocks.power_detector, codes, tap_seed=seeds, threshold=thresholds
     )
+
+
+@pytest.mark.parametrize(("adc_bits", "length", "averages"), [(24, 12, 3), (5, 7, 1)])
+def test_power_is_exactly_that_of_numpy_convolve(simulate, adc_bits, length, averages):
+    """One bit hides small errors, so each round is held against its power and one more."""
+    detector = PowerDetector(adc_bits=adc_bits, length=length, averages=averages)
+    first, span, seed = 1 + detector.setup_cycles, detector.decimation, 0xC0FFEE
+    rounds, codes = (CYCLES - first - 8) // span, full_scale(adc_bits) // 2
+    powers = np.zeros(CYCLES, np.int64)
+    for start in first + span * np.arange(rounds):
+        x = codes[start : start + span].astype(float).view(complex)
+        y = np.convolve(x, detector.taps(seed), "valid").view(float).astype(np.int64)
+        powers[start + span :] = y @ y
+    inputs = {"rst": (1, np.arange(CYCLES) == 0), "adc_valid": (1, np.arange(CYCLES) >= first)}
+    inputs |= {"adc_data": (adc_bits, codes % 2**adc_bits), "tap_seed": (32, [seed] * CYCLES)}
+    for excess in (0, 1):
+        inputs["threshold"] = (detector.power_bits, powers + excess)
+        parameters = (detector, blocks.power_detector)
+        seen = simulate(captured, parameters, inputs, {"valid": 1, "data": 1})
+        assert np.compress(seen["valid"], seen["data"])[:rounds].tolist() == [1 - excess] * rounds
 
 
 class Cramped(PowerDetector):
