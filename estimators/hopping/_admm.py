@@ -18,6 +18,7 @@ from subnyq.estimators.hopping._record import Window
 
 _RELAXATION = 1.7
 _NEGLIGIBLE = 1e-13
+_TEST_EVERY = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,27 +152,32 @@ def _substitute(s: ComplexArray, lags: IntArray, factor: ComplexArray) -> None:
 
 
 @fast_kernel
-def _shrink(
-    target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold: float
-) -> tuple[float, float]:
-    """Update one split variable and its multiplier; `state` is their sum.
-
-    Returns the squared norms of the step and of the new state.
-    """
+def _shrink(target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold: float) -> None:
+    """Update one split variable and its multiplier; `state` is their sum."""
+    goal, flat, old = target.reshape(-1), state.reshape(-1), shrunk.reshape(-1)
+    for k in range(len(flat)):
+        flat[k] += _RELAXATION * (goal[k] - old[k])
     columns = state.shape[1] // 2
-    moved = size = 0.0
     for n in range(len(state)):
-        goal, row, out = target[n], state[n], shrunk[n]
+        real, imag = state[n, :columns], state[n, columns:]
+        out_real, out_imag = shrunk[n, :columns], shrunk[n, columns:]
         for p in range(columns):
-            q = np.uint64(p + columns)  # unsigned: no test for a negative index in the loop
-            step_real, step_imag = goal[p] - out[p], goal[q] - out[q]
-            real, imag = row[p] + _RELAXATION * step_real, row[q] + _RELAXATION * step_imag
-            power = real * real + imag * imag
-            keep = max(1 - threshold / np.sqrt(power + 1e-300), 0.0)
-            row[p], row[q], out[p], out[q] = real, imag, keep * real, keep * imag
-            moved += step_real * step_real + step_imag * step_imag
-            size += power
-    return moved, size
+            keep = 1 - threshold / np.sqrt(real[p] * real[p] + imag[p] * imag[p] + 1e-300)
+            keep = keep if keep > 0 else 0.0
+            out_real[p], out_imag[p] = keep * real[p], keep * imag[p]
+
+
+@fast_kernel
+def _excess(target: FloatArray, state: FloatArray, shrunk: FloatArray, tolerance: float) -> float:
+    """The squared norm of the step that `_shrink` will take, less what `tolerance` allows."""
+    sums = np.zeros(state.shape[1])
+    for n in range(len(state)):
+        for p in range(len(sums)):
+            sums[p] += (target[n, p] - shrunk[n, p]) ** 2 - (tolerance * state[n, p]) ** 2
+    total = 0.0
+    for p in range(len(sums)):
+        total += sums[p]
+    return total
 
 
 @fast_kernel
@@ -229,7 +235,7 @@ def _iterate(
         for n in range(samples):
             real = imag = 0.0
             for p in range(columns):
-                q = np.uint64(p + columns)
+                q = np.uint64(p + columns)  # unsigned: no test for a negative index in the loop
                 real += basis[n, p] * x[n, p] - basis[n, q] * x[n, q]
                 imag += basis[n, p] * x[n, q] + basis[n, q] * x[n, p]
             s[n] = y[n] - complex(real, imag)
@@ -247,8 +253,11 @@ def _iterate(
         for n in range(samples - 1):
             for p in range(width):
                 jumps[n + 1, p] = x[n + 1, p] - x[n, p]
-        z_moved, z_size = _shrink(x, z_state, z, threshold1)
-        u_moved, u_size = _shrink(jumps, u_state, u, threshold2)
-        if c1 * z_moved + c2 * u_moved <= tolerance**2 * (c1 * z_size + c2 * u_size):
+        settled = iteration % _TEST_EVERY == _TEST_EVERY - 1 and (
+            c1 * _excess(x, z_state, z, tolerance) + c2 * _excess(jumps, u_state, u, tolerance) <= 0
+        )
+        _shrink(x, z_state, z, threshold1)
+        _shrink(jumps, u_state, u, threshold2)
+        if settled:
             return x, _snap(x, z, u), iteration + 1, True
     return x, _snap(x, z, u), max_iterations, False

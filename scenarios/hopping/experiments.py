@@ -79,14 +79,16 @@ def lambda2_bound(y: ComplexArray, carriers: int) -> float:
 def _records(
     scenario: AnyScenario, settings: HoppingSettings, effort: Effort, trials: int
 ) -> Iterator[tuple[Scene, Received]]:
+    known = settings.known_values()
+    design = scenario.settings.with_values(known)
     for trial in range(trials):
         streams = effort.streams(trial)
         scene = scenario.stimulus(settings, streams, None)
         acquired = scenario.acquire(settings, scene, Bench(streams=streams))
         capture = Capture(
-            scenario=scenario.name, design={}, streams=acquired.streams, known=acquired.known
+            scenario=scenario.name, design=known, streams=acquired.streams, known=acquired.known
         )
-        yield scene, scenario.decode(settings, capture)
+        yield scene, scenario.decode(design, capture)
 
 
 def _ideal(values: Values) -> HoppingSettings:

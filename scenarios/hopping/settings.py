@@ -158,6 +158,7 @@ class HoppingSettings(Settings):
         "lfsr.slip_rate": {"severe": 0.1, "given": _GATED},
         "lfsr.wrong_seed": {"given": _GATED},
         "link.bit_error_rate": {"severe": 2e-3},
+        "link.packet_loss": {"severe": 0.3},
         "link.burst_rate": {"severe": 1.5e-2},
     }
 

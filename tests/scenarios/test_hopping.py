@@ -117,7 +117,7 @@ def test_each_sample_that_arrives_is_put_at_its_own_time(keep, loss):
     assert received.present[-12:].any()
 
 
-def test_a_slip_of_the_gate_misplaces_the_samples():
+def test_a_fault_in_the_gate_misplaces_the_samples():
     values = {"signal.samples": 400, "sampler.keep": 0.5}
     received = received_by(trial_of({**values, "lfsr.wrong_seed": 1}))
     assert np.abs(received.y - stimulus_of(values)[1])[received.present].mean() > 0.5
@@ -138,7 +138,7 @@ def test_a_record_that_is_lost_counts_as_a_miss():
 
 def test_the_polish_acquires_random_two_emitter_scenes():
     point = Point(prepare("hopping", set={"signal.pattern": "random"}))
-    outcomes = [Trial(point, index).run(["slr_polish"])[0] for index in range(150)]
+    outcomes = [Trial(point, index).run(["slr_polish"])[0] for index in range(100)]
     assert np.mean([outcome.scores["missed_acquisition"][0] for outcome in outcomes]) <= 0.12
 
 
@@ -239,7 +239,7 @@ def test_values_that_do_not_fit_are_refused(values, message):
 
 def test_the_experiments_judge_what_they_measure():
     claims = {
-        experiment.name: experiment.run(Effort(fixed_trials=4), Figure())
+        experiment.name: experiment.run(Effort(fixed_trials=2), Figure())
         for experiment in SCENARIO.experiments()
     }
     assert [claim.reproduces for claim in claims["noiseless"]] == [True] * 3

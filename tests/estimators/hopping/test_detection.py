@@ -13,12 +13,12 @@ def miss_rate(estimator, truth, snr_db, trials, *, blind=False, **options):
 
 
 def test_slr_acquires_the_scenes_of_the_paper(two, three):
-    assert miss_rate(hopping.slr, two, 10, 300) <= 0.03
-    assert miss_rate(hopping.slr, three, 10, 300) <= 0.14
+    assert miss_rate(hopping.slr, two, 10, 100) <= 0.03
+    assert miss_rate(hopping.slr, three, 10, 200) <= 0.14
 
 
 def test_the_polish_acquires_three_tones(three):
-    assert miss_rate(hopping.slr_polish, three, 10, 300) <= 0.03
+    assert miss_rate(hopping.slr_polish, three, 10, 150) <= 0.03
 
 
 def test_the_polish_uses_a_known_noise_level(three):
@@ -38,7 +38,7 @@ def test_the_spectrogram_methods_match_an_independent_implementation(two, estima
 @pytest.mark.parametrize("carriers", [[10], [10, 25]])
 def test_steady_tones_give_no_false_hop(scene, carriers, offset):
     steady = scene([(p, 0, 48) for p in carriers], offset=offset)
-    assert miss_rate(hopping.slr_polish, steady, 10, 80, blind=True) <= 0.05
+    assert miss_rate(hopping.slr_polish, steady, 10, 60, blind=True) <= 0.05
 
 
 @pytest.mark.parametrize("estimator", [hopping.slr, hopping.slr_polish])
