@@ -41,8 +41,8 @@ class Metric:
     """A figure of merit.
 
     Attributes:
-        kind: How trials are combined. ``mean``: Student's interval. ``positive``: the mean of a
-            skewed, non-negative score, with the interval on a log scale and raised for a long tail. ``rms``: the same
+        kind: How trials are combined. ``mean``: Student's interval. ``positive``: the same for a
+            skewed, non-negative score, with the upper end raised for its long tail. ``rms``: that
             on the squares. ``rate``: hits over totals, with Wilson's interval. ``median``: order
             statistics.
     """
@@ -123,7 +123,7 @@ def _summarise(kind: Kind, values: FloatArray, weights: FloatArray) -> Interval:
         half = student_factor(len(values)) * float(values.std(ddof=1)) / math.sqrt(len(values))
     if kind == "positive" and mean > 0:
         high = max(mean * math.exp(half / mean), mean + half + _skew_margin(values))
-        return Interval(mean, mean * math.exp(-half / mean), high)
+        return Interval(mean, max(mean - half, 0.0), high)
     return Interval(mean, mean - half, mean + half)
 
 
