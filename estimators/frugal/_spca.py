@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subnyq._checks import check_array, check_integer
+from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
 from subnyq.estimators.frugal._convex import (
@@ -27,6 +27,10 @@ from subnyq.estimators.frugal._result import SpcaResult
 DIRECTIONS = 1000
 STALLED = 1e-5
 """A run ends when its cost falls by less than this share."""
+WASHED_OUT = (
+    "every feasible point found is close to the flat spectrum at the threshold: some bits are "
+    "wrong, or too many bits are ones; try probit"
+)
 
 
 def spca(
@@ -40,6 +44,7 @@ def spca(
     start: ArrayLike | None = None,
     max_iterations: int | None = None,
     max_restarts: int = 5,
+    max_floor: float = 1 / 3,
     seed: int | np.random.Generator = 0,
 ) -> SpcaResult:
     """MA taps that agree with the bits, from a sequence of second-order cone programs.
@@ -52,29 +57,25 @@ def spca(
             directions, and Algorithm I, which is seldom feasible from those, takes its answer.
         max_iterations: Cone programs from each start: 30 for Algorithm II and 300 for I.
         max_restarts: New random starts for Algorithm II. None is spent on contradictory bits.
+        max_floor: Under a common threshold the flat spectrum meets every bit, and a few runs turn
+            feasible only by sliding toward it. A run also restarts if its spectrum stays above
+            this share of the threshold, as only a collapsed optimum does. The paper has no such
+            rule, and 1 turns it off.
     """
     reports = read_reports(filters, bits, threshold, order, real)
     algorithm = check_integer("algorithm", algorithm, 1, 2)
     if max_iterations is not None:
         max_iterations = check_integer("max_iterations", max_iterations, 1)
     max_restarts = check_integer("max_restarts", max_restarts, 0)
+    max_floor = check_number("max_floor", max_floor, 0, 1)
     rng = own_stream(seed)
     x = _random_start(reports, rng) if start is None else _given_start(reports, start)
     iterations, restarts, failure = 0, 0, ""
 
     if algorithm == 2 or start is None:
-        program = _ConeProgram(reports, slack=True)
-        while True:
-            x, iterations, _ = program.run(x, max_iterations or 30)
-            if program.feasible(x):
-                break
-            if restarts == 0 and interior_point(reports) is None:
-                failure = CONTRADICTORY
-                break
-            if restarts == max_restarts:
-                failure = f"no feasible point was found from {restarts + 1} starts"
-                break
-            x, restarts = _random_start(reports, rng), restarts + 1
+        x, iterations, restarts, failure = _find_feasible(
+            reports, x, rng, max_iterations or 30, max_restarts, max_floor
+        )
     if algorithm == 1 and not failure:
         x, steps, settled = _ConeProgram(reports, slack=False).run(x, max_iterations or 300)
         iterations += steps
@@ -84,6 +85,33 @@ def spca(
             failure = f"the power had not settled after {steps} iterations"
     fields = reports.from_taps(unstack(reports, x), iterations, failure)
     return SpcaResult(**fields, restarts=restarts)
+
+
+def _find_feasible(
+    reports: Reports,
+    x: FloatArray,
+    rng: np.random.Generator,
+    limit: int,
+    max_restarts: int,
+    max_floor: float,
+) -> tuple[FloatArray, int, int, str]:
+    """Algorithm II: the point, the iterations of its run, the restarts, and any failure."""
+    program = _ConeProgram(reports, slack=True)
+    common = np.ptp(reports.A[:, 0]) < TOLERANCE
+    washed_out = []
+    for restarts in range(max_restarts + 1):
+        x, iterations, _ = program.run(_random_start(reports, rng) if restarts else x, limit)
+        if program.feasible(x):
+            floor = (reports.grid @ reports.lags_of(unstack(reports, x))).min()
+            if not common or floor <= max_floor:
+                return x, iterations, restarts, ""
+            washed_out.append((x, iterations))
+        if restarts == 0 and interior_point(reports) is None:
+            return x, iterations, restarts, CONTRADICTORY
+    if washed_out:
+        x, iterations = min(washed_out, key=lambda run: run[0] @ run[0])
+        return x, iterations, max_restarts, WASHED_OUT
+    return x, iterations, max_restarts, f"no feasible point was found from {restarts + 1} starts"
 
 
 def _random_start(reports: Reports, rng: np.random.Generator) -> FloatArray:

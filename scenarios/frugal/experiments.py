@@ -42,7 +42,7 @@ _TABLES_3_4 = (
 _REMARKS = {
     "randomisation is feasible": "We take 5000 draws. The paper does not say how many it took, "
     "and the share rises with them.",
-    "SPCA restarts": "A run restarts after 30 iterations, or sooner if its cost has stalled.",
+    "SPCA restarts": "Ours also restarts a run that has stalled or slid toward the flat spectrum.",
 }
 
 

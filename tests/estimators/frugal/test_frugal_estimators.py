@@ -148,6 +148,15 @@ def test_spca_says_when_it_finds_no_feasible_point():
     assert hurried.contradicted > 0
 
 
+def test_spca_restarts_a_run_that_slid_toward_the_flat_spectrum():
+    case = draw(100)
+    literal, guarded = case.run("spca", max_floor=1), case.run("spca")
+    assert literal.contradicted == guarded.contradicted == 0
+    assert guarded.spectrum().min() < case.threshold / 3 < literal.spectrum().min()
+    assert guarded.restarts > literal.restarts
+    assert "close to the flat spectrum" in case.run("spca", max_restarts=literal.restarts).message
+
+
 def test_randomisation_meets_the_ones_and_admits_dropping_the_zeros():
     case = draw(6)
     result = case.run("sdr", draws=3)
