@@ -240,7 +240,8 @@ def optimality(effort: Effort, figure: "Figure") -> list[Claim]:
     left.legend()
     power = _matched(curves["power"][1024])
     rejection, flatness = (curves[score][sizes[-1]] for score in ("rejection", "flatness"))
-    searched = _matched(ratios(sequences.tabu, "rejection"))
+    search = partial(sequences.tabu, steps=None if effort.full else 10_000)
+    searched = _matched(ratios(search, "rejection"))
     return [
         Claim(
             "Figure 6: at 16 chips, few draws match the exhaustive optimum of message power.",
@@ -284,7 +285,7 @@ def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
         "tabu, 20000 steps": partial(sequences.tabu, steps=20_000),
     }
     trials = effort.trials(quick=6, full=30)
-    widths = (1, 2, 3, 5, 7, 10) if effort.full else (1, 5, 10)
+    widths = (1, 2, 3, 5, 7, 10) if effort.full else (1, 10)
     left, right = figure.subplots(1, 2)
     last, nulls = {}, 0
     for label, designer in designers.items():
