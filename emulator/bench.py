@@ -14,7 +14,7 @@ from simpy.events import ProcessGenerator
 
 from subnyq._numeric import BoolArray, IntArray
 from subnyq.emulator.bitstream import Bytes
-from subnyq.emulator.blocks.clock import ClockSettings
+from subnyq.emulator.blocks.clock import TICKS_PER_SECOND, ClockSettings
 from subnyq.emulator.blocks.link import Link, LinkSettings
 from subnyq.emulator.blocks.register import LfsrSettings, RegisterFaults
 from subnyq.emulator.core.design import LfsrDrive, Signals
@@ -32,9 +32,14 @@ Progress = Callable[[int, int], None]
 Probe = Callable[[Drive, IntArray], None]
 """Shown each batch of chips and strobes as the analog side got it, and the codes that it gave."""
 
-_BATCH_CHIPS = 4096
+_BATCH_CHIPS = 1 << 14
+_BATCH_BRANCH_CHIPS = 1 << 18
 _BATCH_CYCLES = 1 << 17
 _LARGEST_IN_MEMORY = 1 << 25
+
+# Once it has freed a block this large, glibc keeps the arrays of one batch for the next, where it
+# would otherwise give their pages back and fault them in again. The block is never touched.
+np.empty(1 << 24, np.uint8)
 
 
 def no_progress(done: int, total: int) -> None:
@@ -108,8 +113,11 @@ class _Loop:
         self.design = design = core.design
         self.ports = {"tx_ready": 1, **ports}
         self.chips = windows * design.window
-        fitting = min(_BATCH_CHIPS, _BATCH_CYCLES // design.cycles_per_chip) // design.window
-        self.batch = (bench.batch_windows or max(fitting, 1)) * design.window
+        fitting = min(
+            _BATCH_BRANCH_CHIPS // design.channels, _BATCH_CYCLES // design.cycles_per_chip
+        )
+        batch_windows = bench.batch_windows or min(fitting, _BATCH_CHIPS) // design.window
+        self.batch = max(batch_windows, 1) * design.window
         self.faults = None
         faulty = lfsr and (lfsr.upset_rate or lfsr.slip_rate or lfsr.wrong_seed)
         if lfsr and faulty and isinstance(design.drive, LfsrDrive):
@@ -118,7 +126,7 @@ class _Loop:
             link,
             bench.streams,
             packet_bytes=design.packet_bytes,
-            period=clock.tick(design.window) * design.windows_per_packet,
+            period=TICKS_PER_SECOND / clock.rate * design.window * design.windows_per_packet,
             duration=clock.tick(self.chips),
         )
         self.received: IO[bytes] = io.BytesIO()
@@ -175,10 +183,10 @@ class _Loop:
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
     def _inputs(self, cycles: int) -> Signals:
-        return {
-            port.name: np.full(cycles, self.ports.get(port.name, 0), np.uint64)
-            for port in self.design.inputs
-        }
+        inputs = {port.name: np.zeros(cycles, np.uint64) for port in self.design.inputs}
+        for name in self.ports.keys() & inputs.keys():
+            inputs[name][:] = self.ports[name]
+        return inputs
 
     def _step(self, inputs: Signals, strobe: BoolArray, codes: IntArray) -> Signals:
         """Run the core, feeding it the codes of each strobe from the start of that window."""
@@ -203,4 +211,4 @@ class _Loop:
             if self.design.gate is not None:
                 window_end = (np.arange(len(chips)) + 1) % self.design.window == 0
                 strobe = np.where(errors != 0, window_end & (chips < self.design.gate), strobe)
-        return Drive(first, chips, strobe)
+        return Drive(first, chips, strobe, self.clock.rate)

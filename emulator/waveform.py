@@ -21,6 +21,8 @@ _TAPS = 12  # points of the local polynomial: its error is under -115 dB at 4 po
 _HISTORY_CHIPS = 32  # before time 0 filters settle; later, timing errors reach back this far
 _UPSAMPLER_TAPS = 48
 _NOISE_BLOCK = 512
+_SHORTEST_PERIOD = 256
+_INSTANTS = 128  # interpolated together, so that their weights vectorise and stay in the cache
 
 
 def as_rails(signal: Array) -> FloatArray:
@@ -35,7 +37,16 @@ def from_rails(rails: FloatArray, is_complex: bool) -> Array:
 
 def repeating(period: Array) -> Source:
     """The source that repeats `period`, of shape (time, channels), with its first row at 0."""
-    return lambda start, stop: np.take(period, np.arange(start, stop) % len(period), axis=0)
+
+    period = np.tile(period, (-(-_SHORTEST_PERIOD // len(period)), 1))
+
+    def read(start: int, stop: int) -> Array:
+        first = start % len(period)
+        head = period[first : first + stop - start]
+        whole, rest = divmod(stop - start - len(head), len(period))
+        return np.concatenate([head, *[period] * whole, period[:rest]])
+
+    return read
 
 
 def white_noise(rng: np.random.Generator, channels: int, is_complex: bool) -> Source:
@@ -144,7 +155,8 @@ class Tape:
         rails, positions = self._span(origin, times)
         # The integral up to t is the mean over [t - 1, t] of the curve through the running sum.
         weights = _weights(0, (1.0, ramp * self.oversampling)) / self.oversampling
-        return self._evaluate(_running_sum(rails), positions - 0.5, weights)
+        positions -= 0.5
+        return self._evaluate(_running_sum(rails), positions, weights)
 
     def _span(self, origin: int, times: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The grid points around `times`, and `times` as positions among them."""
@@ -160,7 +172,8 @@ class Tape:
             fresh = as_rails(self._source(end, stop))
             self._rails = np.concatenate([self._rails[dropped:], fresh])
             self._start += dropped
-        return self._rails[first - self._start : stop - self._start], positions - low
+        positions -= low
+        return self._rails[first - self._start : stop - self._start], positions
 
     def _evaluate(
         self, rails: FloatArray, positions: FloatArray, weights: FloatArray
@@ -212,25 +225,33 @@ def _running_sum(rails: FloatArray) -> FloatArray:
 def _interpolate(
     rails: FloatArray, positions: FloatArray, polynomials: FloatArray, width: int, stride: int
 ) -> FloatArray:
-    result = np.empty((positions.shape[0], positions.shape[1], width))
-    weights = np.zeros(_TAPS)
-    last_offset = 1.0
-    for n in range(positions.shape[0]):
-        for lane in range(positions.shape[1]):
-            whole = math.floor(positions[n, lane])
-            offset = positions[n, lane] - whole - 0.5
-            if offset != last_offset:
-                last_offset = offset
-                for tap in range(_TAPS):
-                    weight = 0.0
-                    for power in range(_TAPS):
-                        weight = weight * offset + polynomials[_TAPS - 1 - power, tap]
-                    weights[tap] = weight
-            first = np.uint64(whole - _TAPS // 2 + 1)
+    count, lanes = positions.shape
+    # A tap's polynomial is that of the opposite tap at minus the offset; negated for a slope.
+    mirror = np.sign(polynomials[0, _TAPS // 2] * polynomials[0, _TAPS // 2 - 1])
+    result = np.empty((count, lanes, width))
+    evens, odds = np.empty((_TAPS // 2, _INSTANTS)), np.empty((_TAPS // 2, _INSTANTS))
+    offsets, firsts = np.empty(_INSTANTS), np.empty(_INSTANTS, np.uint64)
+    for start in range(0, count, _INSTANTS):
+        size = min(_INSTANTS, count - start)
+        for lane in range(lanes):
+            for n in range(size):
+                position = positions[np.uint64(start + n), lane]
+                whole = math.floor(position)
+                offsets[n], firsts[n] = position - whole - 0.5, whole - _TAPS // 2 + 1
+            for tap in range(_TAPS // 2):
+                for n in range(size):
+                    square, even, odd = offsets[n] * offsets[n], 0.0, 0.0
+                    for pair in range(1, _TAPS // 2 + 1):
+                        even = even * square + polynomials[_TAPS - 2 * pair, tap]
+                        odd = odd * square + polynomials[_TAPS - 2 * pair + 1, tap]
+                    evens[tap, n], odds[tap, n] = even, odd * offsets[n]
             for rail in range(width):
                 column = np.uint64(lane * stride + rail)
-                total = 0.0
-                for tap in range(_TAPS):
-                    total += weights[tap] * rails[first + np.uint64(tap), column]
-                result[n, lane, rail] = total
+                for n in range(size):
+                    total = 0.0
+                    for tap in range(_TAPS // 2):
+                        early = rails[firsts[n] + np.uint64(tap), column]
+                        late = mirror * rails[firsts[n] + np.uint64(_TAPS - 1 - tap), column]
+                        total += evens[tap, n] * (early + late) + odds[tap, n] * (early - late)
+                    result[np.uint64(start + n), lane, rail] = total
     return result

@@ -9,6 +9,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from subnyq._numeric import FloatArray, IntArray
+from subnyq.emulator.blocks._noise import Noise, spread
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND, ClockSettings
 from subnyq.emulator.drive import Held
 from subnyq.emulator.parameters import Block, nonideality, parameter
@@ -49,7 +50,8 @@ class AdcSettings(Block):
         "Integral nonlinearity, peak.",
         unit="LSB", off=0, typical=0.5, severe=8, high=1e5, given=_TEN_BITS,
         model="An S-shaped curve that is 0 at both ends: u = v / full_scale gains "
-        "2.598 inl u (1 - u^2) LSB. A full-scale tone's third harmonic is 0.65 inl LSB peak.",
+        "2.598 inl u (1 - u^2) LSB. A full-scale tone's third harmonic is 0.65 inl LSB peak. "
+        "From the best-fit line, as a histogram test reports it, the peak is 1.04 inl.",
     )  # fmt: skip
     dnl: float = nonideality(
         "Differential nonlinearity, peak.",
@@ -76,15 +78,17 @@ class AdcSettings(Block):
     )  # fmt: skip
     stuck_bit: int = nonideality(
         "Output bit that always reads 0, counted from 0 at the LSB; -1 for none.",
-        off=-1, typical=0, severe=5, low=-1, high=23, given=_TEN_BITS,
-        model="That bit of the two's-complement code is cleared in every converter.",
+        off=-1, typical=-1, severe=5, low=-1, high=23, given=_TEN_BITS,
+        model="That bit of the two's-complement code is cleared in every converter. A typical "
+        "part has none.",
     )  # fmt: skip
     sharing: int = parameter(1, "Channels that one converter serves in turn.", low=1, high=4096)
     conversion_time: float = nonideality(
         "Time for which a conversion occupies the converter.",
         unit="s", off=0, typical=0.4e-9, severe=0.6e-9, high=1e3, given={"adc.sharing": 2},
         model="Channels queue for their converter at each strobe. A conversion that has not "
-        "ended one window later is an overrun: it is dropped, counted, and reads code 0.",
+        "ended one window later is an overrun: it is dropped, counted, and reads code 0. "
+        "For a pipelined converter, give the least time between samples, not the latency.",
     )  # fmt: skip
     droop: float = nonideality(
         "Share of a held voltage that is lost in each clock period of waiting.",
@@ -127,9 +131,10 @@ class Adc:
     ) -> None:
         self._settings = settings
         self.counts = Counter[str]() if counts is None else counts
-        self._aperture = settings.aperture_jitter * clock.rate
-        self._noise_rng = streams.rng("adc.noise")
-        self._aperture_rng = streams.rng("adc.aperture_jitter")
+        self._aperture = Noise(
+            streams, "adc.aperture_jitter", settings.aperture_jitter * clock.rate
+        )
+        self._noise = Noise(streams, "adc.noise", settings.noise)
         self._converter, turn = np.divmod(np.arange(channels), settings.sharing)
         self._draw_errors(streams, int(self._converter[-1]) + 1)
 
@@ -142,14 +147,9 @@ class Adc:
         self._last_input = np.zeros((1, channels))
 
     def _draw_errors(self, streams: Streams, converters: int) -> None:
-        def spread(name: str, rms: float) -> FloatArray:
-            if not rms:
-                return np.zeros(len(self._converter))
-            return rms * streams.fixed(name).standard_normal(converters)[self._converter]
-
-        settings = self._settings
-        self._gains = 1 + spread("adc.gain_error", settings.gain_error)
-        self._offsets = spread("adc.offset", settings.offset)
+        settings, own = self._settings, self._converter
+        self._gains = 1 + spread(streams, "adc.gain_error", settings.gain_error, converters)[own]
+        self._offsets = spread(streams, "adc.offset", settings.offset, converters)[own]
         if settings.dnl:
             shape = (converters, min(2**settings.bits, _DNL_PERIOD))
             self._transitions = settings.dnl * (streams.fixed("adc.dnl").random(shape) - 0.5)
@@ -158,13 +158,12 @@ class Adc:
         """The codes for `held`, in its shape (strobes, channels)."""
         settings, volts = self._settings, held.volts
         if self._aperture:
-            timing = self._aperture * self._aperture_rng.standard_normal(volts.shape)
-            volts = volts + held.slopes() * timing
+            volts = volts + held.slopes() * self._aperture.draw(*volts.shape)
         if settings.settling:
             volts = volts + settings.settling * (self._previous_inputs(volts) - volts)
         volts = volts * self._gains + self._offsets
-        if settings.noise:
-            volts += settings.noise * self._noise_rng.standard_normal(volts.shape)
+        if self._noise:
+            volts += self._noise.draw(*volts.shape)
         codes = self._quantise(volts)
         if settings.stuck_bit >= 0:
             is_sign = settings.stuck_bit == settings.bits - 1

@@ -1,10 +1,9 @@
 """The clock: exact nominal time in integer ticks, and the error of each edge."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from subnyq._numeric import FloatArray
+from subnyq.emulator.blocks._noise import Noise, spread
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.streams import Streams
 
@@ -24,7 +23,8 @@ class ClockSettings(Block):
         "White timing error of each edge, rms.",
         unit="s", off=0, typical=1e-12, severe=30e-12, periods=0.25,
         model="A sampled tone has SNR = 1 / (2 pi f jitter)^2. Behind a mixer with random chips, "
-        "SNR = (T sinc(f T))^2 / (2 jitter^2).",
+        "SNR = (T sinc(f T))^2 / (2 jitter^2). All branches share the error. Near the limit, "
+        "neighbouring edges can swap, which a real clock cannot do.",
     )  # fmt: skip
     phase_noise: float = nonideality(
         "Random-walk phase noise, as the rms error of one period.",
@@ -51,7 +51,8 @@ class ClockSettings(Block):
 
     def tick(self, edge: int) -> int:
         """Nominal time of `edge` in femtoseconds, rounded once so that errors never add up."""
-        return round(edge * TICKS_PER_SECOND / Fraction(self.rate))
+        cycles, seconds = self.rate.as_integer_ratio()
+        return (2 * int(edge) * TICKS_PER_SECOND * seconds + cycles) // (2 * cycles)
 
 
 class Clock:
@@ -59,30 +60,24 @@ class Clock:
 
     def __init__(self, settings: ClockSettings, streams: Streams, branches: int = 1) -> None:
         self.settings = settings
-        self._jitter = settings.jitter * settings.rate
-        self._step = settings.phase_noise * settings.rate
-        skew = settings.skew * settings.rate
-        self._jitter_rng = streams.rng("clock.jitter")
-        self._walk_rng = streams.rng("clock.phase_noise")
+        self._jitter = Noise(streams, "clock.jitter", settings.jitter * settings.rate)
+        self._steps = Noise(streams, "clock.phase_noise", settings.phase_noise * settings.rate)
         self._walk = 0.0
         self._edge = 0
-        self._skews = np.zeros(1)
-        if skew:
-            self._skews = skew * streams.fixed("clock.skew").standard_normal(branches)
+        skew = settings.skew * settings.rate
+        self._skews = spread(streams, "clock.skew", skew, branches if skew else 1)
 
     def advance(self, count: int) -> FloatArray:
         """Lateness in chips of the next edges: (count, branches), or (count, 1) if all alike."""
-        edges = np.arange(self._edge, self._edge + count)
-        self._edge += count
-        offset = self.settings.rate_offset * 1e-6
-        errors = edges * (-offset / (1 + offset))
-        if self.settings.duty_cycle_error:
-            errors += self.settings.duty_cycle_error * (2 * (edges & 1) - 1)
-        if self._jitter:
-            errors += self._jitter * self._jitter_rng.standard_normal(count)
-        if self._step:
-            steps = self._step * self._walk_rng.standard_normal(count)
-            walk = np.cumsum(np.concatenate([[self._walk], steps]))
+        first, self._edge = self._edge, self._edge + count
+        errors = self._jitter.draw(count)
+        if offset := self.settings.rate_offset * 1e-6:
+            errors -= np.arange(first, self._edge) * (offset / (1 + offset))
+        if duty := self.settings.duty_cycle_error:
+            errors[first % 2 :: 2] -= duty
+            errors[1 - first % 2 :: 2] += duty
+        if self._steps:
+            walk = np.cumsum(np.concatenate([[self._walk], self._steps.draw(count)]))
             self._walk = walk[-1]
             errors += walk[:-1]
         return errors[:, None] + self._skews

@@ -3,6 +3,7 @@
 import numpy as np
 
 from subnyq._numeric import FloatArray, IntArray
+from subnyq.emulator.blocks._noise import Noise, spread
 from subnyq.emulator.parameters import Block, nonideality
 from subnyq.emulator.streams import Streams
 
@@ -41,18 +42,15 @@ class Comparator:
 
     def __init__(self, settings: ComparatorSettings, streams: Streams, channels: int) -> None:
         self._settings = settings
-        rng = streams.fixed("comparator.offset")
-        self._offsets = settings.offset * rng.standard_normal(channels)
-        self._noise_rng = streams.rng("comparator.noise")
+        self._offsets = spread(streams, "comparator.offset", settings.offset, channels)
+        self._noise = Noise(streams, "comparator.noise", settings.noise)
         self._coin_rng = streams.rng("comparator.metastability")
         self._high = np.zeros((1, channels), bool)
 
     def decide(self, volts: FloatArray) -> IntArray:
         """Codes as a 1-bit ADC gives them, 0 for high and -1 for low; shape (time, channels)."""
         settings, half_gap = self._settings, self._settings.hysteresis / 2
-        u = volts + self._offsets
-        if settings.noise:
-            u += settings.noise * self._noise_rng.standard_normal(u.shape)
+        u = volts + self._offsets + self._noise.draw(*volts.shape)
         states = np.concatenate([self._high, u >= 0])
         if half_gap:
             steps = np.arange(1, len(states))[:, None]

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subnyq._numeric import BoolArray, FloatArray, fast_kernel
+from subnyq.emulator.blocks._noise import Noise, spread
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.drive import Held
+from subnyq.emulator.drive import Held, Products
 from subnyq.emulator.parameters import Block, nonideality
 from subnyq.emulator.streams import Streams
 
@@ -49,7 +51,8 @@ class IntegratorSettings(Block):
     offset: float = nonideality(
         "Result of a window without input, rms over integrators.",
         unit="V", off=0, typical=2e-3, severe=0.05, high=100,
-        model="Each integrator draws one Gaussian offset, which builds up evenly over the window.",
+        model="Each integrator draws one Gaussian offset, which builds up evenly over the window "
+        "and leaks like a signal.",
     )  # fmt: skip
 
 
@@ -71,47 +74,67 @@ class Integrator:
         self.blanking = settings.dead_time * clock.rate
         self._settings = settings
         self._gain = math.sqrt((1 - settings.leak) / window)
-        self._noise_rng = streams.rng("integrator.ktc_noise")
-        self._drift = np.zeros(channels)
-        if settings.offset:
-            rng = streams.fixed("integrator.offset")
-            self._drift = settings.offset / window * rng.standard_normal(channels)
-        self._volts = self._reset_noise(1)[0]
+        self._resets = Noise(streams, "integrator.ktc_noise", settings.ktc_noise)
+        self._drift = spread(streams, "integrator.offset", settings.offset / window, channels)
+        self._volts = self._resets.draw(channels)
 
-    def integrate(self, charges: FloatArray, strobe: BoolArray) -> Held:
-        """Add up `charges`, shape (chips, channels), and dump at each `strobe`."""
-        settings = self._settings
-        dumps = self._reset_noise(int(np.count_nonzero(strobe)))
-        constants = (self._gain, 1 - settings.leak, settings.saturation, settings.incomplete_reset)
-        _integrate(charges, strobe, self._drift, constants, self._volts, dumps)
-        return Held(dumps, lambda: self._gain * charges[strobe])
-
-    def _reset_noise(self, count: int) -> FloatArray:
-        shape = (count, len(self._drift))
-        if not self._settings.ktc_noise:
-            return np.zeros(shape)
-        return self._settings.ktc_noise * self._noise_rng.standard_normal(shape)
+    def integrate(self, mixed: Products | FloatArray, strobe: BoolArray) -> Held:
+        """Add up a `Mixer`'s output, or charges of shape (chips, channels); dump at each strobe."""
+        settings, gain = self._settings, self._gain
+        products = mixed if isinstance(mixed, Products) else Products.unmixed(mixed)
+        dumps = self._resets.draw(int(np.count_nonzero(strobe)), len(self._volts))
+        constants = (
+            1.0 - settings.leak,
+            float(settings.saturation),
+            float(settings.incomplete_reset),
+        )
+        _integrate(
+            products.charges, products.chips, products.masks, gain * products.levels,
+            gain * products.leakage, strobe, self._drift, constants, self._volts, dumps,
+        )  # fmt: skip
+        return Held(dumps, lambda: gain * products.outputs(strobe))
 
 
 @fast_kernel
 def _integrate(
     charges: FloatArray,
+    chips: NDArray[np.uint64],
+    masks: NDArray[np.uint64],
+    levels: FloatArray,
+    leakage: FloatArray,
     strobe: BoolArray,
     drift: FloatArray,
-    constants: tuple[float, float, float, float],
-    volts: FloatArray,
+    constants: tuple[float, float, float],
+    stored: FloatArray,
     dumps: FloatArray,
 ) -> None:
     """`dumps` comes with the noise of each reset and leaves with the result before it."""
-    gain, kept, limit, residue = constants
-    dump = 0
-    for n in range(len(charges)):
-        for channel in range(len(volts)):
-            total = kept * volts[channel] + gain * charges[n, channel] + drift[channel]
-            volts[channel] = min(max(total, -limit), limit)
-        if strobe[n]:
-            for channel in range(len(volts)):
-                result = volts[channel]
-                volts[channel] = residue * result + dumps[dump, channel]
-                dumps[dump, channel] = result
-            dump += 1
+    kept, limit, residue = constants
+    count, lanes, rails = charges.shape
+    branches = len(masks)
+    volts, high_added, low_added = np.empty(branches), np.empty(branches), np.empty(branches)
+    for rail in range(rails):
+        for b in range(branches):
+            channel = b * rails + rail
+            volts[b] = stored[channel]
+            high_added[b], low_added[b] = (
+                leakage[0, b] + drift[channel],
+                leakage[1, b] + drift[channel],
+            )
+        dump = 0
+        for n in range(count):
+            word, common = chips[n], charges[n, 0, rail]
+            for b in range(branches):
+                charge = charges[n, b, rail] if lanes > 1 else common
+                high = levels[0, b] * charge + high_added[b]
+                low = levels[1, b] * charge + low_added[b]
+                total = kept * volts[b] + (low if word & masks[b] else high)
+                volts[b] = min(max(total, -limit), limit)
+            if strobe[n]:
+                for b in range(branches):
+                    result = volts[b]
+                    volts[b] = residue * result + dumps[dump, b * rails + rail]
+                    dumps[dump, b * rails + rail] = result
+                dump += 1
+        for b in range(branches):
+            stored[b * rails + rail] = volts[b]

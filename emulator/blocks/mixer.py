@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from subnyq._numeric import FloatArray, IntArray, fast_kernel
+from subnyq._numeric import FloatArray
+from subnyq.emulator.blocks._noise import spread
 from subnyq.emulator.blocks.clock import Clock
-from subnyq.emulator.drive import Drive
+from subnyq.emulator.drive import Drive, Products
 from subnyq.emulator.parameters import Block, nonideality
 from subnyq.emulator.streams import Streams
 from subnyq.emulator.waveform import Tape
@@ -63,22 +64,21 @@ class Mixer:
     ) -> None:
         self._clock, self._tape, self._blanking = clock, tape, blanking
         self._ramp = settings.rise_time * clock.settings.rate
-        gains = np.ones((branches, 1))
-        if settings.gain_mismatch:
-            rng = streams.fixed("mixer.gain_mismatch")
-            gains += settings.gain_mismatch * rng.standard_normal((branches, 1))
+        gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
         levels = np.array([1, settings.level_imbalance - 1]) + settings.feedthrough
-        self._levels = gains * levels
-        self._leakage = gains * np.array([1.0, -1.0]) * settings.chip_leakage
+        self._levels = np.outer(levels, gains)
+        self._leakage = np.outer([settings.chip_leakage, -settings.chip_leakage], gains)
+        self._masks = np.array([1 << b if b < 64 else 0 for b in range(branches)], np.uint64)
         self._last_edge = clock.advance(1)
         self._after_strobe = True
 
-    def mix(self, drive: Drive) -> FloatArray:
-        """Each output integrated over each chip, in volt-chips: (chips, branches x rails each)."""
+    def mix(self, drive: Drive) -> Products:
+        """Each output integrated over each chip."""
         count, tape = len(drive.chips), self._tape
         errors = np.concatenate([self._last_edge, self._clock.advance(count)])
         self._last_edge = errors[-1:]
-        times = errors + (np.arange(count + 1) - 0.5)[:, None]
+        drive.lateness.append(errors[:-1])
+        times = errors + np.arange(-0.5, count)[:, None]
         if self._blanking:
             blanked = np.flatnonzero(np.concatenate([[self._after_strobe], drive.strobe[:-1]]))
             self._after_strobe = bool(drive.strobe[-1])
@@ -88,7 +88,7 @@ class Mixer:
         if self._blanking:
             charges[blanked] = integrals[blanked + 1] - integrals[count + 1 :]
         charges = charges.reshape(count, -1, tape.rails // tape.channels)
-        return _mix(charges, drive.chips.view(np.int64), self._levels, self._leakage)
+        return Products(charges, drive.chips, self._masks, self._levels, self._leakage)
 
 
 class Multiplier:
@@ -96,8 +96,7 @@ class Multiplier:
 
     def __init__(self, settings: MixerSettings, streams: Streams, branches: int) -> None:
         self._settings = settings
-        spread = streams.fixed("mixer.gain_mismatch").standard_normal(branches)
-        self._gains = 1 + settings.gain_mismatch * spread
+        self._gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
 
     def mix(
         self, *, product: FloatArray, signal: FloatArray, waveform: FloatArray | float
@@ -105,22 +104,3 @@ class Multiplier:
         """The outputs' integrals, (chips, branches), from those of the inputs and their product."""
         leaked = self._settings.feedthrough * signal + self._settings.chip_leakage * waveform
         return self._gains * (product + leaked)
-
-
-@fast_kernel
-def _mix(
-    charges: FloatArray, chips: IntArray, levels: FloatArray, leakage: FloatArray
-) -> FloatArray:
-    count, lanes, rails = charges.shape
-    products = np.empty((count, len(levels) * rails))
-    for branch in range(len(levels)):
-        lane = branch if lanes > 1 else 0
-        shift, mask = (branch, 1) if branch < 64 else (0, 0)
-        for rail in range(rails):
-            column = np.uint64(branch * rails + rail)
-            for n in range(count):
-                bit = np.uint64((chips[n] >> shift) & mask)
-                products[n, column] = (
-                    levels[branch, bit] * charges[n, lane, rail] + leakage[branch, bit]
-                )
-    return products

@@ -26,18 +26,18 @@ class LfsrSettings(Block):
     seed: int = parameter(0, "First state; 0 for a built-in one.", low=0, high=2**32 - 1)
     upset_rate: float = nonideality(
         "Probability in each chip that one bit of the register flips.",
-        off=0, typical=1e-6, severe=1e-2, high=1,
+        off=0, typical=1e-15, severe=1e-2, high=1,
         model="The bit is chosen evenly. Feedback spreads it, so about half of all later chips "
-        "are wrong until the next reset.",
+        "are wrong until the next reset. Typical is about one upset in 12 days at 1 GHz.",
     )  # fmt: skip
     slip_rate: float = nonideality(
         "Probability in each chip that the register misses its clock.",
-        off=0, typical=1e-6, severe=1e-2, high=1,
+        off=0, typical=1e-15, severe=1e-2, high=1,
         model="The last chip repeats, and every later chip comes one chip late.",
     )  # fmt: skip
     wrong_seed: float = nonideality(
         "Probability that a record starts with one bit of the seed wrong.",
-        off=0, typical=1e-3, severe=1, high=1,
+        off=0, typical=1e-9, severe=1, high=1,
         model="An upset before the first chip.",
     )  # fmt: skip
 
@@ -68,18 +68,22 @@ class RegisterFaults:
         self._bit_rng = streams.rng("lfsr.upset_bit")
         self._chip = 0
         self._state = drive.lfsr.seed
+        self._intact = True
         if streams.rng("lfsr.wrong_seed").random() < settings.wrong_seed:
             self._flip()
 
     def errors(self, count: int) -> NDArray[np.uint64]:
         """The bits that are wrong in each of the next `count` chips."""
         nominal, width = self._drive.lfsr, self._drive.width
-        words = nominal.words(count, width, self._chip)
-        self._chip += count
+        first, self._chip = self._chip, self._chip + count
         # Both happen on the edge that ends a chip.
         upsets = self._upset_rng.random(count) < self._settings.upset_rate
         slips = self._slip_rng.random(count) < self._settings.slip_rate
-        start = 0
+        if self._intact:
+            if not (upsets.any() or slips.any()):
+                return np.zeros(count, np.uint64)
+            self._intact, self._state = False, nominal.state_after(first * width)
+        words, start = nominal.words(count, width, first), 0
         for last in np.union1d(np.flatnonzero(upsets | slips), [count - 1]).tolist():
             length = last + 1 - start
             if self._state:  # an upset can leave all zeros, which is a fixed point
@@ -92,4 +96,5 @@ class RegisterFaults:
         return words
 
     def _flip(self) -> None:
+        self._intact = False
         self._state ^= 1 << int(self._bit_rng.integers(self._drive.lfsr.degree))

@@ -18,7 +18,9 @@ class Sampler:
     def hold(self, drive: Drive) -> Held:
         """The samples of the strobed chips, shape (strobes, rails). Chip k gives x(k)."""
         tape, count = self._tape, len(drive.strobe)
-        times = (np.arange(count)[:, None] + self._clock.advance(count))[drive.strobe]
+        errors, strobed = self._clock.advance(count), np.flatnonzero(drive.strobe)
+        drive.lateness.append(errors)
+        times = strobed[:, None] + errors[strobed]
         shape = (len(times), tape.rails)
         if not len(times):
             return Held(np.zeros(shape), lambda: np.zeros(shape))

@@ -1,0 +1,105 @@
+"""Speed and memory of the closed loop, against an event-per-chip model and a bare product."""
+
+import sys
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+from _measure import cpu_seconds, print_table
+
+# isort: split
+import numpy as np
+
+from subnyq.emulator.bench import Bench
+from subnyq.emulator.bitstream import Bytes, decode_packets
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.front_ends import amplified, integrating_front_end
+from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import repeating
+from subnyq.scenarios.wideband.settings import WidebandSettings
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from oracle import event_per_chip
+
+WINDOW = 64
+PERIOD = 1024
+TONES = [(0.8, 53 / PERIOD, 0.3), (0.8, 211 / PERIOD, 1.9), (0.8, 431 / PERIOD, 4.0)]
+SETTINGS = WidebandSettings().with_values(
+    {"clock.jitter": "2ps", "integrator.leak": 1e-3, "integrator.saturation": 2}
+)
+GRID = np.arange(4 * PERIOD)[:, None] / 4
+SIGNAL = sum(a * np.cos(2 * np.pi * f * GRID + phase) for a, f, phase in TONES)
+
+
+def core_design(branches: int) -> CoreDesign:
+    drive = LfsrDrive(SETTINGS.lfsr.register(), branches)
+    return CoreDesign(
+        name="bench",
+        drive=drive,
+        window=WINDOW,
+        adc_bits=SETTINGS.adc.bits,
+        channels=branches,
+        packet_codes=branches,
+    )
+
+
+def closed_loop(branches: int, windows: int) -> Bytes:
+    """Everything from the signal's grid to the bitstream: core, analog blocks and link."""
+    bench = Bench()
+    tape = amplified(SETTINGS, bench, repeating(SIGNAL))
+    front_end = integrating_front_end(SETTINGS, bench, tape, branches=branches, window=WINDOW)
+    with bench.cores(core_design(branches)) as core:
+        return bench.run(core, front_end, windows=windows, clock=SETTINGS.clock, link=SETTINGS.link)
+
+
+def oracle(branches: int, windows: int) -> np.ndarray:
+    return event_per_chip(
+        SETTINGS, Streams(), TONES, branches=branches, window=WINDOW, windows=windows
+    )
+
+
+def speeds(branches: int) -> list[object]:
+    few, many = 4096 // branches, 16384
+    codes = decode_packets(closed_loop(branches, few), core_design(branches)).codes
+    difference = int(np.abs(codes - oracle(branches, few)).max())
+    rng = np.random.default_rng(0)
+    chips = rng.choice([-1.0, 1.0], (many, branches, WINDOW))
+    charges = rng.standard_normal((many, WINDOW, 1))
+    jobs = [
+        (few, partial(oracle, branches, few)),
+        (many, partial(closed_loop, branches, many)),
+        (many, partial(np.matmul, chips, charges)),
+    ]
+    plain, compiled, product = (
+        windows * WINDOW * branches / cpu_seconds(job, 5) / 1e6 for windows, job in jobs
+    )
+    ratio, share = round(compiled / plain), f"{compiled / product:.0%}"
+    return [branches, plain, round(compiled), ratio, round(product), share, difference]
+
+
+def growth(windows: int) -> list[object]:
+    seconds = cpu_seconds(partial(closed_loop, 8, windows))
+    tracemalloc.start()
+    bitstream = closed_loop(8, windows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    chips, held = windows * WINDOW, len(bitstream) if isinstance(bitstream, bytes) else 0
+    return [chips, seconds, seconds / chips * 1e9, len(bitstream) / 1e6, (peak - held) / 1e6]
+
+
+def main() -> None:
+    header = ["Branches", "Event per chip", "Closed loop", "Ratio", "NumPy product", "Share"]
+    print_table(
+        "Million branch-chips a second, with jitter, leak and saturation",
+        [*header, "Largest difference (LSB)"],
+        [speeds(branches) for branches in (8, 32)],
+    )
+    print_table(
+        "Growth with the record, 8 branches",
+        ["Chips", "Seconds", "ns a chip", "Bitstream (MB)", "Peak memory besides it (MB)"],
+        [growth(windows) for windows in (2**12, 10 * 2**12, 100 * 2**12)],
+    )
+
+
+if __name__ == "__main__":
+    main()

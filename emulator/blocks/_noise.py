@@ -1,0 +1,41 @@
+"""Gaussian draws for the blocks."""
+
+import numpy as np
+
+from subnyq._numeric import FloatArray, kernel
+from subnyq.emulator.streams import Streams
+
+_FEWEST_COMPILED = 2048
+
+
+class Noise:
+    """Gaussian draws of `rms` from the stream `name`, which is only started if `rms` is not 0."""
+
+    def __init__(self, streams: Streams, name: str, rms: float) -> None:
+        self._rms = float(rms)
+        self._rng = streams.rng(name) if rms else None
+
+    def __bool__(self) -> bool:
+        return self._rng is not None
+
+    def draw(self, *shape: int) -> FloatArray:
+        """The next values. They are the same however they are divided among calls."""
+        values = np.zeros(shape)
+        if self._rng is None:
+            return values
+        if values.size < _FEWEST_COMPILED:
+            return self._rms * self._rng.standard_normal(shape)
+        _fill(self._rng, self._rms, values.reshape(-1))
+        return values
+
+
+def spread(streams: Streams, name: str, rms: float, parts: int) -> FloatArray:
+    """One Gaussian error for each of `parts` like parts, the same in every record of a trial."""
+    return rms * streams.fixed(name).standard_normal(parts) if rms else np.zeros(parts)
+
+
+@kernel
+def _fill(rng: np.random.Generator, rms: float, values: FloatArray) -> None:
+    """NumPy's own sequence, in under half the time."""
+    for n in range(len(values)):
+        values[n] = rms * rng.standard_normal()
