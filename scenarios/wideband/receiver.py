@@ -13,6 +13,7 @@ from subnyq.emulator.waveform import from_rails
 from subnyq.errors import CheckError
 from subnyq.estimators.result import Result
 from subnyq.scenarios.scenario import Estimator, call_with
+from subnyq.scenarios.wideband import calibration
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, bin_numbers, subchannel_sizes
 
@@ -27,6 +28,7 @@ class Measurements:
     values: Array
     arrived: BoolArray
     prior: tuple[int, ...] = ()
+    calibrated: calibration.Calibration | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,11 +67,17 @@ def decode(design: WidebandSettings, capture: Capture) -> Measurements:
     codes, arrived = capture.packets(core_design(design)).gather(count)
     if not arrived.any():
         raise CheckError("no packet arrived")
-    volts = design.adc.volts(codes).reshape(frames, -1) / capture.known.get("gain", 1.0)
+    volts, calibrated = design.adc.volts(codes).reshape(frames, -1), None
+    if design.calibration.enabled:
+        calibrated = calibration.estimate(design, capture, core_design(design))
+        volts = calibrated.correct(design, volts)
+        arrived &= np.resize(np.repeat(calibrated.working, rails), count)
+    volts /= capture.known.get("gain", 1.0)
     return Measurements(
         from_rails(volts, rails == 2),
         arrived.reshape(frames, -1)[:, ::rails],
         tuple(capture.known.get("prior", design.prior.subchannels)),
+        calibrated,
     )
 
 
@@ -83,13 +91,17 @@ def chip_matrix(design: WidebandSettings, frame: int) -> FloatArray:
     return matrix.reshape(-1, aic.frame)
 
 
-def sensing_matrix(design: WidebandSettings, frame: int) -> Array:
+def sensing_matrix(
+    design: WidebandSettings, frame: int, calibrated: calibration.Calibration | None = None
+) -> Array:
     """A in y = A x, where `to_spectrum` turns x into the frame's spectrum.
 
     A chip averages the signal, which weights a bin by sinc(f). That weight stays in x, so that the
     columns are alike. For a real signal x is the DC bin, then Re and Im of each other bin.
     """
     columns = np.fft.ifft(chip_matrix(design, frame), norm="ortho")[:, bin_numbers(design)]
+    if calibrated:
+        columns *= calibrated.phases(bin_frequencies(design), design.frame_windows)
     if not design.signal.real:
         return columns
     pairs = math.sqrt(2) * np.ascontiguousarray(columns[:, 1:].conj()).view(float)
@@ -128,7 +140,7 @@ def recover(
         zip(measurements.values, measurements.arrived, strict=True)
     ):
         if arrived.any():
-            A = sensing_matrix(design, frame)[arrived]
+            A = sensing_matrix(design, frame, measurements.calibrated)[arrived]
             result = call_with(estimator, A, y[arrived], **options)
             spectra[frame] = to_spectrum(design, result.x)
             powers[frame] = np.mean(np.abs(y[arrived]) ** 2)

@@ -1,23 +1,27 @@
 """The `wideband` scenario."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from subnyq.emulator.bench import Bench, Progress
+from subnyq.emulator.bitstream import Bytes
 from subnyq.emulator.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.front_ends import amplified, integrating_front_end
 from subnyq.emulator.recording import Recording
 from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import Source
 from subnyq.estimators import recovery
 from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.plotting import power_db
 from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
-from subnyq.scenarios.wideband import occupancy, picture, receiver, scoring
+from subnyq.scenarios.wideband import calibration, occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -26,6 +30,23 @@ from subnyq.scenarios.wideband.stimulus import Scene, recorded_scene, synthetic_
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _record(
+    core: Core, settings: WidebandSettings, bench: Bench, source: Source, windows: int
+) -> Bytes:
+    tape, aic = amplified(settings, bench, source), settings.aic
+    branches = integrating_front_end(
+        settings, bench, tape, branches=aic.branches, window=aic.window
+    )
+    return bench.run(
+        core,
+        branches,
+        windows=windows,
+        clock=settings.clock,
+        link=settings.link,
+        lfsr=settings.lfsr,
+    )
 
 
 class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
@@ -68,21 +89,13 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
         return recorded_scene(settings, recording)
 
     def acquire(self, settings: WidebandSettings, truth: Scene, bench: Bench) -> Acquisition:
-        tape, aic = amplified(settings, bench, truth.source), settings.aic
-        branches = integrating_front_end(
-            settings, bench, tape, branches=aic.branches, window=aic.window
-        )
         with bench.cores(self.core_design(settings)) as core:
-            bitstream = bench.run(
-                core,
-                branches,
-                windows=settings.signal.frames * settings.frame_windows,
-                clock=settings.clock,
-                link=settings.link,
-                lfsr=settings.lfsr,
-            )
+            record = partial(_record, core)
+            windows = settings.signal.frames * settings.frame_windows
+            streams = {MAIN: record(settings, bench, truth.source, windows)}
+            streams |= calibration.records(settings, bench, record)
         told = {"prior": list(truth.prior)} if truth.prior else {}
-        return Acquisition({MAIN: bitstream}, {"gain": truth.gain, **told})
+        return Acquisition(streams, {"gain": truth.gain, **told})
 
     def decode(self, design: WidebandSettings, capture: Capture) -> Measurements:
         return receiver.decode(design, capture)

@@ -46,6 +46,14 @@ class AicSettings(Block):
     )
 
 
+class CalibrationSettings(Block):
+    """Idle frames and known tones, from which the back end corrects gains, offsets and skew."""
+
+    enabled: bool = parameter(False, "Take both records and correct by them.")
+    windows: int = parameter(128, "Integration windows in each record.", low=16, high=4096)
+    level: float = parameter(1.0, "Rms of the tones together.", unit="V", low=1e-6, high=100)
+
+
 class PriorSettings(Block):
     """Sub-channels that the receiver is told are occupied, for l2l1, ir1, ir2 and ir3."""
 
@@ -95,6 +103,7 @@ class WidebandSettings(Settings):
     integrator: IntegratorSettings = IntegratorSettings()
     adc: AdcSettings = AdcSettings()
     link: LinkSettings = LinkSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
     recovery: RecoverySettings = RecoverySettings()
     prior: PriorSettings = PriorSettings()
     detector: DetectorSettings = DetectorSettings()

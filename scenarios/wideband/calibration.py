@@ -1,0 +1,189 @@
+"""Calibration: idle frames and known tones through the same front end, and a fit to them.
+
+Each branch is fitted as ``volts = gain @ mixed(tones, delay) + offset + leakage * chip sum``.
+For I and Q the gain is 2 x 2, so it takes in their imbalance too.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
+from subnyq.emulator.bench import Bench
+from subnyq.emulator.bitstream import Bytes
+from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.waveform import Source, as_rails, repeating
+from subnyq.errors import CheckError
+from subnyq.scenarios.wideband.settings import WidebandSettings
+
+__all__ = ["IDLE", "TONES", "Calibration", "estimate", "records"]
+
+IDLE, TONES = "idle", "tones"
+
+_PERIOD = 1024  # chips after which the tones repeat
+_BINS = np.array([37, 167, 293, 419])  # primes, so that no short delay looks like another
+_SEARCHED_DELAYS = np.linspace(-2, 2, 41)
+_STEPS = 4
+_FEWEST_WINDOWS = 12
+_WORST_FIT = 0.25  # a branch is dead if more than this share of its tones is unexplained
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What the back end found out about each branch.
+
+    Attributes:
+        gains: From the ideal rails to the measured ones, shape (branches, rails, rails).
+        offsets: In volts, shape (branches, rails).
+        leakage: Volts that come with the chips: chip leakage, and any DC before the mixer.
+        delays: How late each branch's clock is against the signal, in chips.
+        working: False for a branch whose record the tones do not explain.
+    """
+
+    gains: FloatArray
+    offsets: FloatArray
+    leakage: FloatArray
+    delays: FloatArray
+    working: BoolArray
+
+    def correct(self, design: WidebandSettings, volts: FloatArray) -> FloatArray:
+        """A record's `volts`, window by window, without offsets and at a gain of 1."""
+        rows = volts.reshape(-1, *self.offsets.shape)
+        sums = _chip_sums(design, len(rows))[..., None]
+        centred = rows - self.offsets - self.leakage * sums
+        return np.asarray(np.linalg.inv(self.gains) @ centred[..., None]).reshape(volts.shape)
+
+    def phases(self, frequencies: FloatArray, windows: int) -> ComplexArray:
+        """What the delays multiply the sensing matrix by: (windows x branches, frequencies)."""
+        return np.tile(np.exp(2j * np.pi * np.outer(self.delays, frequencies)), (windows, 1))
+
+
+def records(
+    settings: WidebandSettings,
+    bench: Bench,
+    record: Callable[[WidebandSettings, Bench, Source, int], Bytes],
+) -> dict[str, Bytes]:
+    """The calibration streams, if enabled. `record` runs the hardware for a number of windows."""
+    if not settings.calibration.enabled:
+        return {}
+    # The tones are made from the receiver's own clock, so they follow its offset and its wander.
+    locked = settings.with_values({"clock.rate_offset": 0, "clock.phase_noise": 0}, check=False)
+    frequencies, amplitudes = _tones(settings)
+    points = _PERIOD * settings.clock.oversampling
+    spectrum = np.zeros(points, complex)
+    spectrum[np.rint(frequencies * _PERIOD).astype(int)] = amplitudes
+    period = np.fft.ifft(spectrum, norm="forward")[:, None]
+    period = period.real if settings.signal.real else period
+    windows = settings.calibration.windows
+    return {
+        name: record(locked, bench.for_record(name), repeating(signal), windows)
+        for name, signal in ((IDLE, np.zeros_like(period)), (TONES, period))
+    }
+
+
+def estimate(design: WidebandSettings, capture: Capture, core: CoreDesign) -> Calibration:
+    """Fit every branch to the capture's calibration streams.
+
+    Raises:
+        CheckError: Too few packets arrived, or no branch shows the tones.
+    """
+    windows, branches, rails = design.calibration.windows, design.aic.branches, design.rails
+    volts, arrived = {}, {}
+    for name in (IDLE, TONES):
+        codes, present = capture.packets(core, name).gather(windows * core.channels)
+        arrived[name] = present[:: core.channels]
+        volts[name] = design.adc.volts(codes).reshape(windows, branches, rails)[arrived[name]]
+    if len(volts[TONES]) < _FEWEST_WINDOWS:
+        raise CheckError(
+            f"calibration needs {_FEWEST_WINDOWS} windows of the tones, "
+            f"but {len(volts[TONES])} arrived"
+        )
+    frequencies, amplitudes = _tones(design)
+    chips = _chips(design, windows)
+    instants = np.arange(windows * design.aic.window).reshape(windows, -1, 1)
+    charges = amplitudes * np.sinc(frequencies) * np.exp(2j * np.pi * instants * frequencies)
+    responses = (chips @ charges)[arrived[TONES]]
+    steady = np.stack([np.ones((windows, branches)), chips.sum(axis=2)], axis=2)
+    fits = [
+        _Branch(
+            frequencies,
+            responses[:, b],
+            *(part for n in (TONES, IDLE) for part in (steady[arrived[n], b], volts[n][:, b])),
+        ).fit(design.adc.lsb)
+        for b in range(branches)
+    ]
+    terms, delays, working = (np.array(part) for part in zip(*fits, strict=True))
+    if not working.any():
+        raise CheckError("calibration failed: no branch shows the tones")
+    gains = np.where(working[:, None, None], terms[:, :rails].transpose(0, 2, 1), np.eye(rails))
+    return Calibration(gains, terms[:, rails], terms[:, rails + 1], delays, working)
+
+
+@dataclass(frozen=True, eq=False)
+class _Branch:
+    """One branch's records. `steady` holds what offset and leakage multiply in each window."""
+
+    frequencies: FloatArray
+    responses: ComplexArray
+    steady: FloatArray
+    volts: FloatArray
+    idle_steady: FloatArray
+    idle_volts: FloatArray
+
+    def mixed(self, turns: Array) -> FloatArray:
+        """The ideal rails in each window, if each tone is multiplied by its element of `turns`."""
+        return as_rails((self.responses @ turns)[:, None])[:, : self.volts.shape[1]]
+
+    def fit(self, lsb: float) -> tuple[FloatArray, float, bool]:
+        """The rows gain, offset and leakage; the delay; and whether they explain the record."""
+        rails, radians = self.volts.shape[1], 2j * np.pi * self.frequencies
+        centred = self.volts - self.volts.mean(axis=0)
+        searched = self.responses @ np.exp(np.outer(radians, _SEARCHED_DELAYS))
+        matches = (centred @ np.array([1, -1j])[:rails] @ searched).real
+        delay = float(_SEARCHED_DELAYS[np.argmax(matches / np.linalg.norm(searched, axis=0))])
+        for step in range(_STEPS + 1):
+            turns = np.exp(radians * delay)
+            known = np.hstack([self.mixed(turns), self.steady])
+            inverse = np.linalg.pinv(known)
+            terms = inverse @ self.volts
+            residual = self.volts - known @ terms
+            slope = self.mixed(radians * turns) @ terms[:rails]
+            slope -= known @ (inverse @ slope)
+            if step < _STEPS:
+                delay += np.vdot(slope, residual) / max(np.vdot(slope, slope), lsb**2)
+        error = np.mean(residual**2, axis=0)
+        working = bool(np.all(error < _WORST_FIT * np.mean(centred**2, axis=0) - (lsb / 100) ** 2))
+        if count := len(self.idle_volts):
+            # Without a signal nothing dithers the converter, so its error does not average out.
+            weight = math.sqrt(error.mean() / (error.mean() + count * lsb**2 / 12))
+            idle = np.hstack([np.zeros((count, rails)), self.idle_steady])
+            rows = np.vstack([known, weight * idle])
+            terms = np.linalg.pinv(rows) @ np.vstack([self.volts, weight * self.idle_volts])
+        return terms, delay, working
+
+
+def _tones(design: WidebandSettings) -> tuple[FloatArray, ComplexArray]:
+    """Cycles a chip, and complex volts; a real signal is the real part of their sum."""
+    bins = _BINS if design.signal.real else np.concatenate([-_BINS[::-1] - 2, _BINS])
+    index = np.arange(len(bins))
+    level = design.calibration.level * math.sqrt(2 / design.rails / len(bins))
+    return bins / _PERIOD, level * np.exp(1j * np.pi * index**2 / len(bins))
+
+
+def _chips(design: WidebandSettings, windows: int) -> FloatArray:
+    """The nominal chips times the integrator's gain, shape (windows, branches, window)."""
+    aic = design.aic
+    bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
+    chips = (1 - 2.0 * bits) / math.sqrt(aic.window)
+    return chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1)
+
+
+def _chip_sums(design: WidebandSettings, windows: int) -> FloatArray:
+    """`_chips` summed over each window, at a byte a chip so that a long record fits."""
+    aic = design.aic
+    bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
+    lows = bits.reshape(windows, aic.window, aic.branches).sum(axis=1, dtype=np.int64)
+    return np.asarray((aic.window - 2 * lows) / math.sqrt(aic.window))
