@@ -6,6 +6,7 @@ import numpy as np
 
 from subnyq.emulator.core.design import Signals
 from subnyq.emulator.core.protocol import Core
+from subnyq.emulator.vcd import VcdWriter
 
 __all__ = ["TracedCore"]
 
@@ -19,29 +20,23 @@ class TracedCore(Core):
         super().__init__(core.design)
         self._core, self._cycle = core, 0
         self._file = open(vcd, "w")  # noqa: SIM115 - closed with the core
-        variables = [f"$var wire {p.width} {p.name} {p.name} $end" for p in self.design.ports]
-        header = ["$timescale 1ns $end", f"$scope module {self.design.name}_core $end"]
-        header += ["$var wire 1 clk clk $end", *variables, "$upscope $end", "$enddefinitions $end"]
-        self._file.write("\n".join(header) + "\n")
+        widths = {"clk": 1} | {port.name: port.width for port in self.design.ports}
+        self._writer = VcdWriter(self._file, f"{self.design.name}_core", widths, "ns")
 
     def step(self, inputs: Signals) -> Signals:
         inputs = self._checked(inputs)
         outputs = self._core.step(inputs)
+        starts = (self._cycle + np.arange(inputs["rst"].size)) * _PERIOD_NS
+        self._cycle += len(starts)
+        rising = starts + _PERIOD_NS // 2
+        edges = np.column_stack([starts, rising]).ravel()
+        self._writer.add("clk", edges, np.tile([False, True], len(starts)))
+        for name, values in inputs.items():
+            self._writer.add(name, starts, values)
         # An output's value in cycle n dates from the rising edge of the cycle before.
-        changes = [["", ""] for _ in range(inputs["rst"].size)]
-        for half, signals in enumerate((outputs, inputs)):
-            for name, values in signals.items():
-                changed = np.flatnonzero(np.diff(values, prepend=~values[:1]))
-                for cycle, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
-                    changes[cycle][half] += f"b{value:b} {name}\n"
-        for cycle, (after_edge, applied) in enumerate(changes, self._cycle):
-            start = cycle * _PERIOD_NS
-            if cycle:
-                self._file.write(f"{after_edge}#{start}\n")
-            else:
-                self._file.write(f"#0\n{after_edge}")
-            self._file.write(f"0clk\n{applied}#{start + _PERIOD_NS // 2}\n1clk\n")
-        self._cycle += len(changes)
+        for name, values in outputs.items():
+            self._writer.add(name, np.maximum(rising - _PERIOD_NS, 0), values)
+        self._writer.flush()
         return outputs
 
     def close(self) -> None:

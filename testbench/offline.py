@@ -1,19 +1,37 @@
 """The two halves of a trial on their own: acquire now, estimate later."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from subnyq._checks import check_integer
 from subnyq.emulator.capture import Capture
+from subnyq.emulator.vcd import VcdProbe
 from subnyq.errors import InputError
 from subnyq.scenarios.registry import get_scenario
 from subnyq.testbench.capture_file import Origin
+from subnyq.testbench.files import atomic_path, refuse_overwrite
 from subnyq.testbench.setup import Setup, choose_estimators
 from subnyq.testbench.study.plan import Case, Plan
 from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.workers import single_threaded
 from subnyq.testbench.trial import BackEnd, Point, Trial, Watcher, nominal_design, unwatched
+
+
+@contextmanager
+def tracing(point: Point, vcd: Path | None) -> Iterator[VcdProbe | None]:
+    """A probe for a `Trial` at `point` that writes the file `vcd`; None without one."""
+    if vcd is None:
+        yield None
+        return
+    refuse_overwrite(vcd, point.setup.inputs)
+    design = point.scenario.core_design(point.variant(point.setup.estimators[0])[0])
+    with atomic_path(vcd) as temporary, temporary.open("w") as file:
+        probe = VcdProbe(file, design)
+        yield probe
+        probe.finish()
 
 
 def acquire(trial: Trial) -> tuple[Capture, Origin | None]:

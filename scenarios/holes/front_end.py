@@ -141,9 +141,11 @@ def emulated_front_end(settings: HolesSettings, bench: Bench, source: Source) ->
     # The integrator divides by the root of its chips; this makes that the root of N.
     listening /= math.sqrt(settings.chip_samples)
 
-    def charges(first: int, bits: BoolArray) -> FloatArray:
+    def charges(first: int, bits: BoolArray, lateness: list[FloatArray]) -> FloatArray:
         # The waveforms follow the clock, so on their time axis it is the signal that jitters.
-        late = np.repeat(timing.advance(settings.window_samples), clock.oversampling, axis=0)
+        errors = timing.advance(settings.window_samples)
+        lateness.append(errors[:: settings.chip_samples] / settings.chip_samples)
+        late = np.repeat(errors, clock.oversampling, axis=0)
         signal = tape.values(first * settings.chip_samples, grid[:, None] + late)
         signal = signal.reshape(chips, points)
         shape = envelope.next_window(np.where(bits, settings.mixer.level_imbalance - 1, 1.0))
@@ -156,7 +158,10 @@ def emulated_front_end(settings: HolesSettings, bench: Bench, source: Source) ->
 
     def run(drive: Drive) -> IntArray:
         windows = (drive.chips != 0).reshape(-1, chips)
-        mixed = [charges(drive.first + index * chips, bits) for index, bits in enumerate(windows)]
+        mixed = [
+            charges(drive.first + index * chips, bits, drive.lateness)
+            for index, bits in enumerate(windows)
+        ]
         return convert(integrator.integrate(np.concatenate(mixed), drive.strobe))
 
     return run

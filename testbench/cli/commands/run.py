@@ -69,6 +69,9 @@ def capture(
     stimulus: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the stimulus as SigMF.")
     ] = None,
+    vcd: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write clocks, chips, strobes and codes.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Run the hardware once, and write its bitstream with what the receiver knows."""
@@ -80,12 +83,17 @@ def capture(
 
     setup = prepare(scenario, **options)
     files.refuse_overwrite(out, [*setup.inputs, stimulus])
-    with watching() as watcher:
-        chosen = Trial(Point(setup), trial, watcher=watcher)
+    if vcd and vcd.resolve() in [path.resolve() for path in (out, stimulus) if path]:
+        raise InputError(f"--vcd must name a file of its own, not {vcd}")
+    point = Point(setup)
+    with watching() as watcher, offline.tracing(point, vcd) as probe:
+        chosen = Trial(point, trial, probe=probe, watcher=watcher)
         captured, origin = offline.acquire(chosen)
     write_capture(out, captured, origin)
     size = sum(map(len, captured.streams.values()))
     say(f"wrote {out}: {size} bytes of bitstream")
+    if vcd:
+        say(f"wrote {vcd}")
     if stimulus:
         waveform = setup.scenario.waveform(chosen.point.settings, chosen.truth)
         if waveform is None:
