@@ -1,0 +1,101 @@
+"""The emulated clock and ADC on the converter bench: a tone in, the decoded bitstream measured."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from subnyq._numeric import FloatArray
+from subnyq.emulator.bench import Bench
+from subnyq.emulator.bitstream import decode_packets
+from subnyq.emulator.blocks.adc import AdcSettings
+from subnyq.emulator.blocks.clock import ClockSettings
+from subnyq.emulator.blocks.link import LinkSettings
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.front_ends import sampling_front_end
+from subnyq.emulator.parameters import Settings, Stimulus, parameter
+from subnyq.emulator.quantities import format_quantity
+from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import Tape
+from subnyq.errors import CheckError, InputError
+from subnyq.testbench.converter._measure import MAX_SAMPLES, ConverterMeasurement, measure_converter
+
+_DEFAULT_CYCLES = (3 - math.sqrt(5)) / 8  # a sample; far from any ratio of small numbers
+_SHORTEST = 1 << 15
+_SAMPLES_A_CODE = 64
+_MOST_HISTOGRAM_BITS = 14
+_MOST_RATES = 8
+_POINTS_A_CYCLE = 20  # at which the interpolation's error is below that of 24 bits
+_PACKET_CODES = 64
+
+
+class ToneSettings(Stimulus):
+    """The test tone."""
+
+    frequency: float | None = parameter(
+        None, "Up to 8 times clock.rate; if none, 0.0955 of it.", unit="Hz", low=1e-6
+    )
+    level_dbfs: float = parameter(
+        -0.05, "Peak of the tone over adc.full_scale.", unit="dB", low=-140, high=20
+    )
+    samples: int | None = parameter(
+        None,
+        "Length of the record; if none, 64 a code up to 14 bits, and at least 32768.",
+        low=64,
+        high=MAX_SAMPLES,
+    )
+
+
+class ConverterSettings(Settings):
+    """Everything that ``subnyq characterize`` takes without a file."""
+
+    signal: ToneSettings = ToneSettings()
+    clock: ClockSettings = ClockSettings()
+    adc: AdcSettings = AdcSettings()
+
+    def check(self) -> None:
+        highest = _MOST_RATES * self.clock.rate
+        if (self.signal.frequency or 0) > highest:
+            raise InputError(
+                f"signal.frequency must be at most {_MOST_RATES} times clock.rate "
+                f"({format_quantity(highest, 'Hz')}), "
+                f"not {format_quantity(self.signal.frequency, 'Hz')}"
+            )
+
+
+def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> ConverterMeasurement:
+    """Convert a tone with one emulated channel, and measure the codes that the core sends.
+
+    Raises:
+        CheckError: The converter gave one code throughout.
+    """
+    signal, clock, adc = settings.signal, settings.clock, settings.adc
+    cycles = signal.frequency / clock.rate if signal.frequency else _DEFAULT_CYCLES
+    histogram = _SAMPLES_A_CODE << adc.bits if adc.bits <= _MOST_HISTOGRAM_BITS else 0
+    samples = signal.samples or max(histogram, _SHORTEST)
+    oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * cycles))
+    amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20)
+
+    def tone(start: int, stop: int) -> FloatArray:
+        return amplitude * np.sin(
+            np.arange(start, stop)[:, None] * (math.tau * cycles / oversampling) + 1
+        )
+
+    bench = Bench(streams=Streams(seed))
+    design = CoreDesign(name="adc", adc_bits=adc.bits, channels=1, packet_codes=_PACKET_CODES)
+    front_end = sampling_front_end(settings, bench, Tape(tone, oversampling))
+    windows = -(-samples // _PACKET_CODES) * _PACKET_CODES
+    with bench.cores(design) as core:
+        bitstream = bench.run(core, front_end, windows=windows, clock=clock, link=LinkSettings())
+    codes, _ = decode_packets(bitstream, design).gather(samples)
+    if np.all(codes == codes[0]):
+        late = ": adc.conversion_time is longer than a period" if bench.counts["overruns"] else ""
+        raise CheckError(f"the converter gave code {codes[0]} throughout{late}")
+    measurement = measure_converter(adc.volts(codes), clock.rate)
+    idle = [
+        path for path in ("adc.sharing", "adc.droop", "clock.skew") if path in settings.changes()
+    ]
+    notes = [f"{path} acts between channels, and this is one alone" for path in idle]
+    if clipped := bench.counts["clipped"]:
+        notes.append(f"{clipped} inputs lay beyond full scale; a lower signal.level_dbfs avoids it")
+    return replace(measurement, notes=(*measurement.notes, *notes))
