@@ -17,10 +17,10 @@ from subnyq.hdl.export import record_inputs
 from subnyq.testbench.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
-# Enough frames for about a second each; the core alone replays the inputs of the shortest record.
-FRAMES = {"model": 2048, "verilator": 2048, "icarus": 128, "ghdl": 128}
-SHORTEST = 32
-REPLAYS = {"model": 4000, "verilator": 1000, "icarus": 4, "ghdl": 4}
+# Enough frames for about half a second each; the core alone replays the inputs of the shortest record.
+FRAMES = {"model": 1024, "verilator": 1024, "icarus": 16, "ghdl": 32}
+SHORTEST = 8
+REPLAYS = {"model": 4000, "verilator": 500, "icarus": 2, "ghdl": 4}
 
 
 def seconds_with_children(job: Callable[[], object]) -> float:

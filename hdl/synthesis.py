@@ -106,8 +106,8 @@ def synthesize(
         fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
         target_mhz=target_mhz,
         seed=seed,
-        yosys=netlist["creator"].removeprefix("Yosys "),
-        nextpnr=version.rpartition("(Version ")[2].strip().removesuffix(")"),
+        yosys=netlist["creator"].split()[1],
+        nextpnr=version.rpartition("(Version ")[2].strip(")\n").removeprefix("nextpnr-"),
     )
 
 
