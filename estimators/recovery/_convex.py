@@ -71,7 +71,7 @@ def ir1(
 
     Args:
         rounds: Most l2/l1 problems to solve, the unweighted first one included.
-        rho: The first rho, as a share of the largest block norm after round 1.
+        rho: The first rho, as a share of the largest weighted block norm after round 1.
         noise_std, prior_support, reliability, solver: As for `l2l1`; the prior acts in round 1.
     """
     method = _Reweighting(rounds, prior_support, reliability, solver, rho=rho)
@@ -180,7 +180,8 @@ class _Reweighting:
         weights = _prior_weights(self.prior_support, self.reliability, len(problem.sizes))
         solution = minimize(problem, weights, self.solver, _TOLERANCE)
         norms = block_norms(solution.x, problem.borders)
-        rho = (self.rho or 0.0) * norms.max()
+        # Blocks of the prior support come out large, and would set rho too high for the rest.
+        rho = (self.rho or 0.0) * (weights * norms).max()
         done = 1
         while done < self.rounds and norms.any() and not solution.sparse:
             weights = 1 / (norms + rho) if rho else np.ones(len(norms))

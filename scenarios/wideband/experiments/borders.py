@@ -40,7 +40,12 @@ def unknown_borders(effort: Effort, figure: "Figure") -> list[Claim]:
     many = partial(_MIXED.successes, effort, effort.trials(quick=5, full=200))
     return [
         lead("ed_amp_js beats AMP with soft thresholding", "ed_amp_js", "amp"),
-        lead("Knowing the borders is better still", "amp_js, told the borders", "ed_amp_js"),
+        lead(
+            "Knowing the borders is better still",
+            "amp_js, told the borders",
+            "ed_amp_js",
+            "detection joins neighbouring empty blocks, and long blocks shrink better",
+        ),
         lead("Guard bands and edge correction help", "ed_amp_js", "ed_amp_js, detection only"),
         lead(
             "ed_amp_js beats pc_sbl when measurements are few",

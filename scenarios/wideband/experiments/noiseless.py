@@ -136,8 +136,9 @@ def models(effort: Effort, figure: "Figure") -> list[Claim]:
         run = partial(Ensemble(model="approximate").errors, effort, trials, name)
         errors[name] = [20 * np.log10(run(rows)) for rows in grid]
         plot_intervals(right, grid, [summarise("mean", each) for each in errors[name]], name)
-    left.set(title="Model II", xlabel="Measurements M")
+    left.set(title="Model II", xlabel="Measurements M", xticks=grid)
     right.set(title="Approximately sparse", xlabel="Measurements M", ylabel="Error (dB)")
+    right.set_xticks(grid)
     right.legend()
 
     ir1, ir2, ir3 = (np.mean(decaying[name], axis=0) for name in decaying)
