@@ -63,7 +63,7 @@ class Metric:
         """
         if self.kind == "median":
             return _median(scores[0] - reference[0])
-        change = self._shares(*scores) - self._shares(*reference)
+        change = self.shares(*scores) - self.shares(*reference)
         interval = _summarise("mean", change, np.ones(len(change)))
         if self.kind != "rate":
             return interval
@@ -72,7 +72,7 @@ class Metric:
         low, high = np.clip([interval.low - margin, interval.high + margin], -1, 1).tolist()
         return Interval(interval.value, low, high)
 
-    def _shares(self, values: FloatArray, weights: FloatArray) -> FloatArray:
+    def shares(self, values: FloatArray, weights: FloatArray) -> FloatArray:
         """A number for each trial, whose mean is the metric and whose spread is its error."""
         whole = self.summarise(values, weights).value
         if self.kind == "rms" and whole > 0:

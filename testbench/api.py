@@ -20,6 +20,7 @@ from subnyq.testbench.study.plan import Case, Kind, Plan, point_key
 from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.runner import Execution, check_size
 from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
@@ -93,8 +94,12 @@ def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
         with single_threaded():
             study.store.add(point_key({}), 0, first.run(plan.estimators))
         study.store.commit()
-        rows = study.run(plan, Results).rows
-    return Run(request.setup, plan, rows, point.settings, first.truth, first.results).described()
+        results, scores = study.run(plan, Results), {}
+        for name in plan.estimators:
+            tally = Tally(study.store.outcomes(point_key({}), name, request.trials))
+            scores[name] = {metric.name: tally.scores(metric) for metric in results.metrics()}
+    detail = point.settings, first.truth, first.results, scores
+    return Run(request.setup, plan, results.rows, *detail).described()
 
 
 def sweep(

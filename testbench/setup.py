@@ -92,9 +92,9 @@ class Setup:
         reader = Recording.from_array(self.recording.read()).reader
         return replace(self, recording=replace(self.recording, reader=reader))
 
-    def cores(self) -> CoreFactory:
-        """What starts the digital core."""
-        return core_factory(self.core)
+    def cores(self, *, vcd: Path | None = None) -> CoreFactory:
+        """What starts the digital core, and writes its waveforms to `vcd`."""
+        return core_factory(self.core, vcd=vcd)
 
     def settings(self, point: Mapping[str, Any] | None = None, *, check: bool = True) -> Settings:
         """The settings with `point`, values by dotted path, applied last."""

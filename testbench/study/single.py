@@ -1,9 +1,10 @@
 """The results of a run at one point, which keep their first trial for its picture."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from subnyq._numeric import FloatArray
 from subnyq.emulator.parameters import Settings
 from subnyq.estimators.result import Result
 from subnyq.scenarios.scenario import Detection
@@ -23,11 +24,13 @@ class Run(Results):
         settings: The settings of the run.
         truth: The scene of the first trial; None for a capture whose scene is unknown.
         estimates: Each estimator's result in the first trial, unless it failed.
+        scores: By estimator and metric, the trials' scores as three rows: trial, value, weight.
     """
 
     settings: Settings
     truth: Any
     estimates: Mapping[str, Result]
+    scores: Mapping[str, Mapping[str, FloatArray]] = field(default_factory=dict)
 
     def described(self) -> "Run":
         """A copy whose rows carry their estimate."""

@@ -81,7 +81,7 @@ def process_pool(setup: Setup, count: int) -> Iterator[Workers]:
         with warnings.catch_warnings():  # the only other threads are BLAS's, which survive a fork
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             pool.submit(int)
-        yield Workers(partial(pool.submit, _run_pool_jobs), count, 0.2)
+        yield Workers(lambda jobs: pool.submit(_run_pool_jobs, jobs), count, 0.2)
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()

@@ -1,0 +1,1 @@
+"""Hardware regressions under pytest: the plugin, its fixture and golden baselines."""
