@@ -1,6 +1,7 @@
 """Speed and error of the frugal estimators, and the cost of emulating the network."""
 
 import time
+from itertools import product
 
 from _measure import cpu_seconds, print_table  # isort: skip
 
@@ -8,11 +9,15 @@ import numpy as np
 
 from subnyq.estimators import frugal
 from subnyq.scenarios.frugal import SCENARIO
-from subnyq.scenarios.scenario import call_with
 from subnyq.testbench.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 TRIALS = 60
+TURN = 10
+
+
+def estimate(name, votes):
+    return frugal.ESTIMATORS[name](votes.filters, votes.bits, votes.thresholds, real=True)
 
 
 def estimators() -> None:
@@ -23,13 +28,15 @@ def estimators() -> None:
     truths = [frugal.power_spectrum(trial.truth.reference) for trial in trials]
     seconds = {name: [] for name in frugal.ESTIMATORS}
     errors = {name: [] for name in frugal.ESTIMATORS}
-    for name, estimator in frugal.ESTIMATORS.items():
-        for votes, truth in [(cases[0], None), *zip(cases, truths, strict=True)]:
+    for name in frugal.ESTIMATORS:
+        estimate(name, cases[0])  # imports and compiles
+    # They take turns, so that a change in the machine's speed touches all alike.
+    for first, name in product(range(0, TRIALS, TURN), frugal.ESTIMATORS):
+        for index in range(first, first + TURN):
             start = time.process_time()
-            result = call_with(estimator, votes.filters, votes.bits, votes.thresholds, real=True)
-            if truth is not None:  # the first call imports and compiles
-                seconds[name].append(time.process_time() - start)
-                errors[name].append(frugal.nmse(result.spectrum(), truth))
+            result = estimate(name, cases[index])
+            seconds[name].append(time.process_time() - start)
+            errors[name].append(frugal.nmse(result.spectrum(), truths[index]))
     print_table(
         f"Real MA(9), K = 34, 30 ones of 100, exact powers, {TRIALS} trials",
         ["estimator", "NMSE", "mean ms", "median ms", "spca / it, means", "spca / it, medians"],

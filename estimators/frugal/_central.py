@@ -85,14 +85,10 @@ def probit_lags(
     limit: int = MAX_ITERATIONS,
 ) -> tuple[FloatArray, int, str]:
     """The lags of `probit`, the Newton steps, and any failure."""
-    lags, iterations, failure = reports.flat, 0, ""
+    lags = reports.flat
     # A softer likelihood has fewer local maxima, and leads to the right one.
-    for widening in (4, 2, 1):
-        steps, failure = _maximize(
-            reports, lags, entropy_weight, limit, widening * softness, flip_rate
-        )
-        iterations += steps
-    return lags, iterations, failure
+    schedule = (4 * softness, 2 * softness, softness)
+    return lags, *_maximize(reports, lags, entropy_weight, limit, schedule, flip_rate)
 
 
 def soft_result(reports: Reports, fields: Fields) -> SpectrumResult:
@@ -113,22 +109,20 @@ def _maximize(
     lags: FloatArray,
     entropy_weight: float,
     limit: int,
-    softness: float | None = None,
+    softnesses: tuple[float, ...] = (),
     flip_rate: float = 0.0,
 ) -> tuple[int, str]:
-    """Improve `lags` in place. Without a `softness` the bits are barriers."""
+    """Improve `lags` in place, at each softness in turn. With none the bits are barriers."""
     from subnyq.estimators.frugal._kernels import ascend
 
-    gains = reports.signs / (softness or 1.0)
-    sensors, points = len(gains), len(reports.grid)
-    steps, settled = ascend(
-        np.ascontiguousarray(np.hstack([reports.A.T * gains, reports.grid.T])),
-        np.concatenate([gains, np.zeros(points)]),
-        np.concatenate([np.ones(sensors), np.full(points, entropy_weight / points)]),
-        sensors if softness else 0,
-        flip_rate,
-        lags,
-        1e-8,
-        limit,
-    )
-    return steps, "" if settled else f"Newton's method had not settled after {steps} steps"
+    signs, grid, sensors = reports.signs, reports.grid, len(reports.bits)
+    columns = np.ascontiguousarray(np.hstack([reports.A.T, grid.T]))
+    floors, weights = np.zeros(columns.shape[1]), np.ones(columns.shape[1])
+    weights[sensors:] = entropy_weight / len(grid)
+    soft, total, settled = sensors if softnesses else 0, 0, False
+    for softness in softnesses or (1.0,):
+        floors[:sensors] = signs / softness
+        columns[:, :sensors] = reports.A.T * floors[:sensors]
+        steps, settled = ascend(columns, floors, weights, soft, flip_rate, lags, 1e-8, limit)
+        total += steps
+    return total, "" if settled else f"Newton's method had not settled after {total} steps"

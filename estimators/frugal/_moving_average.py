@@ -65,11 +65,8 @@ def factorize(r: Array) -> Array:
         return taps
     order = int(significant[-1])
     two_sided = np.concatenate([r[order:0:-1].conj(), r[: order + 1]])
-    lags = np.arange(-order, order + 1)
     if order:
-        turning_points = np.angle(np.roots(lags * two_sided))
-        lowest = (np.exp(-1j * np.outer(turning_points, lags)) @ two_sided).real.min()
-        two_sided[order] += 1e-8 * abs(r[0]) + max(0.0, -lowest)
+        two_sided[order] += 1e-8 * abs(r[0]) + _dip(two_sided)
     roots = np.roots(two_sided)
     inside = roots[np.argsort(np.abs(roots))[:order]]
     # Multiplying out on the unit circle stays accurate at orders where np.poly does not.
@@ -78,3 +75,16 @@ def factorize(r: Array) -> Array:
     monic *= np.sqrt(abs(two_sided[order])) / np.linalg.norm(monic)
     taps[: order + 1] = monic if np.iscomplexobj(r) else monic.real
     return taps
+
+
+def _dip(two_sided: Array) -> float:
+    """How far the spectrum of lags -p to p goes below 0."""
+    order = len(two_sided) // 2
+    lags, points = np.arange(-order, order + 1), 64 * order
+    # The curvature bounds the sag between grid points, which mostly saves finding the minima.
+    sag = (lags * lags) @ np.abs(two_sided) * (np.pi / points) ** 2 / 2
+    if np.fft.hfft(two_sided[order:], points).min() > sag:
+        return 0.0
+    turning_points = np.angle(np.roots(lags * two_sided))
+    lowest = (np.exp(-1j * np.outer(turning_points, lags)) @ two_sided).real.min()
+    return max(0.0, -float(lowest))

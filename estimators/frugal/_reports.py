@@ -125,7 +125,7 @@ def read_reports(
     c = correlate_rows(g / gains[:, None], order)
     thresholds = thresholds / gains / gains
     columns = [c.real[:, :1], 2 * c.real[:, 1:]] + ([] if real else [-2 * c.imag[:, 1:]])
-    unit = float(np.median(thresholds / c.real[:, 0]))
+    unit = float(np.sort(thresholds / c.real[:, 0])[sensors // 2])
     return Reports(np.hstack(columns) * (unit / thresholds)[:, None], ones, order, real, unit)
 
 

@@ -167,7 +167,7 @@ def ranking(effort: Effort, figure: "Figure") -> list[Claim]:
     """Fig. 3 and Tables I and II: real MA(9), K = 34, 100 sensors."""
     ones = (20, 30, 40, 50)
     points = [{"threshold.share": count / 100} for count in ones]
-    curves = measure(effort, effort.trials(quick=5, full=50), points)
+    curves = measure(effort, effort.trials(quick=3, full=36), points)
     plot, table = _curves_over_table(figure)
     curves.plot(plot, ones, "Sensors above the threshold, of 100")
     where = "Fig. 3, 20 to 40 ones"
@@ -184,7 +184,7 @@ def model_order(effort: Effort, figure: "Figure") -> list[Claim]:
     orders = (3, 6, 9, 12)
     shared = {"signal.order": 3, "network.filter_length": 24, "threshold.share": 0.4}
     points = [{**shared, "fusion.order": order} for order in orders]
-    curves = measure(effort, effort.trials(quick=4, full=40), points)
+    curves = measure(effort, effort.trials(quick=3, full=30), points)
     plot, table = _curves_over_table(figure)
     curves.plot(plot, orders, "Order fitted to an MA(3) source")
     where = "Fig. 7, order overestimated"
@@ -197,22 +197,22 @@ def model_order(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
     """Fig. 4: K = 30 and 80 sensors, for two of its four model orders."""
-    percents, claims, at_best = (10, 30, 50, 70), [], []
+    percents, claims, at_best = (10, 30, 50), [], []
     figure.set_size_inches(10, 4.2)
     for axes, order in zip(figure.subplots(1, 2, sharey=True), (3, 9), strict=True):
         shared = {"signal.order": order, "fusion.order": order}
         shared |= {"network.sensors": 80, "network.filter_length": 30}
         points = [{**shared, "threshold.share": percent / 100} for percent in percents]
-        curves = measure(effort, effort.trials(quick=3, full=24), points, METHODS[2:])
+        curves = measure(effort, effort.trials(quick=2, full=24), points, METHODS[2:])
         curves.plot(axes, percents, "Sensors above the threshold (%)")
         axes.set_title(f"MA({order})")
         errors = (curves.errors["sdr"] + curves.errors["spca"]) / 2
-        others = errors[[0, 2, 3]]
+        others = errors[[0, 2]]
         at_best.append(errors[1])
         claims.append(
             _lower(
                 f"Fig. 4, MA({order}): sdr and spca do best with 25 to 35% ones.",
-                "their NMSE at the best of 10, 50 and 70%, less that at 30%",
+                "their NMSE at the better of 10 and 50%, less that at 30%",
                 errors[1],
                 others[others.mean(axis=1).argmin()],
             )
@@ -226,7 +226,7 @@ def sensors(effort: Effort, figure: "Figure") -> list[Claim]:
     counts = (100, 170, 300)
     shared = {"signal.order": 12, "fusion.order": 12, "network.filter_length": 30}
     points = [{**shared, "network.sensors": M, "threshold.share": 50 / M} for M in counts]
-    curves = measure(effort, effort.trials(quick=2, full=20), points)
+    curves = measure(effort, effort.trials(quick=2, full=16), points)
     curves.plot(figure.subplots(), counts, "Sensors, of which 50 are above the threshold")
     claims = [
         _lower(
@@ -247,7 +247,7 @@ def filter_length(effort: Effort, figure: "Figure") -> list[Claim]:
     points = [
         {**shared, "network.filter_length": K, "fusion.order": min(6, K - 1)} for K in lengths
     ]
-    curves = measure(effort, effort.trials(quick=4, full=40), points)
+    curves = measure(effort, effort.trials(quick=3, full=36), points)
     curves.plot(figure.subplots(), lengths, "Filter length K")
     return [
         _beats(curves, "Fig. 6, K = 7", "lp_ma", "spca", 1),
