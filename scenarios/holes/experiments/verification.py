@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PUBLISHED_THRESHOLDS = dict(zip(THESIS_ENSEMBLES, (0.24, 0.28, 0.42, 0.58), strict=True))
+_RESOLUTION = 0.00125  # of the search for a threshold
 _OCCUPANCIES = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 
 
@@ -36,7 +37,7 @@ def _threshold(effort: Effort, trial: int, ensemble: Ensemble, subchannels: int)
     graph = holes.sensing_graph(subchannels, ensemble, seed=int(random.integers(2**32)))
     turn, values = random.permutation(subchannels) / subchannels, random.normal(size=subchannels)
     low, high = 0.1, 0.74
-    for _ in range(9):
+    while high - low > 1.5 * _RESOLUTION:
         middle = (low + high) / 2
         result = holes.nbvb(graph, graph @ (values * (turn < middle)), 0, middle, 1)
         # A few blocks can stay behind in a short cycle, at any occupancy.
@@ -73,6 +74,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
             )
         waterfall.axvline(published, color=f"C{index}", linestyle=":")
         found = summarise("mean", [_threshold(effort, n, ensemble, size) for n in range(searches)])
+        found = Interval(found.value, found.low - _RESOLUTION / 2, found.high + _RESOLUTION / 2)
         claims.append(
             Claim(
                 f"The {name} graph has the threshold {published}.",
