@@ -73,6 +73,11 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
     cycles = signal.frequency / clock.rate if signal.frequency else _DEFAULT_CYCLES
     histogram = _SAMPLES_A_CODE << adc.bits if adc.bits <= _MOST_HISTOGRAM_BITS else 0
     samples = signal.samples or max(histogram, _SHORTEST)
+    if abs(2 * cycles - round(2 * cycles)) * samples < 2:
+        raise InputError(
+            "signal.frequency must lie at least one bin from every multiple of half clock.rate, "
+            f"not at {format_quantity(cycles * clock.rate, 'Hz')} with {samples} samples"
+        )
     oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * cycles))
     amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20)
 

@@ -1,0 +1,93 @@
+import mmap
+
+import numpy as np
+import pytest
+from analog_tools import IDEAL, TONES, bitstream, db, ideal, tones
+from oracle import event_per_chip
+
+from subnyq.emulator import bench as bench_module
+from subnyq.emulator.bench import Bench
+from subnyq.emulator.bitstream import decode_packets
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.front_ends import amplified, sampling_front_end
+from subnyq.emulator.streams import Streams
+from subnyq.emulator.waveform import Tape, repeating, upsampled, white_noise
+
+DECLARED = {path: d for path, d in IDEAL.declarations().items() if d.is_nonideality}
+IN_THE_ORACLE = [
+    *(path for path in DECLARED if path.startswith(("clock.", "mixer.", "integrator."))),
+    "adc.offset",
+    "adc.gain_error",
+]
+EVERYTHING = ideal(
+    dict.fromkeys(DECLARED, "severe")
+    | {"adc.bits": 16, "adc.full_scale": 2, "adc.sharing": 3, "adc.conversion_time": "0.4ns"}
+    | {"link.fifo_depth": 2, "link.latency": "1.002us", "lfsr.wrong_seed": 0}
+)
+
+
+@pytest.mark.parametrize("paths", [[], *([path] for path in IN_THE_ORACLE), IN_THE_ORACLE], ids=str)
+def test_the_compiled_path_agrees_with_an_event_for_each_chip(paths):
+    settings = ideal({"adc.bits": 20} | dict.fromkeys(paths, "severe"))
+    bench = Bench(streams=Streams(3), batch_windows=5)
+    codes = decode_packets(*bitstream(settings, tones(*TONES), 24, bench=bench)).codes
+    expected = event_per_chip(settings, bench.streams, TONES, branches=4, window=16, windows=24)
+    assert np.abs(codes - expected).max() <= 1
+    assert np.mean(codes == expected) > 0.9
+
+
+def integrated(bench):
+    source = upsampled(white_noise(np.random.default_rng(1), 1, True), 4)
+    return bitstream(EVERYTHING, source, 150, bench=bench)[0]
+
+
+def gated(bench):
+    settings, drive = EVERYTHING, LfsrDrive(EVERYTHING.lfsr.register(), 4)
+    design = CoreDesign(name="t", drive=drive, gate=5, adc_bits=16, channels=4, packet_codes=6)
+    source = upsampled(white_noise(np.random.default_rng(1), 2, True), 4)
+    front_end = sampling_front_end(settings, bench, amplified(settings, bench, source))
+    parts = {"clock": settings.clock, "link": settings.link, "lfsr": settings.lfsr}
+    with bench.cores(design) as core:
+        return bench.run(core, front_end, windows=300, **parts)
+
+
+@pytest.mark.parametrize("record", [integrated, gated])
+def test_the_bitstream_does_not_depend_on_the_batch(record):
+    benches = [Bench(batch_windows=windows) for windows in (None, 1, 7)]
+    whole, *others = map(record, benches)
+    assert len(whole) > 500
+    assert others == [whole, whole]
+    assert benches[0].counts == benches[1].counts == benches[2].counts
+
+
+def test_a_long_bitstream_moves_to_a_file(monkeypatch):
+    expected = integrated(Bench())
+    monkeypatch.setattr(bench_module, "_LARGEST_IN_MEMORY", 100)
+    mapped = integrated(Bench(batch_windows=20))
+    assert isinstance(mapped, mmap.mmap)
+    assert mapped[:] == expected
+
+
+@pytest.mark.parametrize(("oversampling", "floor_db"), [(4, -112), (8, -180)])
+def test_interpolation_floor_at_half_the_clock_rate(oversampling, floor_db):
+    tape = Tape(tones((1, 0.5, 0), iq=True, oversampling=oversampling), oversampling)
+    times = np.sort(np.random.default_rng(0).uniform(0, 20, (300, 1)), axis=0)
+    exact = np.exp(1j * np.pi * times[:, 0])
+    values, slopes, integrals = (
+        read(0, times).view(complex).ravel() for read in (tape.values, tape.slopes, tape.integrals)
+    )
+    assert db(values - exact).max() < floor_db
+    assert db(slopes / (1j * np.pi) - exact).max() < floor_db + 18
+    assert db(np.diff(integrals - exact / (1j * np.pi))).max() < floor_db
+
+
+@pytest.mark.parametrize("frequency", [0.01, 0.25, 0.43])
+def test_upsampling_error(frequency):
+    fine = upsampled(tones((1, frequency, 0), iq=True, oversampling=1), 4)(-37, 501)
+    assert db(np.abs(fine - tones((1, frequency, 0), iq=True)(-37, 501)).max()) < -90
+
+
+@pytest.mark.parametrize(("start", "stop"), [(-700, 900), (3, 4), (5, 5)])
+def test_repeating(start, stop):
+    read = repeating(np.arange(7.0)[:, None])(start, stop)
+    np.testing.assert_array_equal(read[:, 0], np.arange(start, stop) % 7)
