@@ -14,13 +14,17 @@ from subnyq.emulator.bench import Bench
 from subnyq.emulator.bitstream import Bytes, decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
 from subnyq.emulator.front_ends import amplified, integrating_front_end
+from subnyq.emulator.recording import Recording
 from subnyq.emulator.streams import Streams
 from subnyq.emulator.waveform import repeating
 from subnyq.scenarios.wideband.settings import WidebandSettings
+from subnyq.testbench.setup import prepare
+from subnyq.testbench.trial import Point, Trial
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracle import event_per_chip
 
+ROUNDS = 12
 WINDOW = 64
 PERIOD = 1024
 TONES = [(0.8, 53 / PERIOD, 0.3), (0.8, 211 / PERIOD, 1.9), (0.8, 431 / PERIOD, 4.0)]
@@ -59,22 +63,36 @@ def oracle(branches: int, windows: int) -> np.ndarray:
 
 
 def speeds(branches: int) -> list[object]:
-    few, many = 4096 // branches, 16384
+    few, many = 2048 // branches, 8192
     codes = decode_packets(closed_loop(branches, few), core_design(branches)).codes
     difference = int(np.abs(codes - oracle(branches, few)).max())
     rng = np.random.default_rng(0)
     chips = rng.choice([-1.0, 1.0], (many, branches, WINDOW))
     charges = rng.standard_normal((many, WINDOW, 1))
     jobs = [
-        (few, partial(oracle, branches, few)),
-        (many, partial(closed_loop, branches, many)),
-        (many, partial(np.matmul, chips, charges)),
+        partial(oracle, branches, few),
+        partial(closed_loop, branches, many),
+        partial(np.matmul, chips, charges),
     ]
-    plain, compiled, product = (
-        windows * WINDOW * branches / cpu_seconds(job, 5) / 1e6 for windows, job in jobs
-    )
+    # They take turns, so that a busy spell of the machine slows all alike.
+    rounds = [[cpu_seconds(job, 1, warm_up=False) for job in jobs] for _ in range(ROUNDS)]
+    work = np.array([few, many, many]) * WINDOW * branches / 1e6
+    plain, compiled, product = (work / np.min(rounds, axis=0)).tolist()
     ratio, share = round(compiled / plain), f"{compiled / product:.0%}"
     return [branches, plain, round(compiled), ratio, round(product), share, difference]
+
+
+def acquisitions() -> list[list[object]]:
+    """What `wideband` pays from the stimulus to the capture."""
+    noise = np.random.default_rng(0).standard_normal((2**19, 2)).view(complex)
+    short, long = (Point(prepare("wideband", input=x)) for x in (None, Recording.from_array(noise)))
+    return [
+        ["Default trial (ms)", 1e3 * cpu_seconds(lambda: Trial(short).capture(), 50)],
+        [
+            "I/Q recording (ns a sample)",
+            1e9 / len(noise) * cpu_seconds(lambda: Trial(long).capture()),
+        ],
+    ]
 
 
 def growth(windows: int) -> list[object]:
@@ -99,6 +117,7 @@ def main() -> None:
         ["Chips", "Seconds", "ns a chip", "Bitstream (MB)", "Peak memory besides it (MB)"],
         [growth(windows) for windows in (2**12, 10 * 2**12, 100 * 2**12)],
     )
+    print_table("Acquisition in wideband", ["Case", "CPU time"], acquisitions())
 
 
 if __name__ == "__main__":

@@ -32,8 +32,8 @@ Progress = Callable[[int, int], None]
 Probe = Callable[[Drive, IntArray], None]
 """Shown each batch of chips and strobes as the analog side got it, and the codes that it gave."""
 
-_BATCH_CHIPS = 1 << 14
-_BATCH_BRANCH_CHIPS = 1 << 18
+_BATCH_CHIPS = 1 << 15
+_BATCH_BRANCH_CHIPS = 1 << 19
 _BATCH_CYCLES = 1 << 17
 _LARGEST_IN_MEMORY = 1 << 25
 
@@ -143,9 +143,10 @@ class _Loop:
         strobe, codes = np.zeros(0, bool), np.zeros((0, design.channels), np.int64)
         for first in range(0, self.chips, self.batch):
             count = min(self.batch, self.chips - first)
-            inputs = self._inputs(max(count, len(strobe)) * divider)
             chip_cycles = slice(0, count * divider, divider)
-            inputs["enable"][chip_cycles] = 1
+            if first == 0 or count < self.batch:  # otherwise those of the last batch serve again
+                inputs = self._inputs(max(count, len(strobe)) * divider)
+                inputs["enable"][chip_cycles] = 1
             outputs = self._step(inputs, strobe, codes)
             drive = self._drive(first, outputs, chip_cycles)
             yield self.environment.timeout(self.clock.tick(first + count) - self.environment.now)
@@ -183,10 +184,10 @@ class _Loop:
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
     def _inputs(self, cycles: int) -> Signals:
-        inputs = {port.name: np.zeros(cycles, np.uint64) for port in self.design.inputs}
-        for name in self.ports.keys() & inputs.keys():
-            inputs[name][:] = self.ports[name]
-        return inputs
+        return {
+            port.name: np.full(cycles, self.ports.get(port.name, 0), np.uint64)
+            for port in self.design.inputs
+        }
 
     def _step(self, inputs: Signals, strobe: BoolArray, codes: IntArray) -> Signals:
         """Run the core, feeding it the codes of each strobe from the start of that window."""
@@ -196,15 +197,16 @@ class _Loop:
             raise CheckError(f"the core strobes twice in a window of {design.window} chips")
         starts = windows * (design.window * design.cycles_per_chip)
         cycles = (starts[:, None] + np.arange(design.channels)).ravel()
-        inputs["adc_valid"][cycles] = 1
-        inputs["adc_data"][cycles] = codes.ravel() & ((1 << design.adc_bits) - 1)
-        outputs = self.core.step(inputs)
-        self.bytes.put(outputs["tx_data"].astype(np.uint8)[outputs["tx_valid"] != 0].tobytes())
+        valid, data = np.zeros((2, len(inputs["rst"])), np.uint64)
+        valid[cycles], data[cycles] = 1, codes.ravel() & ((1 << design.adc_bits) - 1)
+        outputs = self.core.step({**inputs, "adc_valid": valid, "adc_data": data})
+        sent = outputs["tx_data"].compress(outputs["tx_valid"].astype(bool))
+        self.bytes.put(sent.astype(np.uint8).tobytes())
         return outputs
 
     def _drive(self, first: int, outputs: Signals, chip_cycles: slice) -> Drive:
         chips = np.ascontiguousarray(outputs["chips"][chip_cycles])
-        strobe = outputs["strobe"][chip_cycles] != 0
+        strobe = outputs["strobe"][chip_cycles].astype(bool)
         if self.faults:
             errors = self.faults.errors(len(chips))
             chips = chips ^ errors

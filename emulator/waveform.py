@@ -10,16 +10,16 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from subnyq._numeric import Array, FloatArray, fast_kernel
+from subnyq._numeric import Array, FloatArray, fast_kernel, kernel
 
 __all__ = ["Source", "Tape", "as_rails", "from_rails", "repeating", "upsampled", "white_noise"]
 
 Source = Callable[[int, int], Array]
 """Gives points ``start`` to ``stop`` of a signal, shape (time, channels). Both may be negative."""
 
-_TAPS = 12  # points of the local polynomial: its error is under -115 dB at 4 points a chip
+_TAPS = 12  # points of the local polynomial: its error is under -112 dB at 4 points a chip
 _HISTORY_CHIPS = 32  # before time 0 filters settle; later, timing errors reach back this far
-_UPSAMPLER_TAPS = 48
+_UPSAMPLER_TAPS = 4 * _TAPS
 _NOISE_BLOCK = 512
 _SHORTEST_PERIOD = 256
 _INSTANTS = 128  # interpolated together, so that their weights vectorise and stay in the cache
@@ -99,18 +99,26 @@ def _upsample(rails: FloatArray, phases: FloatArray) -> FloatArray:
     factor, taps = phases.shape
     count = rails.shape[1] - taps + 1
     fine = np.empty((count * factor, rails.shape[0]))
-    total = np.empty(count)
-    for rail in range(rails.shape[0]):
-        for n in range(count):
-            fine[n * factor, rail] = rails[rail, n + taps // 2 - 1]
-        for phase in range(1, factor):
-            total[:] = 0.0
-            for tap in range(taps):
-                weight, shifted = phases[phase, tap], rails[rail, tap : tap + count]
-                for n in range(count):
-                    total[n] += weight * shifted[n]
-            for n in range(count):
-                fine[n * factor + phase, rail] = total[n]
+    total = np.empty(_INSTANTS)
+    for start in range(0, count, _INSTANTS):
+        size = min(_INSTANTS, count - start)
+        for rail in range(rails.shape[0]):
+            for n in range(size):
+                fine[np.uint64((start + n) * factor), rail] = rails[
+                    rail, np.uint64(start + n + taps // 2 - 1)
+                ]
+            for phase in range(1, factor):
+                total[:] = 0.0
+                for group in range(0, taps, _TAPS):  # as many weights as the registers hold
+                    first = np.uint64(start + group)
+                    for n in range(size):
+                        partial = total[n]
+                        for tap in range(_TAPS):
+                            sample = rails[rail, first + np.uint64(n) + np.uint64(tap)]
+                            partial += phases[phase, np.uint64(group + tap)] * sample
+                        total[n] = partial
+                for n in range(size):
+                    fine[np.uint64((start + n) * factor + phase), rail] = total[n]
     return fine
 
 
@@ -210,14 +218,19 @@ def _weights(derivatives: int, averages: tuple[float, ...]) -> FloatArray:
     return weights
 
 
-@fast_kernel
+@kernel
 def _running_sum(rails: FloatArray) -> FloatArray:
+    """Two points a step, which halves the chain of additions that wait for each other."""
     sums = np.empty_like(rails)
     for rail in range(rails.shape[1]):
         total = 0.0
-        for n in range(len(rails)):
-            total += rails[n, rail]
-            sums[n, rail] = total
+        for pair in range(len(rails) // 2):
+            first, second = rails[2 * pair, rail], rails[2 * pair + 1, rail]
+            sums[2 * pair, rail] = total + first
+            total += first + second
+            sums[2 * pair + 1, rail] = total
+        if len(rails) % 2:
+            sums[-1, rail] = total + rails[-1, rail]
     return sums
 
 
@@ -229,7 +242,7 @@ def _interpolate(
     # A tap's polynomial is that of the opposite tap at minus the offset; negated for a slope.
     mirror = np.sign(polynomials[0, _TAPS // 2] * polynomials[0, _TAPS // 2 - 1])
     result = np.empty((count, lanes, width))
-    evens, odds = np.empty((_TAPS // 2, _INSTANTS)), np.empty((_TAPS // 2, _INSTANTS))
+    early, late = np.empty((_TAPS // 2, _INSTANTS)), np.empty((_TAPS // 2, _INSTANTS))
     offsets, firsts = np.empty(_INSTANTS), np.empty(_INSTANTS, np.uint64)
     for start in range(0, count, _INSTANTS):
         size = min(_INSTANTS, count - start)
@@ -244,14 +257,16 @@ def _interpolate(
                     for pair in range(1, _TAPS // 2 + 1):
                         even = even * square + polynomials[_TAPS - 2 * pair, tap]
                         odd = odd * square + polynomials[_TAPS - 2 * pair + 1, tap]
-                    evens[tap, n], odds[tap, n] = even, odd * offsets[n]
+                    odd *= offsets[n]
+                    early[tap, n], late[tap, n] = even + odd, mirror * (even - odd)
             for rail in range(width):
                 column = np.uint64(lane * stride + rail)
                 for n in range(size):
                     total = 0.0
                     for tap in range(_TAPS // 2):
-                        early = rails[firsts[n] + np.uint64(tap), column]
-                        late = mirror * rails[firsts[n] + np.uint64(_TAPS - 1 - tap), column]
-                        total += evens[tap, n] * (early + late) + odds[tap, n] * (early - late)
+                        total += early[tap, n] * rails[firsts[n] + np.uint64(tap), column]
+                        total += (
+                            late[tap, n] * rails[firsts[n] + np.uint64(_TAPS - 1 - tap), column]
+                        )
                     result[np.uint64(start + n), lane, rail] = total
     return result

@@ -1,5 +1,7 @@
 """Gaussian draws for the blocks."""
 
+import math
+
 import numpy as np
 
 from subnyq._numeric import FloatArray, kernel
@@ -20,11 +22,11 @@ class Noise:
 
     def draw(self, *shape: int) -> FloatArray:
         """The next values. They are the same however they are divided among calls."""
-        values = np.zeros(shape)
         if self._rng is None:
-            return values
-        if values.size < _FEWEST_COMPILED:
+            return np.zeros(shape)
+        if math.prod(shape) < _FEWEST_COMPILED:
             return self._rms * self._rng.standard_normal(shape)
+        values = np.empty(shape)
         _fill(self._rng, self._rms, values.reshape(-1))
         return values
 
