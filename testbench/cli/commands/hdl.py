@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
-from subnyq.errors import CheckError
+from subnyq.emulator.quantities import parse_quantity
+from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, design_flags, expands
 from subnyq.testbench.cli.output import print_json, say
 
@@ -28,18 +29,33 @@ def export(
     scenario: ScenarioArgument,
     options: "SetupOptions",
     out: Annotated[Path, Option(metavar="DIR", help="Folder for the files.")],
+    uart: Annotated[
+        bool, Option("--uart", help="Add the UART bridge and a top level, for --core device:PORT.")
+    ] = False,
+    clock: Annotated[
+        str | None, Option(metavar="RATE", help="The board's clock, for --uart; 12MHz by default.")
+    ] = None,
+    baud: Annotated[int | None, Option(help="Baud rate, for --uart; 115200 by default.")] = None,
     json: JsonFlag = False,
 ) -> None:
     """Write Verilog, VHDL, a port table, and self-checking test benches with their vectors."""
+    from subnyq.hdl.device.bridge import Bridge
     from subnyq.hdl.export import export as export_core
     from subnyq.hdl.export import record_inputs
     from subnyq.testbench.setup import prepare
     from subnyq.testbench.trial import Point, Trial
 
+    if not uart and (clock, baud) != (None, None):
+        raise InputError("--clock and --baud describe the bridge, so they need --uart")
+    clock_hz = Bridge.clock_hz if clock is None else parse_quantity("--clock", clock, "Hz")
     setup = prepare(scenario, **options)
     point, estimator = Point(setup), setup.estimators[0]
     design, inputs = record_inputs(lambda cores: Trial(point, cores=cores).capture(estimator))
-    written = [str(file) for file in export_core(design, out, inputs=inputs, seed=setup.seed)]
+    added = (
+        Bridge(design, clock_hz, Bridge.baud if baud is None else baud).export(out) if uart else []
+    )
+    exported = export_core(design, out, inputs=inputs, seed=setup.seed)
+    written = [str(file) for file in dict.fromkeys([*exported, *added])]
     if json:
         ports = [asdict(port) for port in design.ports]
         print_json({"top": f"{design.name}_core", "files": written, "ports": ports})
