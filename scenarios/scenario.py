@@ -17,6 +17,7 @@ from subnyq.emulator.streams import Streams
 from subnyq.errors import InputError
 from subnyq.estimators.result import Result
 from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.excerpt import Excerpt
 from subnyq.scenarios.metrics import Metric, Score
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         small: Values for a short record, for checks on slow simulators.
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
+        dump_obstacle: Why bytes logged from a real core cannot be estimated from; empty if the
+            scenario has an `excerpt`.
     """
 
     name: ClassVar[str]
@@ -65,6 +68,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     small: ClassVar[Mapping[str, Any]] = {}
     estimator_parameter: ClassVar[str | None] = None
+    dump_obstacle: ClassVar[str] = ""
 
     def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
         """The values that `recording` dictates or suggests, such as its length and rate.
@@ -72,6 +76,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         The user's own values are applied over them. Raise InputError if it does not suit.
         """
         raise InputError(f"the {self.name} scenario takes no --input")
+
+    def excerpt(self, settings: SettingsT, packets: range) -> Excerpt:
+        """The record within `packets` of a raw dump, which are numbered from the core's reset."""
+        raise InputError(f"the {self.name} scenario takes no dump")
 
     @abstractmethod
     def core_design(self, settings: SettingsT) -> CoreDesign:

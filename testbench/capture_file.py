@@ -20,7 +20,7 @@ from subnyq.testbench.files import atomic_path, check_version
 __all__ = ["Origin", "read_capture", "write_capture"]
 
 VERSION = 1
-_MAGIC = b"subnyq capture "
+MAGIC = b"subnyq capture "
 _LONGEST_HEADER = 1 << 26
 _PIECE = 1 << 24
 
@@ -56,7 +56,7 @@ def write_capture(path: str | Path, capture: Capture, origin: Origin | None = No
         "streams": {name: len(data) for name, data in capture.streams.items()},
         "origin": origin and asdict(origin),
     }
-    opening = b"%s%d\n%s\n" % (_MAGIC, VERSION, json.dumps(header, allow_nan=False).encode())
+    opening = b"%s%d\n%s\n" % (MAGIC, VERSION, json.dumps(header, allow_nan=False).encode())
     checksum = 0
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         for data in (opening, *capture.streams.values()):
@@ -78,9 +78,10 @@ def read_capture(path: str | Path) -> tuple[Capture, Origin | None]:
     try:
         with open(path, "rb") as file:
             first = file.readline(64)
-            if not (version := re.fullmatch(_MAGIC + rb"(\d+)\n", first)):
+            if not (version := re.fullmatch(MAGIC + rb"(\d+)\n", first)):
                 cause = "does not start with 'subnyq capture'" if first else "is empty"
-                raise InputError(f"{path} must be a capture file, but it {cause}")
+                hint = "; a raw dump needs --scenario" if first else ""
+                raise InputError(f"{path} must be a capture file, but it {cause}{hint}")
             check_version("capture", path, int(version[1]), VERSION)
             line = file.readline(_LONGEST_HEADER)
             header = _Header.model_validate_json(line)

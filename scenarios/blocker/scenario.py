@@ -46,6 +46,7 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
     estimators = {**sequences.ESTIMATORS, "given": pattern.given}
     default_estimators = ("tabu", "sdr", "m_sequence")
     estimator_parameter = "sequence.designer"
+    dump_obstacle = "its figures come from test signals that the bench plays in step with the core"
     metrics = tuple(
         Metric(name, text, better="lower" if name == "desense_db" else "higher")
         for name, text in _METRICS.items()

@@ -16,6 +16,7 @@ from subnyq.scenarios.doa import experiments, hardware, picture, receiver, scori
 from subnyq.scenarios.doa.receiver import Bearings, Snapshots
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Scene
+from subnyq.scenarios.excerpt import Excerpt, refuse_second_record
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.scenario import Acquisition, Scenario
 
@@ -45,6 +46,11 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
 
     def recording_values(self, settings: DoaSettings, recording: Recording) -> dict[str, Any]:
         return stimulus.recording_values(settings, recording)
+
+    def excerpt(self, settings: DoaSettings, packets: range) -> Excerpt:
+        refuse_second_record("calibration.enabled", settings.calibration.enabled)
+        values, known = {"signal.snapshots": len(packets)}, {"sources": settings.signal.count}
+        return Excerpt(packets=packets, values=values, known=known)
 
     def core_design(self, settings: DoaSettings) -> CoreDesign:
         return hardware.core_design(settings)

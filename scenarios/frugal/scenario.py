@@ -38,6 +38,7 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
     summary = "Power spectrum from a network of sensors that each report one bit"
     settings = FrugalSettings()
     estimators: ClassVar[dict[str, Estimator]] = dict(frugal.ESTIMATORS)
+    dump_obstacle = "its bits mean nothing without the thresholds that the fusion centre sent out"
     default_estimators = ("probit", "lp_ma", "exact")
     metrics = scoring.METRICS
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {

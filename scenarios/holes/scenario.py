@@ -16,6 +16,7 @@ from subnyq.emulator.waveform import repeating
 from subnyq.errors import InputError
 from subnyq.estimators import holes
 from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.excerpt import Excerpt, continued, refuse_second_record, whole_units
 from subnyq.scenarios.holes import picture, receiver, scoring
 from subnyq.scenarios.holes.front_end import emulated_front_end, ideal_front_end
 from subnyq.scenarios.holes.receiver import Frames, HoleMap
@@ -73,6 +74,20 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             real_rate = recording.sample_rate * (2 if recording.is_complex else 1)
             values["clock.rate"] = real_rate * (count + 2) / count
         return values
+
+    def excerpt(self, settings: HolesSettings, packets: range) -> Excerpt:
+        refuse_second_record("detector.idle_frames", settings.detector.idle_frames)
+        core, frames = self.core_design(settings), settings.window.frames
+        size = core.channels // core.packet_codes
+        settled = range(max(packets.start, size), packets.stop)
+        windows = whole_units(settled, size, "windows", least=frames)
+        # A record opens with a window in which the filter settles, and whose codes are not used.
+        opening, decisions = windows.start - 1, len(windows) // frames
+        return Excerpt(
+            packets=range(opening * size, (windows.start + decisions * frames) * size),
+            values=continued(settings.lfsr, opening * settings.window_chips),
+            known={**_known(settings, None), "decisions": decisions},
+        )
 
     def core_design(self, settings: HolesSettings) -> CoreDesign:
         return receiver.core_design(settings)
@@ -154,7 +169,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
         return EXPERIMENTS
 
 
-def _known(settings: HolesSettings, truth: Band | Replay) -> dict[str, Any]:
+def _known(settings: HolesSettings, truth: Band | Replay | None) -> dict[str, Any]:
     """Where the receiver is tuned, and for how long it listens."""
     if isinstance(truth, Replay):
         recording = truth.recording

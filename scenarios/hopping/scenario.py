@@ -13,7 +13,8 @@ from subnyq.emulator.recording import Recording
 from subnyq.emulator.streams import Streams
 from subnyq.estimators import hopping
 from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.hopping import experiments, picture, receiver, scoring, tuner
+from subnyq.scenarios.excerpt import Excerpt
+from subnyq.scenarios.hopping import dump, experiments, picture, receiver, scoring, tuner
 from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.settings import LEAST_SAMPLES, HoppingSettings
@@ -68,6 +69,9 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
             "tuner.centre": centre,
             "tuner.decimation": decimation,
         }
+
+    def excerpt(self, settings: HoppingSettings, packets: range) -> Excerpt:
+        return dump.excerpt(settings, packets)
 
     def core_design(self, settings: HoppingSettings) -> CoreDesign:
         return receiver.core_design(settings)

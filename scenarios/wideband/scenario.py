@@ -17,11 +17,12 @@ from subnyq.emulator.streams import Streams
 from subnyq.emulator.waveform import Source
 from subnyq.estimators import recovery
 from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.excerpt import Excerpt
 from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.plotting import power_db
 from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
-from subnyq.scenarios.wideband import calibration, occupancy, picture, receiver, scoring
+from subnyq.scenarios.wideband import calibration, dump, occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -77,6 +78,9 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
             "signal.frames": recording.samples // settings.aic.frame,
             "detector.threshold_db": 3,  # above the band's mean, which noise alone reaches
         }
+
+    def excerpt(self, settings: WidebandSettings, packets: range) -> Excerpt:
+        return dump.excerpt(settings, packets)
 
     def core_design(self, settings: WidebandSettings) -> CoreDesign:
         return receiver.core_design(settings)

@@ -7,11 +7,10 @@ from typer import Argument, Option, Typer
 
 from subnyq.errors import InputError
 from subnyq.testbench.cli.options import (
-    EstimatorFlag,
     JsonFlag,
     OutFolder,
-    PluginFlag,
     ScenarioArgument,
+    design_flags,
     expands,
     setup_flags,
     study_flags,
@@ -104,24 +103,47 @@ def capture(
         print_json({"file": str(out), "scenario": setup.name, "bytes": size})
 
 
+@expands(options=design_flags)
 def estimate(
-    file: Annotated[Path, Argument(metavar="FILE", help="A file from `subnyq capture`.")],
-    estimator: EstimatorFlag = None,
-    plugin: PluginFlag = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A file from `subnyq capture`, or a raw dump.")
+    ],
+    options: "SetupOptions",
+    scenario: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="FILE is a raw dump of this scenario's core."),
+    ] = None,
+    wraps: Annotated[
+        int | None, Option(help="Wraps of the 16-bit sequence number before the dump began.")
+    ] = None,
+    unchecked: Annotated[
+        bool, Option("--unchecked", help="Go on even if the dump does not bear out its chips.")
+    ] = False,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
-    """Decode a capture and run estimators on it."""
+    """Decode a capture, or bytes logged from real hardware, and run estimators on it."""
     from dataclasses import replace
 
     from subnyq.testbench import offline
     from subnyq.testbench.capture_file import read_capture
     from subnyq.testbench.progress import watching
+    from subnyq.testbench.raw_dump import read_dump
+    from subnyq.testbench.setup import prepare
 
-    captured, origin = read_capture(file)
+    if scenario is None:
+        given = {**options, "estimators": None, "wraps": wraps, "unchecked": unchecked or None}
+        if flags := [name for name, value in given.items() if value not in (None, {})]:
+            raise InputError(f"--{flags[0]} describes a raw dump, so it needs --scenario")
+        captured, origin = read_capture(file)
+        estimators, inputs = options["estimators"], [file]
+    else:
+        setup = prepare(scenario, **options)
+        captured, origin = read_dump(file, setup, wraps=wraps, check=not unchecked), None
+        estimators, inputs = setup.estimators, [file, *setup.inputs]
     with watching() as watcher:
-        results = offline.estimate(captured, origin, estimator, watcher)
-    _show(replace(results, setup=replace(results.setup, inputs=(file,))), out, json)
+        results = offline.estimate(captured, origin, estimators, watcher)
+    _show(replace(results, setup=replace(results.setup, inputs=tuple(inputs))), out, json)
 
 
 def _show(results: "Run", out: Path | None, as_json: bool) -> None:
