@@ -19,6 +19,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture
+def own_extensions():
+    """Whatever a test registers or loads as a plugin is gone after it."""
+    from subnyq.emulator.blocks import amplifier
+    from subnyq.scenarios import extensions, registry
+    from subnyq.testbench import plugins
+
+    tables = [extensions.REGISTERED, registry.ADDED, amplifier.ADDED]
+    tables += [registry.get_scenario(name).estimators for name in registry.scenario_names()]
+    before = [dict(table) for table in tables]
+    yield
+    plugins.LOADED.clear()
+    for table, contents in zip(tables, before, strict=True):
+        table.clear()
+        table.update(contents)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real recordings, which is not part of the repository."""
