@@ -60,6 +60,10 @@ class _Request:
         default = 1 if self.setup.recording else DEFAULT_TRIALS
         self.trials = default if trials is None else check_integer("trials", trials, 1)
         self.execution = Execution(options.get("workers"), options.get("scheduler"))
+        if not self.setup.parallel and (options.get("workers") or 1) > 1:
+            raise InputError(f"a device runs on 1 worker, not --workers {options.get('workers')}")
+        if not self.setup.parallel and options.get("scheduler"):
+            raise InputError("a device runs in this process, not on --scheduler")
         self._progress = options.get("progress", False)
 
     def plan(self, kind: Kind, cases: Sequence[Case], flags: Sequence[str], **fields: Any) -> Plan:

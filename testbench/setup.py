@@ -13,10 +13,10 @@ from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.hdl.backends import CORES, core_factory
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.scenarios.scenario import AnyScenario
 from subnyq.testbench import files, plugins
+from subnyq.testbench.cores import DEVICE, choose_core, start_cores
 from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
 
 __all__ = ["Setup", "SetupOptions", "prepare"]
@@ -66,6 +66,7 @@ class Setup:
     estimators: tuple[str, ...] = ()
     seed: int = 0
     core: str = "model"
+    table: Mapping[str, Any] = field(default_factory=dict)
     recording: Recording | None = None
     inputs: tuple[Path, ...] = ()
     input_flags: tuple[str, ...] = ()
@@ -78,7 +79,7 @@ class Setup:
     @property
     def parallel(self) -> bool:
         """Whether several processes can each have a core of their own."""
-        return True
+        return not self.core.startswith(DEVICE)
 
     def portable(self) -> "Setup":
         """A copy that needs none of this machine's files."""
@@ -94,7 +95,7 @@ class Setup:
 
     def cores(self, *, vcd: Path | None = None) -> CoreFactory:
         """What starts the digital core, and writes its waveforms to `vcd`."""
-        return core_factory(self.core, vcd=vcd)
+        return start_cores(self.core, self.table, vcd)
 
     def settings(self, point: Mapping[str, Any] | None = None, *, check: bool = True) -> Settings:
         """The settings with `point`, values by dotted path, applied last."""
@@ -157,7 +158,8 @@ def prepare(scenario: PathLike, **options: Unpack[SetupOptions]) -> Setup:
             path: chosen.settings.declaration(path).check(path, v) for path, v in values.items()
         },
         seed=check_integer("seed", (file.seed or 0) if seed is None else seed, 0, 2**63 - 1),
-        core=check_choice("core", options.get("core") or "model", CORES),
+        core=choose_core(options.get("core"), file.core),
+        table=file.core,
         recording=recording,
         input_flags=() if source is None else _input_flags(source, reading),
         inputs=(

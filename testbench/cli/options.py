@@ -140,7 +140,11 @@ def setup_flags(
     design: "SetupOptions",
     reading: dict[str, Any],
     core: Annotated[
-        str | None, Option(help="Back end of the core: model, myhdl, icarus, verilator, ghdl.")
+        str | None,
+        Option(
+            help="Back end of the core: model, myhdl, icarus, icarus-vpi, verilator, ghdl, "
+            "or device:URL for a board. It overrides the scenario file's choice."
+        ),
     ] = None,
     input: Annotated[
         Path | None,

@@ -59,7 +59,10 @@ def cosim(
     if vcd:
         files.refuse_overwrite(vcd, [*setup.inputs, *sources])
     point = Point(setup)
-    factory = core_factory(setup.core, vcd=vcd, rtl=sources, top=top, timeout=timeout)
+    if setup.parallel:
+        factory = core_factory(setup.core, vcd=vcd, rtl=sources, top=top, timeout=timeout)
+    else:
+        factory = setup.cores(vcd=vcd)
     if setup.core == "model":
         say("note: --core model compares the model with itself")
 
