@@ -64,7 +64,7 @@ class Products:
         levels, leakage = (
             np.where(low, x[1], x[0])[..., None] for x in (self.levels, self.leakage)
         )
-        products = levels * self.charges[chips] + leakage
+        products: FloatArray = levels * self.charges[chips] + leakage
         return products.reshape(len(products), len(self.masks) * self.charges.shape[2])
 
 

@@ -16,14 +16,17 @@ from subnyq.emulator.waveform import Source, Tape
 __all__ = ["amplified", "integrating_front_end", "sampling_front_end"]
 
 
-class _Amplifying(Protocol):
+class _Clocked(Protocol):
     @property
     def clock(self) -> ClockSettings: ...
+
+
+class _Amplifying(_Clocked, Protocol):
     @property
     def amplifier(self) -> AmplifierSettings: ...
 
 
-class _Sampling(_Amplifying, Protocol):
+class _Sampling(_Clocked, Protocol):
     @property
     def adc(self) -> AdcSettings: ...
 

@@ -75,7 +75,7 @@ def records(
     points = _PERIOD * settings.clock.oversampling
     spectrum = np.zeros(points, complex)
     spectrum[np.rint(frequencies * _PERIOD).astype(int)] = amplitudes
-    period = np.fft.ifft(spectrum, norm="forward")[:, None]
+    period: Array = np.fft.ifft(spectrum, norm="forward")[:, None]
     period = period.real if settings.signal.real else period
     windows = settings.calibration.windows
     return {
@@ -170,7 +170,8 @@ def _tones(design: WidebandSettings) -> tuple[FloatArray, ComplexArray]:
     bins = _BINS if design.signal.real else np.concatenate([-_BINS[::-1] - 2, _BINS])
     index = np.arange(len(bins))
     level = design.calibration.level * math.sqrt(2 / design.rails / len(bins))
-    return bins / _PERIOD, level * np.exp(1j * np.pi * index**2 / len(bins))
+    phases = np.pi * index**2 / len(bins)  # Schroeder's, for a low crest factor
+    return bins / _PERIOD, np.asarray(level * np.exp(1j * phases), np.complex128)
 
 
 def _chips(design: WidebandSettings, windows: int) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -63,6 +64,13 @@ class ConverterSettings(Settings):
             )
 
 
+def _unlocked(cycles: float, samples: int) -> float:
+    """`cycles` a sample or, if that repeats its phases, a neighbour that spreads them evenly."""
+    ratio = Fraction(cycles).limit_denominator(samples // 4)
+    step = 1 / (ratio.denominator * samples)
+    return float(ratio) + step if abs(cycles - ratio) < step else cycles
+
+
 def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> ConverterMeasurement:
     """Convert a tone with one emulated channel, and measure the codes that the core sends.
 
@@ -78,6 +86,7 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
             "signal.frequency must lie at least one bin from every multiple of half clock.rate, "
             f"not at {format_quantity(cycles * clock.rate, 'Hz')} with {samples} samples"
         )
+    asked, cycles = cycles, _unlocked(cycles, samples)
     oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * cycles))
     amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20)
 
@@ -101,6 +110,13 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
         path for path in ("adc.sharing", "adc.droop", "clock.skew") if path in settings.changes()
     ]
     notes = [f"{path} acts between channels, and this is one alone" for path in idle]
+    if abs(cycles / asked - 1) > 1e-6:
+        notes.append(
+            f"the tone was moved by {format_quantity((cycles - asked) * clock.rate, 'Hz')}, "
+            "since at signal.frequency the clock samples the same few phases again and again"
+        )
+    if clock.phase_noise:
+        notes.append("a random walk has no fixed power: more signal.samples give a lower SINAD")
     if clipped := bench.counts["clipped"]:
         notes.append(f"{clipped} inputs lay beyond full scale; a lower signal.level_dbfs avoids it")
     return replace(measurement, notes=(*measurement.notes, *notes))

@@ -28,6 +28,15 @@ def test_jitter_follows_the_input_frequency_in_any_nyquist_zone(path, frequency,
     assert figures["frequency"] == pytest.approx(alias, rel=1e-6)
 
 
+@pytest.mark.parametrize("frequency", [100e6, 250e6])
+def test_a_round_frequency_is_moved_off_the_clock(frequency):
+    figures = emulated(adc_bits=8, signal_frequency=frequency).json
+    assert figures["enob"] == pytest.approx(8, abs=0.04)
+    assert figures["dnl"] < 0.05
+    assert figures["frequency"] == pytest.approx(frequency, rel=1e-4)
+    assert "the tone was moved by" in figures["notes"][-1]
+
+
 def test_inl_and_dnl_come_back():
     bent, uneven = emulated(adc_bits=10, adc_inl=4).json, emulated(adc_bits=10, adc_dnl=0.6).json
     assert bent["inl"] == pytest.approx(4, rel=0.06)
