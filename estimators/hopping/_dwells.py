@@ -11,7 +11,7 @@ from subnyq.estimators.hopping._fit import is_hop
 from subnyq.estimators.hopping._record import Record, Window
 from subnyq.estimators.hopping._result import Tone
 from subnyq.estimators.hopping._search import Fit, Prior, Search, table_of
-from subnyq.estimators.hopping._table import FIRST, LAST, OFF_GRID
+from subnyq.estimators.hopping._table import FIRST, LAST, OFF_GRID, TONE_FIELDS
 
 FLOOR_DB = 25.0
 
@@ -139,9 +139,21 @@ def fit_between(
     dwells = Dwells(record)
     for k, window in enumerate(record.windows()):
         search = Search(window, _borders_within(window, candidates), prior)
-        dwells.add(search, search.descend(table_of(search, None if runs is None else runs[k])))
+        start = _greedy_table(search) if runs is None else table_of(search, runs[k])
+        dwells.add(search, search.descend(start))
         tick()
     return dwells
+
+
+def _greedy_table(search: Search) -> FloatArray:
+    """Tones to start from, found as if a third of the power were noise.
+
+    With no tones yet the residual is the whole signal, against which no one tone pays its price.
+    """
+    window = search.window
+    power = float(np.sum(np.abs(window.y) ** 2)) / max(int(window.present.sum()), 1)
+    hopeful = Search(window, search.borders, replace(search.prior, noise_variance=power / 3))
+    return hopeful.descend(np.empty((0, TONE_FIELDS))).table
 
 
 def _borders_within(window: Window, candidates: IntArray) -> IntArray:

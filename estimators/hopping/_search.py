@@ -257,10 +257,8 @@ def runs_of(x: ComplexArray, dictionary: Dictionary, level: float) -> FloatArray
     return runs[np.argsort(-np.abs(turn), kind="stable")[: np.count_nonzero(stop - start > 1)]]
 
 
-def table_of(search: Search, runs: FloatArray | None) -> FloatArray:
+def table_of(search: Search, runs: FloatArray) -> FloatArray:
     """A table to start from: the strongest `runs`, moved to the nearest borders."""
-    if runs is None:
-        return np.empty((0, TONE_FIELDS))
     table = runs.copy()
     middles = (search.borders[1:] + search.borders[:-1]) / 2
     table[:, [FIRST, LAST]] = np.searchsorted(middles, runs[:, [FIRST, LAST]])

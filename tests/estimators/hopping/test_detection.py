@@ -109,3 +109,9 @@ def test_the_polish_finds_the_transitions_of_a_real_fsk_burst(shared_data, step,
     assert len(transitions) == 98
     assert found >= 0.95 * 98
     assert len(hops) - found <= 6
+
+
+@pytest.mark.parametrize("estimator", [hopping.entropy, hopping.gradient])
+def test_the_spectrogram_methods_fit_tones_that_each_hold_little_of_the_power(scene, estimator):
+    truth = scene([(k * 13 % 32 + 1, 10 * k, 10 * k + 10) for k in range(30)], 300)
+    assert len(estimator(truth.y(20), hops=29).tones) >= 27
