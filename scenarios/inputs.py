@@ -10,14 +10,9 @@ from subnyq.emulator.recording import Recording
 from subnyq.emulator.waveform import Source
 from subnyq.errors import InputError
 
-__all__ = ["agc_gain", "check_recording", "frequency_unit", "rate_values", "sampled"]
+__all__ = ["agc_gain", "frequency_unit", "rate_values", "sampled"]
 
 _READ_SAMPLES = 1 << 18
-
-
-def check_recording(recording: Recording, *, channels: int, least_samples: int) -> None:
-    """Refuse a recording with another number of channels, or one shorter than a frame."""
-    recording.require(samples=least_samples, channels=channels)
 
 
 def rate_values(recording: Recording) -> dict[str, Any]:

@@ -38,7 +38,6 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
         "realistic": {
             **DoaSettings().at_level("typical").changes(),
             "array.dead_elements": 0,
-            "adc.stuck_bit": -1,
         },
         "tracking": experiments.TRACKING,
     }

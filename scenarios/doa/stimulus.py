@@ -13,7 +13,7 @@ from subnyq.emulator.waveform import Source, repeating, white_noise
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators import doa
 from subnyq.scenarios.doa.settings import MOST_SAMPLES, DoaSettings
-from subnyq.scenarios.inputs import agc_gain, check_recording, rate_values
+from subnyq.scenarios.inputs import agc_gain, rate_values
 
 _AGC_SAMPLES = 512
 _LEAST_REAL_SAMPLES = 256
@@ -103,7 +103,7 @@ def recording_values(settings: DoaSettings, recording: Recording) -> dict[str, A
     if is_real and not recording.sample_rate:
         raise InputError(f"{name} states no sample rate: give --rate")
     least = signal.start + (_LEAST_REAL_SAMPLES if is_real else 1)
-    check_recording(recording, channels=elements, least_samples=least)
+    recording.require(channels=elements, samples=least)
     if is_real or recording.format == "wav":
         values["signal.speed"] = doa.SPEED_OF_SOUND
     if recording.center_frequency and not is_real:
@@ -118,7 +118,7 @@ def recorded_scene(settings: DoaSettings, recording: Recording) -> Recorded:
     kind, left = "iq" if recording.is_complex else "real", recording.samples - signal.start
     if signal.kind != kind:
         raise InputError(f"signal.kind must be {kind} for {name}, not {signal.kind}")
-    check_recording(recording, channels=array.count, least_samples=signal.start + signal.snapshots)
+    recording.require(channels=array.count, samples=signal.start + signal.snapshots)
     notes = []
     if signal.snapshots < left:
         notes.append(f"using {signal.snapshots} of the {recording.samples} samples of {name}")

@@ -22,7 +22,7 @@ from subnyq.scenarios.holes.front_end import emulated_front_end, ideal_front_end
 from subnyq.scenarios.holes.receiver import Frames, HoleMap
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, Replay, draw_band, recorded_window
-from subnyq.scenarios.inputs import check_recording, sampled
+from subnyq.scenarios.inputs import sampled
 from subnyq.scenarios.metrics import Score, Share
 from subnyq.scenarios.scenario import Acquisition, Detection, Estimator, Scenario
 
@@ -100,7 +100,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
         if settings.graph.model == "ideal":
             raise InputError("graph.model must be waveform for a recording, not ideal")
         decision = recorded_window(settings, recording) * settings.window.frames
-        check_recording(recording, channels=1, least_samples=decision)
+        recording.require(channels=1, samples=decision)
         return Replay(recording)
 
     def acquire(self, settings: HolesSettings, truth: Band | Replay, bench: Bench) -> Acquisition:

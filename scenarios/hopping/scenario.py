@@ -19,7 +19,7 @@ from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.settings import LEAST_SAMPLES, HoppingSettings
 from subnyq.scenarios.hopping.stimulus import Scene, recorded_scene, synthetic_scene
-from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
+from subnyq.scenarios.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
 
@@ -61,7 +61,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
 
     def recording_values(self, settings: HoppingSettings, recording: Recording) -> dict[str, Any]:
         least = LEAST_SAMPLES * (settings.tuner.decimation or (1 if recording.is_complex else 2))
-        check_recording(recording, channels=1, least_samples=least)
+        recording.require(channels=1, samples=least)
         centre, decimation = tuner.choose_tuning(recording, settings.tuner)
         return {
             "clock.rate": rate_values(recording)["clock.rate"] / decimation,

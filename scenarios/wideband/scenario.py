@@ -18,7 +18,7 @@ from subnyq.emulator.waveform import Source
 from subnyq.estimators import recovery
 from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.excerpt import Excerpt
-from subnyq.scenarios.inputs import check_recording, frequency_unit, rate_values, sampled
+from subnyq.scenarios.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.metrics import Score
 from subnyq.scenarios.plotting import power_db
 from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
@@ -71,7 +71,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     }
 
     def recording_values(self, settings: WidebandSettings, recording: Recording) -> dict[str, Any]:
-        check_recording(recording, channels=1, least_samples=settings.aic.frame)
+        recording.require(channels=1, samples=settings.aic.frame)
         return {
             **rate_values(recording),
             "signal.real": not recording.is_complex,
