@@ -1,7 +1,6 @@
 """The parameter reference, written from the declarations."""
 
 import inspect
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from subnyq.emulator.blocks.adc import AdcSettings
@@ -17,9 +16,6 @@ from subnyq.emulator.parameters import Block, Settings
 from subnyq.emulator.quantities import format_quantity
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.testbench.converter import ConverterSettings
-from subnyq.testbench.files import write_atomically
-
-__all__ = ["reference_page"]
 
 _SHARED: dict[str, type[Block]] = {
     "clock": ClockSettings,
@@ -34,7 +30,7 @@ _SHARED: dict[str, type[Block]] = {
 _OPENING = """\
 # Parameters
 
-`python -m subnyq.testbench.reference docs/parameters.md` writes this page from the declarations.
+`docs/tools/write_reference.py` writes this page from the declarations.
 
 Set a value with `--set PATH=VALUE`: a number, a quantity such as `2ps`, or, for a nonideality,
 `off`, `typical` or `severe`. The levels are starting points for a clock near 1 GHz and a signal of
@@ -43,7 +39,7 @@ nothing; `subnyq sensitivity` sets them on both sides of its comparison.
 [Timing and conventions](timing.md) defines time, levels and codes."""
 
 
-def reference_page() -> str:
+def parameter_page() -> str:
     """The page, in Markdown."""
     parts = [_OPENING, "## Shared blocks"]
     for prefix, block in _SHARED.items():
@@ -73,7 +69,7 @@ def _own(name: str, settings: Settings) -> Iterator[str]:
         if path in declared and (changes := _changes(usual, declared[path]))
     ]
     if revised:
-        yield _table(["Shared parameter", "Differs here"], revised)
+        yield table(["Shared parameter", "Differs here"], revised)
     for prefix, block in blocks.items():
         paths = [path for path in _paths(prefix, block) if path in declared and path not in shared]
         if paths:
@@ -98,7 +94,7 @@ def _block(title: str, block: type[Block], declared: Mapping[str, Declaration]) 
         if not d.is_nonideality
     ]
     if plain:
-        yield _table(["Parameter", "Default", "Range", "Meaning"], plain)
+        yield table(["Parameter", "Default", "Range", "Meaning"], plain)
     errors = [
         [f"`{path}`", *map(d.shown, LEVELS), d.rule, _explained(d)]
         for path, d in declared.items()
@@ -106,7 +102,7 @@ def _block(title: str, block: type[Block], declared: Mapping[str, Declaration]) 
     ]
     if errors:
         header = ["Nonideality", "Off", "Typical", "Severe", "Range", "Meaning, model and limits"]
-        yield _table(header, errors)
+        yield table(header, errors)
 
 
 def _explained(declared: Declaration) -> str:
@@ -130,13 +126,6 @@ def _text(text: str) -> str:
     return " ".join(text.split()).replace("|", r"\|").replace("*", r"\*")
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = (header, ["---"] * len(header), *rows)
     return "\n".join(f"| {' | '.join(map(_text, line))} |" for line in lines)
-
-
-if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        write_atomically(sys.argv[1], reference_page())
-    else:
-        print(reference_page(), end="")
