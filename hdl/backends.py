@@ -24,7 +24,8 @@ _EXTERNAL: "dict[str, tuple[Language, str, str]]" = {
     "ghdl": ("vhdl", "piped", "GhdlSimulator"),
     "icarus-vpi": ("verilog", "vpi", "VpiSimulator"),
 }
-_VHDL_PACKAGE = "pck_myhdl_*.vhd"
+LANGUAGES = {name: entry[0] for name, entry in _EXTERNAL.items()}
+"""The language that each external simulator reads."""
 CORES = ("model", "myhdl", *_EXTERNAL)
 
 
@@ -53,7 +54,13 @@ def core_factory(
         from subnyq.emulator.core.model import ModelCore
 
         return ModelCore
-    return _Factory(name, None if vcd is None else Path(vcd), tuple(map(Path, rtl)), top, timeout)
+    trace = None if vcd is None else Path(vcd)
+    if rtl:
+        from subnyq.hdl.own import OwnRtl
+
+        files = tuple(map(Path, rtl))
+        return OwnRtl(simulator=name, files=files, top=top, vcd=trace, timeout=timeout)
+    return _Factory(name, trace, timeout)
 
 
 def start_simulator(
@@ -63,7 +70,7 @@ def start_simulator(
     _, module, simulator = _EXTERNAL[check_choice("simulator", name, _EXTERNAL)]
     start = getattr(import_module(f"subnyq.hdl.simulators.{module}"), simulator)
     options = {} if timeout is None else {"timeout": timeout}
-    started: Simulator = start(rtl, vcd=_writable(vcd), **options)
+    started: Simulator = start(rtl, vcd=writable_vcd(vcd), **options)
     return started
 
 
@@ -71,44 +78,29 @@ def start_simulator(
 class _Factory:
     name: str
     vcd: Path | None
-    files: tuple[Path, ...]
-    top: str | None
     timeout: float | None
 
     def __call__(self, design: CoreDesign) -> Core:
         from subnyq.emulator.core.model import ModelCore
         from subnyq.hdl.convert import convert
         from subnyq.hdl.core import core_unit
-        from subnyq.hdl.rtl import Rtl
         from subnyq.hdl.simulators.base import SimulatedCore
         from subnyq.hdl.simulators.myhdl import MyhdlSimulator
         from subnyq.hdl.vcd import TracedCore
 
         if self.name == "model":
-            vcd = _writable(self.vcd)
+            vcd = writable_vcd(self.vcd)
             return TracedCore(ModelCore(design), vcd) if vcd else ModelCore(design)
         if self.name == "myhdl":
             unit = core_unit(design)
-            return SimulatedCore(design, MyhdlSimulator.of(unit, vcd=_writable(self.vcd)))
-        if self.files:
-            rtl = Rtl(_with_package(self.files), self.top or f"{design.name}_core", design.ports)
-        else:
-            rtl = convert(core_unit(design), _EXTERNAL[self.name][0])
+            return SimulatedCore(design, MyhdlSimulator.of(unit, vcd=writable_vcd(self.vcd)))
+        rtl = convert(core_unit(design), LANGUAGES[self.name])
         simulator = start_simulator(self.name, rtl, vcd=self.vcd, timeout=self.timeout)
         return SimulatedCore(design, simulator)
 
 
-def _with_package(files: tuple[Path, ...]) -> tuple[Path, ...]:
-    """Exported VHDL needs MyHDL's package, which lies beside it, to be analysed first."""
-    if not files[0].suffix.lower().startswith(".vhd"):
-        return files
-    given = [file for file in files if file.match(_VHDL_PACKAGE)]
-    beside = [package for file in files for package in sorted(file.parent.glob(_VHDL_PACKAGE))]
-    return (*(given or beside[:1]), *(file for file in files if file not in given))
-
-
-def _writable(vcd: Path | None) -> Path | None:
-    """Some simulators go on in silence when they cannot write their trace."""
+def writable_vcd(vcd: Path | None) -> Path | None:
+    """`vcd`, emptied. Some simulators go on in silence when they cannot write their trace."""
     if vcd is not None:
         try:
             vcd.parent.mkdir(parents=True, exist_ok=True)

@@ -50,7 +50,7 @@ def _sources(unit: Unit, language: Language) -> dict[str, str]:
     options |= {"no_myhdl_header": True, "initial_values": False}
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Signal is driven but not read|Port is not used")
-        top = unit.elaborate(port_signals(unit.ports))
+        top = unit.elaborate(port_signals(unit.ports, unit.reset_level))
         on_short_stack(lambda: top.convert(language, name=unit.name, path=scratch, **options))
         converter.directory = None
         files = sorted(Path(scratch).iterdir(), key=lambda file: file.stem == unit.name)

@@ -16,13 +16,18 @@ __all__ = ["Unit", "port_signals"]
 class Unit:
     """The module `name`, which is ``block(*parameters, clk=clk, port=port, ...)``.
 
-    A port of one bit is a bool, a wider one an unsigned vector, and ``rst`` a synchronous reset.
+    A port of one bit is a bool, a wider one an unsigned vector, and ``rst`` a synchronous reset
+    that is active at `reset_level`. `names` pairs ports with the block's own names for them, and
+    `keywords` are parameters that it takes by name.
     """
 
     name: str
     ports: tuple[Port, ...]
     block: Callable[..., Instances]
     parameters: tuple[Hashable, ...] = ()
+    reset_level: int = 1
+    names: tuple[tuple[str, str], ...] = ()
+    keywords: tuple[tuple[str, int], ...] = ()
 
     def __post_init__(self) -> None:
         check_identifier("module name", self.name)
@@ -35,7 +40,8 @@ class Unit:
 
     def _top_level(self, names: list[str]) -> Callable[..., Instances]:
         """MyHDL reads port names from the source text of a function, so write that function."""
-        connections = ", ".join(f"{name}={name}" for name in names)
+        arguments = [f"{dict(self.names).get(name, name)}={name}" for name in names]
+        connections = ", ".join([*arguments, *(f"{key}={value}" for key, value in self.keywords)])
         source = (
             f"def top({', '.join(names)}):\n"
             f"    u = _block(*_parameters, {connections})\n"
@@ -49,12 +55,12 @@ class Unit:
         return block(made["top"])
 
 
-def port_signals(ports: Iterable[Port]) -> dict[str, Wire]:
+def port_signals(ports: Iterable[Port], reset_level: int = 1) -> dict[str, Wire]:
     """Fresh signals for the clock and every port."""
     signals = {"clk": flag()}
     for port in ports:
         if port.name == "rst":
-            signals[port.name] = ResetSignal(0, active=1, isasync=False)
+            signals[port.name] = ResetSignal(1 - reset_level, active=reset_level, isasync=False)
         else:
             signals[port.name] = flag() if port.width == 1 else unsigned(port.width)
     return signals

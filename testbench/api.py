@@ -70,7 +70,7 @@ class _Request:
         """The plan of `cases`, each of which is checked before any trial runs."""
         check_size(len(cases), self.trials)
         for case in cases:
-            self.setup.settings(case.values)
+            self.setup.check_core(self.setup.settings(case.values))
         words = ["subnyq", kind, *self.setup.flags(), *flags, "--trials", str(self.trials)]
         estimators, command = self.setup.estimators, shlex.join(words)
         return Plan(kind=kind, estimators=estimators, cases=tuple(cases), command=command, **fields)

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from subnyq.errors import InputError
@@ -16,25 +17,32 @@ from subnyq.scenarios.extensions import REGISTERED
 LOADED: list[str] = []
 
 
+def plugin_source(name: str, folder: Path) -> str:
+    """How `LOADED` lists the plugin `name`."""
+    return str((folder / name).resolve()) if name.endswith(".py") else name
+
+
 def load_plugins(names: Iterable[str], folder: Path = Path()) -> None:
     """Import each module, or run each ``.py`` file (relative to `folder`), once."""
     for name in names:
-        source = str((folder / name).resolve()) if name.endswith(".py") else name
+        source = plugin_source(name, folder)
         if source not in LOADED:
             try:
-                _run_file(source) if name.endswith(".py") else importlib.import_module(name)
+                run_file(source) if name.endswith(".py") else importlib.import_module(name)
             except Exception as error:
                 raise InputError(f"plugin {name} failed to load: {error!r}") from error
             LOADED.append(source)
 
 
-def _run_file(path: str) -> None:
+def run_file(path: str) -> ModuleType:
+    """Run a ``.py`` file as a module."""
     # A name of its own, since the user's file may be called anything, even signal.py.
     name = f"subnyq_plugin_{hashlib.sha256(path.encode()).hexdigest()[:12]}"
     specification = importlib.util.spec_from_file_location(name, path)
     if specification and specification.loader:
         sys.modules[name] = importlib.util.module_from_spec(specification)
         specification.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
 
 def pack(payload: object) -> bytes:

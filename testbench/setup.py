@@ -16,7 +16,7 @@ from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.scenarios.scenario import AnyScenario
 from subnyq.testbench import files, plugins
-from subnyq.testbench.cores import DEVICE, choose_core, start_cores
+from subnyq.testbench.cores import DEVICE, OwnHardware
 from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
 
 __all__ = ["Setup", "SetupOptions", "prepare"]
@@ -56,6 +56,9 @@ class Setup:
     Attributes:
         preset_values: The preset's values.
         values: What the user set, which overrides the preset and the recording.
+        core: The back end, by its name for ``--core``.
+        hardware: The scenario file's ``[core]`` table.
+        file: The scenario file, if only it can give this setup again: it has that table.
         inputs: The files that were read, which no output may replace.
         input_flags: Command-line arguments that open the recording again.
     """
@@ -66,7 +69,9 @@ class Setup:
     estimators: tuple[str, ...] = ()
     seed: int = 0
     core: str = "model"
-    table: Mapping[str, Any] = field(default_factory=dict)
+    hardware: OwnHardware = field(default_factory=OwnHardware)
+    file: ScenarioFile | None = None
+    preset: str | None = None
     recording: Recording | None = None
     inputs: tuple[Path, ...] = ()
     input_flags: tuple[str, ...] = ()
@@ -83,19 +88,35 @@ class Setup:
 
     def portable(self) -> "Setup":
         """A copy that needs none of this machine's files."""
+        setup = replace(self, hardware=self.hardware.portable())
         if self.recording is None:
-            return self
+            return setup
         if (size := self.recording.samples * self.recording.channels) > _MOST_PORTABLE_SAMPLES:
             raise InputError(
                 f"a recording for --scheduler must have at most {_MOST_PORTABLE_SAMPLES} samples, "
                 f"not {size}; choose a span with --start and --count"
             )
         reader = Recording.from_array(self.recording.read()).reader
-        return replace(self, recording=replace(self.recording, reader=reader))
+        return replace(setup, recording=replace(self.recording, reader=reader))
 
-    def cores(self, *, vcd: Path | None = None) -> CoreFactory:
-        """What starts the digital core, and writes its waveforms to `vcd`."""
-        return start_cores(self.core, self.table, vcd)
+    def cores(self, settings: Settings | None = None, *, vcd: Path | None = None) -> CoreFactory:
+        """What starts the digital core, and writes its waveforms to `vcd`.
+
+        The parameters of a user's RTL follow `settings`, by default the setup's own.
+        """
+        return self.hardware.cores(self.core, lambda: settings or self.settings(), vcd)
+
+    def check_core(self, settings: Settings) -> None:
+        """Raise `InputError` unless the ports of the user's RTL fit the design at `settings`."""
+        if not self.hardware.runs_on(self.core):
+            return
+        if path := self.scenario.estimator_parameter:
+            settings = settings.with_values({path: self.estimators[0]})
+        try:
+            design = self.scenario.core_design(settings)
+        except InputError:
+            return  # no core can be built here, and the trial will say why
+        self.hardware.bound(self.core, settings, design).check(design)
 
     def settings(self, point: Mapping[str, Any] | None = None, *, check: bool = True) -> Settings:
         """The settings with `point`, values by dotted path, applied last."""
@@ -108,15 +129,33 @@ class Setup:
 
     def flags(self) -> list[str]:
         """Command-line arguments that give this setup again."""
-        words = [self.name, *self.input_flags]
-        for path, value in {**self.preset_values, **self.values}.items():
+        words, values, loaded = [self.name], {**self.preset_values, **self.values}, plugins.LOADED
+        if (file := self.file) and file.path:
+            words = [_shortest(file.path), *(["--preset", self.preset] if self.preset else [])]
+            there = _checked(self.scenario, file.values)
+            values = {p: v for p, v in self.values.items() if p not in there or there[p] != v}
+            theirs = [plugins.plugin_source(name, file.path.parent) for name in file.plugins]
+            loaded = [plugin for plugin in loaded if plugin not in theirs]
+        words += self.input_flags
+        for path, value in values.items():
             words += ["--set", f"{path}={value_text(value)}"]
         for estimator in self.estimators:
             words += ["--estimator", estimator]
-        for plugin in plugins.LOADED:
+        for plugin in loaded:
             words += ["--plugin", plugin]
         words += ["--seed", str(self.seed)]
-        return words if self.core == "model" else [*words, "--core", self.core]
+        return words if self.core == "model" and not file else [*words, "--core", self.core]
+
+
+def _shortest(path: Path) -> str:
+    """`path` from the working directory if it lies within that, so that commands travel."""
+    path = path.absolute()
+    inside = path.is_relative_to(Path.cwd()) and path.suffix and not path.name.startswith("-")
+    return str(path.relative_to(Path.cwd()) if inside else path)
+
+
+def _checked(scenario: AnyScenario, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {path: scenario.settings.declaration(path).check(path, v) for path, v in values.items()}
 
 
 def value_text(value: object) -> str:
@@ -124,10 +163,16 @@ def value_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def prepare(scenario: PathLike, **options: Unpack[SetupOptions]) -> Setup:
+def prepare(
+    scenario: PathLike,
+    core_table: Mapping[str, Any] | None = None,
+    /,
+    **options: Unpack[SetupOptions],
+) -> Setup:
     """Resolve `scenario`, a name or a TOML file, and check the options.
 
-    Values are checked one by one; `Setup.settings` checks that they fit together.
+    Values are checked one by one; `Setup.settings` checks that they fit together. `core_table`
+    overrides keys of the file's ``[core]`` table.
     """
     for key in options:
         check_choice("option", key, SetupOptions.__annotations__)
@@ -149,21 +194,24 @@ def prepare(scenario: PathLike, **options: Unpack[SetupOptions]) -> Setup:
         if v is not None and v is not False
     }
     recording = None if source is None else _recording(source, reading)
+    table = {**file.core, **(core_table or {})}
+    hardware = OwnHardware.read(table, file.path.parent if file.path else Path())
     setup = Setup(
         name=chosen.name,
         preset_values=chosen.presets[check_choice("preset", preset, chosen.presets)]
         if preset
         else {},
-        values={
-            path: chosen.settings.declaration(path).check(path, v) for path, v in values.items()
-        },
+        values=_checked(chosen, values),
         seed=check_integer("seed", (file.seed or 0) if seed is None else seed, 0, 2**63 - 1),
-        core=choose_core(options.get("core"), file.core),
-        table=file.core,
+        core=hardware.choose(options.get("core")),
+        hardware=hardware,
+        file=replace(file, path=file.path.absolute()) if file.path and file.core else None,
+        preset=preset,
         recording=recording,
         input_flags=() if source is None else _input_flags(source, reading),
         inputs=(
             *(Path(p) for p in (file.path, array) if p),
+            *hardware.sources,
             *(recording.sources if recording else ()),
         ),
     )

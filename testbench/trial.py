@@ -165,7 +165,7 @@ class Trial:
             settings, known, design = self.point.variant(key)
             bench = Bench(
                 streams=self._streams,
-                cores=self._cores or self.point.setup.cores(),
+                cores=self._cores or self.point.setup.cores(settings),
                 progress=self._watcher("emulating"),
                 probe=self._probe,
             )

@@ -54,7 +54,7 @@ class MyhdlSimulator(Simulator):
     @classmethod
     def of(cls, unit: Unit, *, vcd: Path | None = None) -> "MyhdlSimulator":
         """Elaborate `unit` and start it."""
-        signals = port_signals(unit.ports)
+        signals = port_signals(unit.ports, unit.reset_level)
         return cls(unit.ports, unit.elaborate(signals), signals, vcd=vcd)
 
     def _run(self, inputs: Signals, cycles: int) -> Signals:

@@ -9,7 +9,7 @@ import numpy as np
 from subnyq.emulator.core.design import Port, Signals
 from subnyq.hdl import _vectors
 from subnyq.hdl._tools import cached_build, find_tool, render, run_tool, tool_identity
-from subnyq.hdl.rtl import Rtl
+from subnyq.hdl.rtl import Module, Rtl
 from subnyq.hdl.simulators._process import TIMEOUT, SimulatorProcess
 from subnyq.hdl.simulators.base import Simulator
 
@@ -65,13 +65,8 @@ class GhdlSimulator(_PipedSimulator):
         ghdl, harness = find_tool("ghdl"), render("piped_harness.vhd", rtl=rtl)
 
         def build(folder: Path) -> None:
-            # GHDL reads the sources again at every start, so the build keeps its own copies.
-            copies = [f"{position}_{file.name}" for position, file in enumerate(rtl.files)]
-            for file, copy in zip(rtl.files, copies, strict=True):
-                shutil.copyfile(file, folder / copy)
             (folder / "harness.vhd").write_text(harness)
-            run_tool([ghdl, "-a", "--std=08", *copies, "harness.vhd"], cwd=folder)
-            run_tool([ghdl, "-e", "--std=08", "subnyq_harness"], cwd=folder)
+            analyse_with_ghdl(rtl, folder, "subnyq_harness", "harness.vhd")
 
         folder = cached_build("ghdl", [tool_identity(ghdl), rtl.fingerprint(), harness], build)
         start = [ghdl, "-r", "--std=08", "subnyq_harness", "--ieee-asserts=disable"]
@@ -81,6 +76,22 @@ class GhdlSimulator(_PipedSimulator):
         )
 
 
+def analyse_with_ghdl(module: Module, folder: Path, top: str, *more: str) -> None:
+    """Analyse `module`, then the files `more` of `folder`, and elaborate `top` there."""
+    # GHDL reads the sources again at every start, so the build keeps its own copies.
+    copies = [f"{position}_{file.name}" for position, file in enumerate(module.files)]
+    for file, copy in zip(module.files, copies, strict=True):
+        shutil.copyfile(file, folder / copy)
+    run_tool([find_tool("ghdl"), "-a", "--std=08", *copies, *more], cwd=folder)
+    run_tool([find_tool("ghdl"), "-e", "--std=08", top], cwd=folder)
+
+
+def icarus_options(module: Module) -> list[str]:
+    """The language standard and the include path."""
+    standard = "-g2012" if any(file.suffix == ".sv" for file in module.files) else "-g2005"
+    return [standard, *(f"-I{path}" for path in module.include_folders)]
+
+
 def compile_with_icarus(rtl: Rtl, harness: str) -> Path:
     """The cached vvp program of `rtl` under a module ``subnyq_harness``."""
     rtl.require("verilog", "Icarus")
@@ -88,9 +99,7 @@ def compile_with_icarus(rtl: Rtl, harness: str) -> Path:
 
     def build(folder: Path) -> None:
         (folder / "harness.v").write_text(harness)
-        standard = "-g2012" if any(file.suffix == ".sv" for file in rtl.files) else "-g2005"
-        includes = [f"-I{path}" for path in rtl.include_folders]
-        options = [standard, *includes, "-s", "subnyq_harness", "-o", "program.vvp"]
+        options = [*icarus_options(rtl), "-s", "subnyq_harness", "-o", "program.vvp"]
         run_tool([iverilog, *options, "harness.v", *rtl.files], cwd=folder)
 
     key = [tool_identity(iverilog), rtl.fingerprint(), harness]

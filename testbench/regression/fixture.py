@@ -1,7 +1,6 @@
 """What the ``subnyq_bench`` fixture gives a test."""
 
 import os
-import shlex
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,10 +12,11 @@ import pytest
 
 from subnyq._checks import check_choice
 from subnyq.errors import SubnyqError
-from subnyq.hdl.lockstep import Agreement, MismatchError, cosimulate
+from subnyq.hdl.lockstep import Agreement, MismatchError
 from subnyq.scenarios.registry import scenario_names
 from subnyq.testbench import api, offline
 from subnyq.testbench.capture_file import write_capture
+from subnyq.testbench.cosimulation import compare_with_model, repeat_command
 from subnyq.testbench.files import write_atomically
 from subnyq.testbench.regression.baseline import Baseline, compare
 from subnyq.testbench.report.style import image_bytes
@@ -59,17 +59,17 @@ class RegressionBench:
         return results
 
     def assert_bit_exact(self, scenario: PathLike, **options: Unpack[SetupOptions]) -> Agreement:
-        """Check the core against the model in every cycle, as ``subnyq cosim`` does."""
+        """Check the core against the model, as ``subnyq cosim`` does."""
         __tracebackhide__ = True
         scenario = self._locate(scenario)
         setup = prepare(scenario, **options | self._options(scenario, options))
         if setup.core == "model":
             pytest.fail("the model always equals itself: name a core, as with subnyq_cores")
         try:
-            return _cosimulate(setup)
+            return compare_with_model(setup)
         except MismatchError as error:
-            problem = str(error)
-        self._fail(setup, problem, shlex.join(["subnyq", "cosim", *setup.flags()]), lockstep=True)
+            problem = f"{error} ({error.phase})"
+        self._fail(setup, problem, repeat_command(setup), lockstep=True)
 
     def assert_meets(self, results: Run, *requirements: str) -> None:
         """Check that no trial failed, and that each whole 95% interval keeps to its requirement."""
@@ -165,22 +165,14 @@ class RegressionBench:
         shutil.rmtree(self.artifacts, ignore_errors=True)
         self.artifacts.mkdir(parents=True)
         vcd, first = self.artifacts / "core.vcd", replace(setup, estimators=setup.estimators[:1])
+        traced = vcd if setup.parallel else None  # a board has no waveforms
         if lockstep:
             with suppress(SubnyqError):
-                _cosimulate(setup, vcd)
+                compare_with_model(setup, vcd=traced)
         with suppress(SubnyqError):
-            cores = setup.cores(vcd=None if lockstep else vcd)
+            cores = setup.cores(vcd=None if lockstep else traced)
             capture, origin = offline.acquire(Trial(Point(first), cores=cores))
             write_capture(self.artifacts / "trial.capture", capture, origin)
             names = first.estimators if setup.scenario.estimator_parameter else setup.estimators
             picture = offline.estimate(capture, origin, names).plot()
             write_atomically(self.artifacts / "trial.png", image_bytes(picture, "png"))
-
-
-def _cosimulate(setup: Setup, vcd: Path | None = None) -> Agreement:
-    point = Point(setup)
-    return cosimulate(
-        lambda cores: Trial(point, cores=cores).capture(setup.estimators[0]),
-        setup.cores(vcd=vcd),
-        seed=setup.seed,
-    )

@@ -56,6 +56,7 @@ def configuration(setup: Setup) -> dict[str, Any]:
         "scenario": setup.name,
         "seed": setup.seed,
         "core": setup.core,
+        **({"rtl": setup.hardware.fingerprint()} if setup.hardware.runs_on(setup.core) else {}),
         "input": _fingerprint(setup.recording) if setup.recording else None,
         **setup.settings(check=False).values(),
     }

@@ -1,14 +1,13 @@
 """``subnyq cosim``: a core beside its model, compared in every cycle."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
-from subnyq._checks import check_integer
-from subnyq.errors import CheckError
+from subnyq._checks import check_choice, check_integer
+from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, expands, setup_flags
 from subnyq.testbench.cli.output import print_json, say
 
@@ -33,6 +32,13 @@ def cosim(
     top: Annotated[
         str | None, Option(metavar="NAME", help="Top module of --rtl; SCENARIO_core by default.")
     ] = None,
+    compare: Annotated[
+        str | None,
+        Option(
+            metavar="cycles|stream",
+            help="Compare the link's output in every cycle (the default), or as a byte stream.",
+        ),
+    ] = None,
     stress: Annotated[
         int | None,
         Option(metavar="CYCLES", help="Random cycles after the closed loop; 0 for none."),
@@ -42,66 +48,63 @@ def cosim(
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Run a core and its model in lockstep through the emulator. --core is myhdl by default."""
-    from subnyq.hdl.backends import core_factory
-    from subnyq.hdl.lockstep import MismatchError, cosimulate
+    """Run a core and its model in lockstep through the emulator.
+
+    The core is the scenario file's, or else ours on myhdl.
+    """
+    from subnyq.hdl.lockstep import MismatchError
     from subnyq.testbench import files
+    from subnyq.testbench.cosimulation import compare_with_model, repeat_command
     from subnyq.testbench.progress import watching
     from subnyq.testbench.setup import prepare
-    from subnyq.testbench.trial import Point, Trial
 
-    sources = rtl or []
-    options["core"] = options.get("core") or _default_core(sources)
-    setup = prepare(scenario, **options)
-    setup = replace(setup, estimators=setup.estimators[:1])
     if stress is not None:
         check_integer("--stress", stress, 0, 10_000_000)
+    if compare is not None:
+        check_choice("--compare", compare, ("cycles", "stream"))
+    given = {"top": top, "compare": compare, "stress": stress, "timeout": timeout}
+    table: dict[str, object] = {key: value for key, value in given.items() if value is not None}
+    flags = [word for file in rtl or () for word in ("--rtl", str(file))]
+    flags += [word for key, value in table.items() for word in (f"--{key}", str(value))]
+    if rtl:
+        table |= {"files": [str(file.absolute()) for file in rtl], "block": None, "device": None}
+    setup = prepare(scenario, table, **options)
+    hardware = setup.hardware
+    if rtl and not hardware.runs_on(setup.core):
+        raise InputError(f"--rtl needs a simulator as the core, not {setup.core}")
+    if setup.core == "model" and not options.get("core"):
+        setup = replace(setup, core="myhdl")
     if vcd:
-        files.refuse_overwrite(vcd, [*setup.inputs, *sources])
-    point = Point(setup)
-    if setup.parallel:
-        factory = core_factory(setup.core, vcd=vcd, rtl=sources, top=top, timeout=timeout)
-    else:
-        factory = setup.cores(vcd=vcd)
+        files.refuse_overwrite(vcd, setup.inputs)
     if setup.core == "model":
         say("note: --core model compares the model with itself")
 
-    summary = {"scenario": setup.name, "core": setup.core}
+    own = hardware.runs_on(setup.core)
+    skipped = [] if setup.core == "model" else hardware.table.absent
+    summary = {"scenario": setup.name, "core": setup.core, "rtl": hardware.name if own else None}
+    how = {"compare": hardware.table.compare, "absent": skipped}
     try:
         with watching() as watcher:
-            agreement = cosimulate(
-                lambda cores: Trial(point, cores=cores, watcher=watcher).capture(*setup.estimators),
-                factory,
-                stress_cycles=stress,
-                seed=setup.seed,
-            )
+            agreement = compare_with_model(setup, vcd=vcd, watcher=watcher)
     except MismatchError as error:
-        # Estimators are named only where they change the hardware.
-        shown = setup if setup.scenario.estimator_parameter else replace(setup, estimators=())
-        own: list[tuple[str, object]] = [("--rtl", file) for file in sources]
-        own += [("--top", top), ("--stress", stress), ("--vcd", vcd or "mismatch.vcd")]
-        words = [word for flag, value in own if value is not None for word in (flag, str(value))]
-        command = shlex.join(["subnyq", "cosim", *shown.flags(), *words])
-        phase = "stress" if error.under_stress else "closed loop"
+        flags += ["--vcd", str(vcd or "mismatch.vcd")] if setup.parallel else []
+        command = repeat_command(setup, *flags)
         if json:
-            where = {"cycle": error.cycle, "signal": error.signal, "phase": phase}
+            where = {"cycle": error.cycle, "signal": error.signal, "phase": error.phase}
             values = {"core": error.actual, "model": error.expected, "command": command}
-            print_json({**summary, "match": False, "mismatch": where | values})
-        raise CheckError(f"{error} ({phase})\nrepeat it with: {command}") from None
+            print_json({**summary, **how, "match": False, "mismatch": where | values})
+        raise CheckError(f"{error} ({error.phase})\nrepeat it with: {command}") from None
 
     if vcd:
         say(f"wrote {vcd}")
     if json:
         cycles = {"loop_cycles": agreement.loop_cycles, "stress_cycles": agreement.stress_cycles}
-        print_json({**summary, "match": True, **cycles})
-    else:
-        print(
-            f"{top or agreement.design.name + '_core'} on {setup.core} matches the model in "
-            f"{agreement.loop_cycles} closed-loop and {agreement.stress_cycles} stress cycles"
-        )
-
-
-def _default_core(sources: list[Path]) -> str:
-    if not sources:
-        return "myhdl"
-    return "ghdl" if sources[0].suffix.lower().startswith(".vhd") else "icarus"
+        print_json({**summary, **how, "match": True, **cycles})
+        return
+    name = hardware.name if own else f"{agreement.design.name}_core"
+    limits = ", with its output as a byte stream" if hardware.table.compare == "stream" else ""
+    limits += f", without {', '.join(skipped)}" if skipped else ""
+    print(
+        f"{name} on {setup.core} matches the model in {agreement.loop_cycles} closed-loop and "
+        f"{agreement.stress_cycles} stress cycles{limits}"
+    )

@@ -36,7 +36,9 @@ def device(
 
     if not bridge:
         options = {**options, "core": core}
-    setup = prepare(scenario, **options)
+    setup = prepare(scenario, {"device": None}, **options)  # this is the device
+    if bridge:
+        setup.hardware.warn_unused()
     design = setup.scenario.core_design(Point(setup).variant(setup.estimators[0])[2])
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

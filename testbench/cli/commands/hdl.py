@@ -49,11 +49,11 @@ def export(
         raise InputError("--clock and --baud describe the bridge, so they need --uart")
     clock_hz = Bridge.clock_hz if clock is None else parse_quantity("--clock", clock, "Hz")
     setup = prepare(scenario, **options)
+    setup.hardware.warn_unused()
     point, estimator = Point(setup), setup.estimators[0]
     design, inputs = record_inputs(lambda cores: Trial(point, cores=cores).capture(estimator))
-    added = (
-        Bridge(design, clock_hz, Bridge.baud if baud is None else baud).export(out) if uart else []
-    )
+    baud = Bridge.baud if baud is None else baud
+    added = Bridge(design, clock_hz, baud).export(out) if uart else []
     exported = export_core(design, out, inputs=inputs, seed=setup.seed)
     written = [str(file) for file in dict.fromkeys([*exported, *added])]
     if json:
@@ -81,6 +81,7 @@ def synth(
     from subnyq.testbench.trial import Point
 
     setup, seed = prepare(scenario, **options), options.get("seed")
+    setup.hardware.warn_unused()
     design = setup.scenario.core_design(Point(setup).variant(setup.estimators[0])[2])
     say(f"synthesizing {design.name}_core; this takes from seconds to a few minutes")
     with TemporaryDirectory() as scratch:
