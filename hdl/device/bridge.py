@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from subnyq._checks import check_positive
 from subnyq.emulator.core.design import CoreDesign, Port, store_integer
@@ -19,6 +20,7 @@ __all__ = ["Bridge"]
 
 FEWEST_CLOCKS_PER_BIT = 8
 _BAUD_TOLERANCE = 0.02
+_OPPOSITE: dict[str, Literal["input", "output"]] = {"input": "output", "output": "input"}
 _PINS = (
     Port("rst", "input", 1, "Reset, active high; tie it low if there is no button."),
     Port("uart_rx", "input", 1, "From the host's TX."),
@@ -70,9 +72,8 @@ class Bridge:
     def unit(self) -> Unit:
         """The bridge alone. It has a ``core_`` port for the core's clock and each of its ports."""
         facing = [
-            replace(port, name=f"core_{port.name}", direction=direction)
-            for ports, direction in ((self.design.inputs, "output"), (self.design.outputs, "input"))
-            for port in ports
+            replace(port, name=f"core_{port.name}", direction=_OPPOSITE[port.direction])
+            for port in self.design.ports
         ]
         return Unit(
             f"{self.design.name}_bridge",

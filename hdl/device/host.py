@@ -14,7 +14,7 @@ from subnyq.hdl.device import protocol
 from subnyq.hdl.device.protocol import Frame, FrameReader, Identity, pack, record_bytes, unpack
 
 if TYPE_CHECKING:
-    from serial import SerialBase
+    from serial import Serial
 
 __all__ = ["DeviceCore", "device_factory"]
 
@@ -68,9 +68,7 @@ class DeviceCore(Core):
         faults: The attempts that failed so far, by cause.
     """
 
-    def __init__(
-        self, design: CoreDesign, port: "SerialBase", *, timeout: float, retries: int
-    ) -> None:
+    def __init__(self, design: CoreDesign, port: "Serial", *, timeout: float, retries: int) -> None:
         super().__init__(design)
         self.faults = Counter[str]()
         self._port, self._timeout, self._retries = port, timeout, retries

@@ -93,7 +93,7 @@ class SimulatedBridge:
         tx = self._simulator.step({"rst": np.zeros_like(rx), "uart_rx": rx})["uart_tx"]
         if self._simulator.undefined:
             raise CheckError("uart_tx is undefined (X or Z)")
-        return tx != 0
+        return tx.astype(np.bool_)
 
     def _received(self, levels: BoolArray) -> bytes:
         """What a UART reads from `levels`, which end idle."""

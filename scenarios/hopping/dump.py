@@ -14,7 +14,7 @@ _BLOCK = 1 << 20
 _MOST_PERIODS = 1 << 33  # about a minute of counting
 _SEGMENT = 32
 _CHECKED_PERIODS = 1 << 12
-_FEWEST_SAMPLES = 256
+_FEWEST_PAIRS = 128  # of neighbouring samples, below which true gates often fail the test
 _DECOYS = 100
 _CONVINCING = 4.5  # standard deviations of the decoys
 
@@ -54,7 +54,8 @@ def gate_fits(design: HoppingSettings, capture: Capture) -> bool | None:
     """Whether tones are sharper with the samples at the gate's times than at a rotated gate's."""
     received = receiver.decode(design, capture)
     energies = np.add.reduceat(np.abs(received.y) ** 2, range(0, len(received.y), _CHECKED_PERIODS))
-    start = max(min(energies.argmax() * _CHECKED_PERIODS, len(received.y) - _CHECKED_PERIODS), 0)
+    last = max(len(received.y) - _CHECKED_PERIODS, 0)
+    start = min(int(energies.argmax()) * _CHECKED_PERIODS, last)
     present = received.present[start : start + _CHECKED_PERIODS]
     samples = received.y[start : start + _CHECKED_PERIODS][present]
     if len(present) < 4 * _SEGMENT:
@@ -63,7 +64,7 @@ def gate_fits(design: HoppingSettings, capture: Capture) -> bool | None:
     decoys = [_sharpness(samples, np.roll(present, shift)) for shift in shifts]
     if _sharpness(samples, present) > np.mean(decoys) + _CONVINCING * np.std(decoys):
         return True
-    return False if len(samples) >= _FEWEST_SAMPLES else None
+    return False if len(samples) * present.mean() >= _FEWEST_PAIRS else None
 
 
 def _sharpness(samples: ComplexArray, present: BoolArray) -> float:
