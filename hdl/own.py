@@ -19,8 +19,6 @@ from subnyq.hdl.simulators.myhdl import MyhdlSimulator
 from subnyq.hdl.unit import Unit
 from subnyq.hdl.wiring import WiredSimulator, Wiring
 
-__all__ = ["OwnBlock", "OwnCore", "OwnRtl"]
-
 _VHDL_PACKAGE = "pck_myhdl_*.vhd"
 
 

@@ -13,8 +13,6 @@ from subnyq.hdl.rtl import Module
 from subnyq.hdl.simulators.piped import analyse_with_ghdl, icarus_options
 from subnyq.hdl.simulators.verilator import Installation
 
-__all__ = ["DeclaredPort", "read_ports"]
-
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
 
 

@@ -12,7 +12,7 @@ from subnyq._checks import check_choice, check_integer
 from subnyq.emulator.core.design import Port
 from subnyq.errors import InputError
 
-__all__ = ["Language", "Module", "Rtl"]
+__all__ = ["Language", "Rtl"]
 
 Language = Literal["verilog", "vhdl"]
 

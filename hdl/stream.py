@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from subnyq._numeric import BoolArray
 from subnyq.emulator.core.design import Signals
 
-__all__ = ["ByteStreams", "Difference"]
-
 
 class Difference(NamedTuple):
     """An output that is wrong in `cycle`, and where in the stream that is."""

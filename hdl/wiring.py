@@ -12,8 +12,6 @@ from subnyq.errors import InputError
 from subnyq.hdl.ports import DeclaredPort
 from subnyq.hdl.simulators.base import Simulator
 
-__all__ = ["ASSUMED", "WiredSimulator", "Wiring"]
-
 ASSUMED = {"source": 0, "tx_ready": 1}
 """The inputs that a core may lack, with the value that it then behaves as if it had."""
 

@@ -16,7 +16,7 @@ from subnyq._checks import check_choice
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
-from subnyq.errors import InputError, SubnyqWarning, unknown_name
+from subnyq.errors import InputError, SubnyqWarning, ToolError, unknown_name
 from subnyq.hdl._tools import cached_build
 from subnyq.hdl.backends import CORES, LANGUAGES, core_factory
 from subnyq.hdl.rtl import fingerprint, language_of, with_includes
@@ -24,8 +24,6 @@ from subnyq.testbench.plugins import run_file
 
 if TYPE_CHECKING:
     from subnyq.hdl.own import OwnCore
-
-__all__ = ["DEVICE", "CoreTable", "OwnHardware"]
 
 DEVICE = "device:"
 _DEFAULT_SIMULATORS = {"verilog": "icarus", "vhdl": "ghdl"}
@@ -209,7 +207,7 @@ class OwnHardware:
         """Where the sources are on this machine."""
         if not self.carried:
             if fingerprint(self.sources) != self.digest:
-                raise InputError(f"the sources of {self.name} were changed in mid-run")
+                raise ToolError(f"the sources of {self.name} were changed in mid-run")
             return self.sources
 
         def write(folder: Path) -> None:

@@ -8,8 +8,6 @@ from subnyq.hdl.lockstep import Agreement, cosimulate
 from subnyq.testbench.setup import Setup
 from subnyq.testbench.trial import Point, Trial, Watcher, unwatched
 
-__all__ = ["compare_with_model", "repeat_command"]
-
 
 def compare_with_model(
     setup: Setup, *, vcd: Path | None = None, watcher: Watcher = unwatched

@@ -99,7 +99,7 @@ def test_a_portable_setup_carries_its_sources_and_what_they_include(project):
     setup = prepare(OWN)
     sent = pickle.dumps(setup.portable())
     edit("sync.vh", "1ACF", "1ACE")
-    with pytest.raises(subnyq.InputError, match="sources of aic_top were changed in mid-run"):
+    with pytest.raises(subnyq.ToolError, match="sources of aic_top were changed in mid-run"):
         Trial(Point(setup)).capture()
     shutil.rmtree("hdl")
     there = Point(pickle.loads(sent))
