@@ -223,7 +223,7 @@ def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def sensors(effort: Effort, figure: "Figure") -> list[Claim]:
     """Fig. 5: MA(12) as in its text, K = 30, always 50 ones."""
-    counts = (100, 170, 300)
+    counts = (100, 170, 300) if effort.full else (100, 150)
     shared = {"signal.order": 12, "fusion.order": 12, "network.filter_length": 30}
     points = [{**shared, "network.sensors": M, "threshold.share": 50 / M} for M in counts]
     curves = measure(effort, effort.trials(quick=2, full=16), points)
@@ -231,13 +231,13 @@ def sensors(effort: Effort, figure: "Figure") -> list[Claim]:
     claims = [
         _lower(
             f"Fig. 5: {name} improves with more sensors.",
-            "NMSE with 100 sensors less that with 300",
+            f"NMSE with 100 sensors less that with {counts[-1]}",
             curves.errors[name][-1],
             curves.errors[name][0],
         )
         for name in METHODS[:4]
     ]
-    return [*claims, _beats(curves, "Fig. 5, 300 sensors", "spca", "sdr", -1)]
+    return [*claims, _beats(curves, f"Fig. 5, {counts[-1]} sensors", "spca", "sdr", -1)]
 
 
 def filter_length(effort: Effort, figure: "Figure") -> list[Claim]:
