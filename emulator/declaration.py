@@ -56,6 +56,11 @@ class Declaration:
         return self.off is not None
 
     @property
+    def is_integer(self) -> bool:
+        """Whether its value is one whole number, if it has one."""
+        return self.kind in (int, int | None)
+
+    @property
     def choices(self) -> tuple[Any, ...]:
         """The allowed words, or () if it is not a choice."""
         return get_args(self.kind) if get_origin(self.kind) is Literal else ()

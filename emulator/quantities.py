@@ -42,6 +42,8 @@ def _suffix_exponent(suffix: str, unit: str) -> int | None:
         return 0
     if not unit:
         return {"%": -2, "ppm": -6, "k": 3, "M": 6}.get(suffix)
+    if unit == "Hz" and suffix[0] == "m" and suffix != "mHz":
+        return None  # whoever types 2.4m or 868mhz does not mean millihertz
     if unit in _PREFIXED_UNITS and suffix[1:] in ("", *spellings):
         return _PREFIX_SPELLINGS.get(suffix[0])
     return None

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from subnyq._numeric import FloatArray
+from subnyq.errors import CheckError
 
 __all__ = ["Interval", "Metric", "Score", "Share", "decibels", "summarise"]
 
@@ -83,6 +84,8 @@ class Metric:
 def split(score: Score) -> tuple[float, float]:
     """A score as (value, weight); the weight is 0 if the trial has no say."""
     if isinstance(score, Share):
+        if not 0 <= score.hits <= score.total:
+            raise CheckError(f"a share must have 0 to {score.total} hits, not {score.hits}")
         return (float(score.hits / score.total), float(score.total)) if score.total else (0.0, 0.0)
     return (0.0, 0.0) if math.isnan(score) else (float(score), 1.0)
 
@@ -95,6 +98,8 @@ def summarise(kind: Kind, scores: Sequence[Score] | FloatArray) -> Interval:
 
 def decibels(power: float, reference: float = 1.0) -> float:
     """``10 log10(power / reference)``, held within +-300 dB so that a null stays a number."""
+    if math.isnan(power) or math.isnan(reference):
+        raise CheckError("a power is NaN")
     if power <= 0 or reference <= 0:
         return -_LIMIT_DB if power <= 0 else _LIMIT_DB
     return max(-_LIMIT_DB, min(_LIMIT_DB, 10 * (math.log10(power) - math.log10(reference))))

@@ -135,6 +135,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """Theoretical values to draw beside the curves, as {metric: {label: value}}."""
         return {}
 
+    def record_samples(self, settings: SettingsT) -> int:
+        """Samples that the back end holds in memory, if the settings do not limit them already."""
+        return 0
+
     def branches(self, settings: SettingsT) -> int:
         """Analog signal paths in the whole receiver: mixers, elements or sensors."""
         return 1

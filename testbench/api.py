@@ -13,6 +13,7 @@ from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.progress import watching
+from subnyq.testbench.scenario_file import flatten
 from subnyq.testbench.setup import PathLike, Setup, SetupOptions, prepare, value_text
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.opening import OpenStudy, open_study
@@ -25,7 +26,7 @@ from subnyq.testbench.study.runner import Execution, check_size
 from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.workers import single_threaded
-from subnyq.testbench.trial import Point, Trial
+from subnyq.testbench.trial import Point, Trial, check_record
 
 __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
 
@@ -70,8 +71,14 @@ class _Request:
         """The plan of `cases`, each of which is checked before any trial runs."""
         check_size(len(cases), self.trials)
         for case in cases:
-            self.setup.check_core(self.setup.settings(case.values))
-        words = ["subnyq", kind, *self.setup.flags(), *flags, "--trials", str(self.trials)]
+            settings = self.setup.settings(case.values)
+            check_record(self.setup.scenario, settings)
+            self.setup.check_core(settings)
+        setup = self.setup
+        if setup.preset and not setup.file:  # as --set, its errors would be in the ideal receiver
+            flags = ["--preset", setup.preset, *flags]
+            setup = replace(setup, preset_values={})
+        words = ["subnyq", kind, *setup.flags(), *flags, "--trials", str(self.trials)]
         estimators, command = self.setup.estimators, shlex.join(words)
         return Plan(kind=kind, estimators=estimators, cases=tuple(cases), command=command, **fields)
 
@@ -128,7 +135,9 @@ def sweep(
         options: See `Options`.
     """
     request = _Request(scenario, options)
-    axes = parse_axes(request.setup.scenario.settings, vary)
+    axes = _checked_axes(request.setup, vary)
+    for path in vary.keys() & flatten(options.get("set") or {}).keys():
+        _warn(f"{path} is varied, so the value that was set for it is not used")
     points = grid_points(axes) if sobol is None else sobol_points(axes, sobol, request.setup.seed)
     flags = _vary_flags(vary, axes) + ([] if sobol is None else ["--sobol", str(sobol)])
     if precision is not None:
@@ -139,7 +148,11 @@ def sweep(
     plan = request.plan("sweep", cases, flags, paths=tuple(vary), sampled=sobol is not None)
     with request.study(out) as study:
         results = study.run(plan, Results)
-        return results if precision is None else _refine(study, results, *goal, max_trials)
+        if precision is not None:
+            results = _refine(study, results, *goal, max_trials)
+    for sentence in results.caveats():
+        _warn(sentence)
+    return results
 
 
 def _precision_goal(setup: Setup, precision: float | str) -> tuple[str, float]:
@@ -167,8 +180,9 @@ def _refine(
         )
         if cases == results.plan.cases:
             if wide:
-                message = f"{len(wide)} points miss the precision after {max_trials} trials"
-                warnings.warn(message, SubnyqWarning, stacklevel=3)
+                _warn(f"{len(wide)} points miss the precision after {max_trials} trials")
+            if not any(metric in row.metrics for row in results.rows):
+                _warn(f"no trial has a score for {metric}, so the precision had no effect")
             return results
         results = study.run(replace(results.plan, cases=cases), Results)
 
@@ -218,7 +232,7 @@ def budget(
     requirements = tuple(str(Requirement.parse(text, metrics)) for text in texts)
     if not requirements:
         raise InputError("require must hold a requirement, as in --require 'nmse_db<=-20'")
-    axes = parse_axes(request.setup.scenario.settings, vary)
+    axes = _checked_axes(request.setup, vary)
     cases = [Case(point, request.trials) for axis in axes for point in grid_points([axis])]
     for path, value in (item for case in cases for item in case.params.items()):
         if type(value) not in (int, float):
@@ -230,7 +244,8 @@ def budget(
         while joint := _next_joint_points(results):
             more = tuple(Case(point, request.trials) for point in joint)
             results = study.run(replace(results.plan, cases=results.plan.cases + more), Budget)
-    _warn_if_undecidable(results)
+    for sentence in results.caveats():
+        _warn(sentence)
     return results
 
 
@@ -248,16 +263,27 @@ def _next_joint_points(results: Budget) -> list[Mapping[str, Any]]:
     return list(points.values())
 
 
-def _warn_if_undecidable(results: Budget) -> None:
-    """Say so where more trials, not better hardware, may be what an estimator lacks."""
-    for name in results.plan.estimators:
-        rows = [row for row in results.rows if row.estimator == name]
-        if not any(map(results.meets, rows)) and any(map(results.might_meet, rows)):
-            message = (
-                f"{name} meets the requirement on average but not with 95% confidence; "
-                "more trials may settle it"
+def _checked_axes(setup: Setup, vary: Vary) -> list[Axis]:
+    """The axes of `vary`, with a warning for each that may not do what it seems to."""
+    axes = parse_axes(setup.scenario.settings, vary)
+    if (path := setup.scenario.estimator_parameter) in vary:
+        raise InputError(f"{path} cannot be varied; repeat --estimator instead")
+    chosen, values = {*setup.values, *setup.preset_values}, setup.settings(check=False).values()
+    for axis in axes:
+        if lacking := [
+            f"{path}={value_text(value)}"
+            for path, value in axis.declaration.given.items()
+            if values.get(path, value) != value and path not in chosen and path not in vary
+        ]:
+            _warn(
+                f"the effect of {axis.path} depends on values that are at their defaults here; "
+                f"`sensitivity` uses --set {' --set '.join(lacking)}"
             )
-            warnings.warn(message, SubnyqWarning, stacklevel=3)
+    return axes
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SubnyqWarning, stacklevel=3)
 
 
 def _vary_flags(vary: Vary, axes: Iterable[Axis]) -> list[str]:

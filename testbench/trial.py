@@ -1,5 +1,6 @@
 """One trial: draw the scene, acquire it once, and give the Capture to every estimator."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -12,13 +13,15 @@ from subnyq.emulator.capture import Capture
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.streams import Streams
-from subnyq.errors import InputError, SubnyqError
+from subnyq.errors import CheckError, InputError, SubnyqError, ToolError
 from subnyq.estimators.result import Result
 from subnyq.scenarios.metrics import split
 from subnyq.scenarios.scenario import AnyScenario
 from subnyq.testbench.setup import Setup
 
 __all__ = ["BackEnd", "Outcome", "Point", "Trial"]
+
+MOST_RECORD_SAMPLES = 1 << 26
 
 Status = Literal["done", "unconverged", "failed", "refused"]
 """``refused`` is a failure in which the estimator rejected its input."""
@@ -44,6 +47,20 @@ class Outcome:
     counts: Mapping[str, int] = field(default_factory=dict)
 
 
+def check_record(scenario: AnyScenario, settings: Settings) -> None:
+    """Refuse a record that is too long to estimate from. A capture streams, and may be longer."""
+    if (samples := scenario.record_samples(settings)) > MOST_RECORD_SAMPLES:
+        raise InputError(
+            f"estimators hold the record in memory, so it must have at most {MOST_RECORD_SAMPLES} "
+            f"samples, not {samples}; shorten it, or choose a span with --start and --count"
+        )
+
+
+def _failure(estimator: str, error: Exception) -> Outcome:
+    reason = str(error) if isinstance(error, SubnyqError) else f"{type(error).__name__}: {error}"
+    return Outcome(estimator, "refused" if isinstance(error, InputError) else "failed", reason)
+
+
 class BackEnd:
     """The estimators' side of one Capture. Nothing here can reach the truth."""
 
@@ -53,6 +70,7 @@ class BackEnd:
 
     @cached_property
     def _observation(self) -> Any:
+        check_record(self.scenario, self.design)
         return self.scenario.decode(self.design, self.capture)
 
     def estimate(self, name: str, progress: Progress = no_progress) -> Outcome:
@@ -61,14 +79,10 @@ class BackEnd:
             observation = self._observation
             start = time.process_time()
             result = self.scenario.estimate(self.design, observation, name, progress)
+            if not isinstance(result, Result):
+                raise CheckError(f"an estimator must return a Result, not {type(result).__name__}")
         except Exception as error:
-            deliberate = isinstance(error, SubnyqError)
-            return Outcome(
-                name,
-                "refused" if isinstance(error, InputError) else "failed",
-                str(error) if deliberate else f"{type(error).__name__}: {error}",
-                counts=self.capture.link_counts(),
-            )
+            return replace(_failure(name, error), counts=self.capture.link_counts())
         self.results[name] = result
         return Outcome(
             name,
@@ -139,25 +153,36 @@ class Trial:
         for name in estimators:
             try:
                 back_end, counts = self._acquire(name)
-            except InputError as error:
+            except (ToolError, OSError):
+                raise  # no fault of the trial, so it must not be stored
+            except Exception as error:
                 if not self.scenario.estimator_parameter:
                     raise
                 # This estimator could not build its hardware; the others still can.
-                outcomes.append(Outcome(name, "refused", str(error)))
+                outcomes.append(_failure(name, error))
                 continue
             outcome = back_end.estimate(name, self._watcher(name))
             outcome = replace(outcome, counts={**counts, **outcome.counts})
             if name in back_end.results:
-                self.results[name] = back_end.results[name]
-                outcome = self.score(outcome, self.results[name])
+                outcome = self.score(outcome, back_end.results[name])
+                if outcome.status != "failed":
+                    self.results[name] = back_end.results[name]
             outcomes.append(outcome)
         return outcomes
 
     def score(self, outcome: Outcome, result: Result) -> Outcome:
-        """`outcome` with the scores of `result` against this trial's truth."""
-        settings = self.point.variant(outcome.estimator)[0]
-        scores = self.scenario.score(settings, self.truth, result)
-        return replace(outcome, scores={name: split(score) for name, score in scores.items()})
+        """`outcome` with the scores of `result` against this trial's truth, or a failure."""
+        settings, truth = self.point.variant(outcome.estimator)[0], self.truth
+        try:
+            given = self.scenario.score(settings, truth, result)
+            scores = {name: split(score) for name, score in given.items()}
+            for name, (value, _) in scores.items():
+                if math.isinf(value):
+                    raise CheckError(f"{name} is {value}")
+        except Exception as error:
+            message = f"the estimate cannot be scored: {_failure(outcome.estimator, error).message}"
+            return replace(outcome, status="failed", message=message)
+        return replace(outcome, scores=scores)
 
     def _acquire(self, estimator: str | None) -> tuple[BackEnd, Counter[str]]:
         key = estimator if self.scenario.estimator_parameter else None

@@ -23,6 +23,7 @@ __all__ = ["HolesSettings"]
 
 _MOST_EMULATED = 2048
 _MOST_VALUES = 1 << 25
+_MOST_EDGES = 10_000_000
 _TERM = re.compile(r"(\d*\.?\d+)?\*?x\^?(\d{1,3})")
 
 
@@ -246,6 +247,10 @@ class HolesSettings(Settings):
 
     def check(self) -> None:
         """Refuse sizes that the emulation cannot hold, and errors that the model would ignore."""
+        if (edges := round(self.graph.subchannels * self.graph.block_degree)) > _MOST_EDGES:
+            raise InputError(
+                f"graph.subchannels x graph.block_degree must be at most {_MOST_EDGES}, not {edges}"
+            )
         if self.graph.model == "ideal":
             self._check_ideal()
         elif self.graph.subchannels > _MOST_EMULATED:

@@ -73,6 +73,9 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     def excerpt(self, settings: HoppingSettings, packets: range) -> Excerpt:
         return dump.excerpt(settings, packets)
 
+    def record_samples(self, settings: HoppingSettings) -> int:
+        return settings.signal.samples
+
     def core_design(self, settings: HoppingSettings) -> CoreDesign:
         return receiver.core_design(settings)
 

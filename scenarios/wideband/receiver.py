@@ -142,6 +142,8 @@ def recover(
         if arrived.any():
             A = sensing_matrix(design, frame, measurements.calibrated)[arrived]
             result = call_with(estimator, A, y[arrived], **options)
+            if np.shape(result.x) != A.shape[1:] or not np.isfinite(result.x).all():
+                raise CheckError(f"the estimate x must be {A.shape[1]} finite numbers")
             spectra[frame] = to_spectrum(design, result.x)
             powers[frame] = np.mean(np.abs(y[arrived]) ** 2)
             iterations += result.iterations

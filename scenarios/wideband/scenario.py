@@ -141,6 +141,9 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     def waveform(self, settings: WidebandSettings, truth: Scene) -> Recording:
         return sampled(truth.source, settings.clock, settings.signal.frames * settings.aic.frame)
 
+    def record_samples(self, settings: WidebandSettings) -> int:
+        return settings.signal.frames * settings.aic.frame
+
     def branches(self, settings: WidebandSettings) -> int:
         return settings.aic.branches
 

@@ -13,6 +13,8 @@ from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.errors import InputError
 from subnyq.scenarios.wideband.models import Model
 
+_MOST_MATRIX_ENTRIES = 1 << 25
+
 
 class WidebandSignal(Stimulus):
     """Occupied sub-channels in white noise; together they are 1 V rms."""
@@ -144,6 +146,11 @@ class WidebandSettings(Settings):
             raise InputError(
                 f"aic.frame must be even and a multiple of aic.window ({aic.window}), "
                 f"not {aic.frame}"
+            )
+        if (entries := self.frame_windows * aic.branches * aic.frame) > _MOST_MATRIX_ENTRIES:
+            raise InputError(
+                "the sensing matrix (aic.frame^2 x aic.branches / aic.window) must have at most "
+                f"{_MOST_MATRIX_ENTRIES} entries, not {entries}"
             )
         if aic.subchannel_sizes and sum(aic.subchannel_sizes) != self.bins:
             raise InputError(

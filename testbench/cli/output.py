@@ -1,7 +1,10 @@
 """What commands print: results on standard output, everything else on standard error."""
 
+import os
 import sys
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from subnyq.testbench.study.results import Results
 
 _LOG_WIDTH = 220
+_GAP = 3  # between two columns
 _LONGEST_LIST = 12
 _MOST_LINES = 40
 
@@ -35,12 +39,44 @@ def print_json(document: object) -> None:
 def print_table(table: "Table") -> None:
     """Print `table`. Its cells are never read as markup, and never cut short."""
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _LOG_WIDTH)
-    shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name in table.header:
-        shown.add_column(Text(name), overflow="fold")
-    for row in table.rows:
-        shown.add_row(*(Text(cell.text) for cell in row))
-    console.print(Text(table.title, style="bold"), shown, "", sep="\n")
+    console.print(Text(table.title, style="bold"))
+    for columns in _column_groups(table, console.width):
+        shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for column in columns:
+            shown.add_column(Text(table.header[column]), overflow="fold")
+        for row in table.rows:
+            shown.add_row(*(Text(row[column].text) for column in columns))
+        console.print(shown, "", sep="\n")
+
+
+def _column_groups(table: "Table", width: int) -> list[list[int]]:
+    """The columns in groups that fit `width`, each led by the table's keys."""
+    widths = [
+        max([len(name), *(len(row[column].text) for row in table.rows)]) + _GAP
+        for column, name in enumerate(table.header)
+    ]
+    keys = list(range(table.keys))
+    groups = [keys.copy()]
+    for column in range(table.keys, len(widths)):
+        too_wide = sum(widths[c] for c in (*groups[-1], column)) - _GAP > width
+        if keys and too_wide and groups[-1] != keys:
+            groups.append(keys.copy())
+        groups[-1].append(column)
+    return groups
+
+
+def check_folder(folder: Path | None) -> None:
+    """Refuse an ``--out`` folder that cannot be written, before any long work. It is not made."""
+    if folder is None:
+        return
+    path = folder.expanduser().absolute()
+    nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"cannot write in {folder}: {nearest} is not a folder")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
 
 
 def print_results(results: "Results", as_json: bool, *tables: "Table") -> None:

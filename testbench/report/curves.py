@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from subnyq.emulator.quantities import format_quantity
 from subnyq.scenarios.metrics import Interval, Metric
@@ -21,6 +21,7 @@ from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row
 
 _MOST_PANELS = 12
+_LOG_ERROR_SPAN = 8
 _MISSING = Interval(math.nan, math.nan, math.nan)
 
 
@@ -46,6 +47,7 @@ def draw_sweep(results: Results, metric: Metric) -> Figure:
         for axes, (path, title, rows) in zip(_panels(figure, len(panels)), panels, strict=True):
             _curves(axes, results, rows, path, metric, scatter=scatter)
             axes.set_title(plain(title))
+        _metric_axis(figure, metric)
         _legend(figure)
     return figure
 
@@ -72,6 +74,7 @@ def draw_budget(results: Budget, metric: Metric) -> Figure:
                         "s": 160,
                     }
                     axes.scatter(limit, row.metrics.get(metric.name, _MISSING).value, **ring)
+        _metric_axis(figure, metric)
         _legend(figure)
     return figure
 
@@ -91,8 +94,8 @@ def draw_pareto(results: Results, metric: Metric) -> Figure:
             axes.step(*np.reshape(front, (-1, 2)).T, label="Pareto front", **line)
             axes.set(xlabel=COSTS[cost], xscale=_scale([r[cost] for r in records]))
             if cost != "branches":
-                axes.xaxis.set_major_formatter(EngFormatter())
-            _metric_axis(axes, metric, [record[metric.name] for record in records])
+                axes.xaxis.set_major_formatter(EngFormatter("s" * (cost == "seconds")))
+        _metric_axis(figure, metric)
         _legend(figure)
     return figure
 
@@ -144,6 +147,16 @@ def _curves(
             plot_intervals(axes, x, intervals, label=_label(name), **style)
         if any(failed := [row.failed > 0 for row in own]):
             axes.plot(x[failed], y[failed], "x", color="black", label="some trials failed")
+        if (blank := np.isnan(y) & np.array(failed, bool)).any():
+            top: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "clip_on": False,
+                "marker": "X",
+            }
+            label = _label(f"{name}: all failed")
+            axes.scatter(x[blank], np.ones(blank.sum()), color=style["color"], label=label, **top)
+            axes.update_datalim(np.column_stack([x, x]), updatey=False)
+            axes.autoscale(axis="x")
     if not scatter:
         _bounds(axes, results, {place[row.params[path]]: row for row in rows}, metric)
     axes.set_xlabel(path if unit in ("", "s", "Hz", "V", "m") else f"{path} ({unit})")
@@ -155,11 +168,6 @@ def _curves(
             axes.xaxis.set_major_formatter(EngFormatter(unit))
         elif type(values[0]) is int and axes.get_xscale() == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _metric_axis(
-        axes,
-        metric,
-        [r.metrics[metric.name].value for r in results.rows if metric.name in r.metrics],
-    )
 
 
 def _bounds(axes: Axes, results: Results, rows: dict[float, Row], metric: Metric) -> None:
@@ -174,14 +182,25 @@ def _bounds(axes: Axes, results: Results, rows: dict[float, Row], metric: Metric
         axes.plot(*np.transpose(points), dashes, color="black", linewidth=1, label=_label(label))
 
 
-def _scale(values: Sequence[float]) -> str:
-    return "log" if values and min(values) > 0 and max(values) >= 50 * min(values) else "linear"
+def _scale(values: Sequence[float], span: float = 50) -> str:
+    return "log" if values and min(values) > 0 and max(values) >= span * min(values) else "linear"
 
 
-def _metric_axis(axes: Axes, metric: Metric, values: Sequence[float]) -> None:
-    axes.set_ylabel(plain(metric.name))
-    if metric.kind in ("positive", "rms"):
-        axes.set_yscale(_scale(values))
+def _metric_axis(figure: Figure, metric: Metric) -> None:
+    """Label the shared y axis. Errors get a log scale once curves and bounds span enough."""
+    for axes in figure.axes:
+        axes.set_ylabel(plain(metric.name))
+    lines = [np.ravel(line.get_ydata()) for axes in figure.axes for line in axes.lines]
+    values = [float(value) for line in lines for value in line if math.isfinite(value)]
+    if metric.kind in ("positive", "rms") and _scale(values, _LOG_ERROR_SPAN) == "log":
+        axes = figure.axes[0]
+        axes.set_yscale("log")
+        # The bands of few trials reach towards 0, and would squeeze the curves.
+        axes.set_ylim(min(values) / 2, max(values) * 2)
+        steps = (1, 2, 5) if max(values) < 100 * min(values) else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _label(name: str) -> str:

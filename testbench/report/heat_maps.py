@@ -16,7 +16,6 @@ from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row
 from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity, harm
 
-
 _GIVEN = " \N{DAGGER}"
 
 
@@ -50,7 +49,8 @@ def draw_sensitivity(results: Sensitivity, metric: Metric) -> Figure:
             axes.grid(False)
         figure.suptitle(f"Change of {plain(metric.name)} from the ideal receiver; red is worse")
         figure.supxlabel(
-            f"(…): the 95% interval includes 0.   *: some trials failed.\n{_GIVEN}: compared with what it presupposes, such as a 10-bit ADC.",
+            "(…): the 95% interval includes 0.   *: some trials failed.\n"
+            f"{_GIVEN}: compared with what it presupposes, such as a 10-bit ADC.",
             fontsize=8,
         )
     return figure

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from subnyq.testbench.files import refuse_overwrite, write_atomically
-from subnyq.testbench.report.style import image_bytes
+from subnyq.testbench.report.style import fix_layout, image_bytes
 from subnyq.testbench.report.tables import Table
 
 FORMAT_VERSION = 1
@@ -36,9 +36,9 @@ def write_page(
     outputs: dict[Path, bytes | str] = {}
     images = {}
     for name, figure in (item for section in sections for item in section.figures.items()):
+        fix_layout(figure)
         stem, png = re.sub(r"[^\w.-]", "_", name), image_bytes(figure, "png")
         outputs[path.with_name(f"{stem}.png")] = png
-        figure.set_layout_engine("none")  # the PDF keeps the layout, which is slow to work out
         outputs[path.with_name(f"{stem}.pdf")] = image_bytes(figure, "pdf")
         images[name] = base64.b64encode(png).decode()
     templates = PackageLoader(__package__, ".")

@@ -56,7 +56,7 @@ def _write(
 def study_section(name: str, results: Results) -> Section:
     """The figures and tables of one study. Its figures' file names start with `name`."""
     plan, metrics = results.plan, results.metrics()
-    figures, tables, alerts = {}, [rows_table(results)], troubles(results)
+    figures, tables, alerts = {}, [rows_table(results)], troubles(results) + results.caveats()
     if isinstance(results, Run):
         figures = {name: results.plot()} if results.estimates else {}
     elif isinstance(results, Sensitivity) and metrics:
@@ -74,6 +74,10 @@ def study_section(name: str, results: Results) -> Section:
     planned = len(plan.estimators) * sum(case.trials for case in plan.cases)
     if (stored := sum(row.trials for row in results.rows)) < planned:
         alerts.insert(0, f"Incomplete: {stored} of {planned} results are stored.")
+        if "\n" in plan.command:
+            alerts[0] += (
+                " The commands below may not have asked for every estimator at every point."
+            )
     return Section(
         title=plan.kind.capitalize() + (f" over {', '.join(plan.paths)}" if plan.paths else ""),
         text=[f"{metric.name}: {metric.help}" for metric in metrics],

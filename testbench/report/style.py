@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933")
+_DPI = 130
 _MARKERS = "os^Dv"
 _LINES = ("-", "--", ":")
 _STYLE: Any = {
@@ -42,11 +43,20 @@ def drawing(width: float = 9, height: float = 4.5) -> Iterator[Figure]:
         yield figure
 
 
+def fix_layout(figure: Figure) -> None:
+    """Lay `figure` out for good. While it has a layout engine, every save draws it twice."""
+    figure.set_dpi(_DPI)
+    with mpl.rc_context(_STYLE):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def image_bytes(figure: Figure, format: str) -> bytes:
     """`figure` as ``png`` or ``pdf``."""
     buffer = io.BytesIO()
     with mpl.rc_context(_STYLE):
-        figure.savefig(buffer, format=format, dpi=130)
+        figure.savefig(buffer, format=format, dpi=_DPI)
     return buffer.getvalue()
 
 

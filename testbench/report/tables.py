@@ -27,11 +27,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under a header."""
+    """Rows of cells under a header.
+
+    If the first `keys` columns name a row, a narrow terminal may show the others a few at a time.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    keys: int = 0
 
 
 def value_cell(value: object, unit: str = "") -> Cell:
@@ -43,8 +47,15 @@ def interval_cell(interval: Interval | None) -> Cell:
     """``value [low, high]``, or the value alone if the interval is unknown."""
     if interval is None or math.isnan(interval.value):
         return Cell("-")
-    span = "" if math.isnan(interval.low) else f" [{interval.low:.3g}, {interval.high:.3g}]"
-    return Cell(f"{interval.value:.3g}{span}", interval.value)
+    numbers = (interval.value, interval.low, interval.high)
+    # Rounding must neither hide the interval's width nor turn a rate of 0.9996 into 1.
+    for digits in range(3, 7):
+        value, low, high = texts = [f"{number:.{digits}g}" for number in numbers]
+        hides_width = low == high and interval.high - interval.low > 1e-5 * abs(interval.value)
+        rounds_to_one = any(t == "1" and n < 1 for t, n in zip(texts, numbers, strict=True))
+        if not hides_width and not rounds_to_one:
+            break
+    return Cell(value if math.isnan(interval.low) else f"{value} [{low}, {high}]", interval.value)
 
 
 def params_text(results: Results, params: Mapping[str, Any]) -> str:
@@ -81,7 +92,9 @@ def rows_table(results: Results) -> Table:
         for row in rows
     ]
     title = f"{results.setup.name}: values with 95% intervals"
-    return Table(title, [*header, "trials", "failed", "unconverged"], cells)
+    return Table(
+        title, [*header, "trials", "failed", "unconverged"], cells, len(header) - len(metrics)
+    )
 
 
 def ranking_table(results: Sensitivity) -> Table:
@@ -99,7 +112,7 @@ def ranking_table(results: Sensitivity) -> Table:
         for key, line in lines.items()
     ]
     title = f"Change of {metric.name} from the ideal receiver, the most harmful first"
-    return Table(title, ["nonideality", "level", *names], cells)
+    return Table(title, ["nonideality", "level", *names], cells, keys=2)
 
 
 def limits_table(results: Budget) -> Table:
@@ -116,12 +129,13 @@ def limits_table(results: Budget) -> Table:
             row.append(cell)
         if check := results.together.get(name):
             tighter = f"no; it takes {params_text(results, check.limits)}" if check.limits else "no"
-            row.append(Cell("yes" if check.meets else tighter))
+            joint = results.joint_points(name)[:1]
+            untried = joint and joint[0] not in [r.params for r in results.rows]
+            row.append(Cell("not tried yet" if untried else "yes" if check.meets else tighter))
         rows.append(row)
     header = ["estimator", *paths, *["all at once?"] * bool(results.together)]
-    return Table(
-        f"Loosest values that meet {' and '.join(results.plan.requirements)}", header, rows
-    )
+    title = f"Loosest values that meet {' and '.join(results.plan.requirements)}"
+    return Table(title, header, rows, keys=1)
 
 
 def troubles(results: Results) -> list[str]:

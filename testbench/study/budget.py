@@ -1,10 +1,11 @@
 """Budgets: the loosest value of each parameter at which an estimator meets the requirements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from subnyq.emulator.quantities import format_quantity
 from subnyq.scenarios.metrics import Interval
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
@@ -58,21 +59,69 @@ class Budget(Results):
         """The rows that vary `path` alone, from the tightest value to the loosest."""
         rows = [r for r in self.rows if r.estimator == estimator and list(r.params) == [path]]
         declared = self.setup.scenario.settings.declaration(path)
-        if declared.off is not None and declared.severe is not None:
-            off, signed = declared.off, declared.off == 0
-            direction = 1 if declared.severe > off else -1
-            return sorted(
-                rows, key=lambda r: abs(r.params[path]) if signed else direction * r.params[path]
-            )
-        # Nothing declares which end of a design parameter is the costly one; the better end is.
+        if declared.off == 0:
+            # A limit is a tolerance, so of two values of one size the failing one comes first.
+            return sorted(rows, key=lambda r: (abs(r.params[path]), self.meets(r), r.params[path]))
         rows.sort(key=lambda row: row.params[path])
-        return rows if not rows or self._badness(rows[0]) <= self._badness(rows[-1]) else rows[::-1]
+        if declared.off is not None and declared.severe is not None:
+            return rows if declared.severe > declared.off else rows[::-1]
+        return rows[::-1] if rows and self._worsening(rows[0], rows[-1])[0] < 0 else rows
 
-    def _badness(self, row: Row) -> float:
-        leading = self.requirements[0]
-        if row.failed or leading.metric not in row.metrics:
-            return float("inf")
-        return row.metrics[leading.metric].value * (1 if leading.is_ceiling else -1)
+    def _worsening(self, first: Row, last: Row) -> tuple[float, bool]:
+        """Positive if `last` is the worse row, and whether that is beyond chance.
+
+        Nothing declares which end of a design parameter is the costly one; the better end is. A
+        rate can be perfect at both ends, so metrics without a requirement have a say too.
+        """
+        if self.meets(first) != self.meets(last):
+            return self.meets(first) - self.meets(last), True
+        senses = {r.metric: r.is_ceiling for r in self.requirements}
+        for metric in self.setup.scenario.metrics:
+            senses.setdefault(metric.name, metric.better == "lower")
+        changes = [(float(last.failed - first.failed), True)]
+        for name, lower_is_better in senses.items():
+            if (a := first.metrics.get(name)) and (b := last.metrics.get(name)):
+                apart = a.high < b.low or b.high < a.low
+                changes.append(((b.value - a.value) * (1 if lower_is_better else -1), apart))
+        return max(changes, key=lambda c: (c[0] != 0, c[0] != 0 and c[1]))
+
+    def caveats(self) -> list[str]:
+        """Also where a curve does not cross the requirement once, from tight to loose."""
+        scored = {metric.name for metric in self.metrics()}
+        sentences = super().caveats() + [
+            f"no trial has a score for {requirement.metric}, so nothing can meet {requirement}"
+            for requirement in self.requirements
+            if scored and requirement.metric not in scored
+        ]
+        for name in self.plan.estimators:
+            for path in self.plan.paths:
+                sentences += [f"{name} {text}" for text in self._caveats(name, path)]
+        return sentences
+
+    def _caveats(self, estimator: str, path: str) -> Iterator[str]:
+        declared = self.setup.scenario.settings.declaration(path)
+        curve, run = self.curve(estimator, path), self.passing(estimator, path)
+        if not run:
+            if any(map(self.might_meet, curve)):
+                yield (
+                    "meets the requirement on average but not with 95% confidence; "
+                    f"more trials may settle {path}"
+                )
+            return
+        values = [row.params[path] for row in curve]
+        tighter, looser = curve[: values.index(run[-1])], curve[values.index(run[0]) + 1 :]
+
+        def listed(rows: Sequence[Row]) -> str:
+            return ", ".join(format_quantity(row.params[path], declared.unit) for row in rows[:8])
+
+        if tighter:
+            yield f"fails at tighter values of {path} than its limit: {listed(tighter)}"
+        if lucky := [row for row in looser if self.meets(row)]:
+            yield f"also passes beyond a failing value of {path}, at {listed(lucky)}"
+        if not declared.is_nonideality and len(run) > 1:
+            change, sure = self._worsening(curve[0], curve[-1])
+            if not (change and sure):
+                yield f"does about as well at both ends of {path}, so either may be the loose one"
 
     def passing(self, estimator: str, path: str) -> list[Any]:
         """The first unbroken run of values that meet the requirements, the loosest first.

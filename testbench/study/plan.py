@@ -63,11 +63,19 @@ class Plan:
         return json.dumps([self.kind, sorted(self.paths), self.sampled, self.requirements])
 
     def extending(self, earlier: "Plan") -> "Plan":
-        """This plan with the points, trials and estimators of `earlier` too."""
+        """This plan with the points, trials and estimators of `earlier` too.
+
+        A budget is never merged: its limits and joint checks hold for its own values only.
+        """
+        if self.kind == "budget":
+            return self
         cases: dict[str, Case] = {}
         for case in (*self.cases, *earlier.cases):
-            key = point_key(case.values) + case.level
-            cases[key] = max(cases.get(key, case), case, key=lambda known: known.trials)
+            key = point_key(case.params) + case.level
+            known = cases.setdefault(key, case)
+            if (known.context, known.reference) != (case.context, case.reference):
+                return self  # another ideal receiver, so the rows do not belong in one ranking
+            cases[key] = max(known, case, key=lambda each: each.trials)
         estimators = tuple(dict.fromkeys(earlier.estimators + self.estimators))
         merged = replace(self, cases=tuple(cases.values()), estimators=estimators)
         adds_nothing = replace(merged, cases=earlier.cases, command=earlier.command) == earlier
@@ -76,7 +84,8 @@ class Plan:
         ):
             return earlier
         covers = merged.cases == self.cases and set(estimators) == set(self.estimators)
-        return merged if covers else replace(merged, command=f"{earlier.command}\n{self.command}")
+        commands = dict.fromkeys([*earlier.command.split("\n"), self.command])
+        return merged if covers else replace(merged, command="\n".join(commands))
 
     def to_json(self) -> str:
         """The plan as the store keeps it."""

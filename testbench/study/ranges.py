@@ -47,14 +47,14 @@ class Axis:
         """The value for a uniform number from 0 to 1."""
         if self.listed:
             return self.listed[int(share * len(self.listed))]
-        if self.declaration.kind is int and not self.log:  # the ends get their full share too
+        if self.declaration.is_integer and not self.log:  # the ends get their full share too
             return min(self.ends) + int(share * (abs(self.ends[1] - self.ends[0]) + 1))
         return self._between(share)
 
     def _between(self, share: float) -> Any:
         first, last = self.ends
         value = first * (last / first) ** share if self.log else first + (last - first) * share
-        if self.declaration.kind is int:
+        if self.declaration.is_integer:
             return round(value)
         # Rounding lets 1 ps from a range meet 1 ps from a list in the store.
         return min(max(float(f"{value:.12g}"), min(self.ends)), max(self.ends))
@@ -93,6 +93,8 @@ def _split(text: str) -> list[str]:
 def _range_axis(
     path: str, declaration: Declaration, first: str, last: str, options: list[str]
 ) -> Axis:
+    if last.startswith("."):  # 1...5 could end at 5 or at 0.5
+        raise InputError(f"the range of {path} must have two dots, not {first}..{last}")
     ends = declaration.check(path, first.strip()), declaration.check(path, last.strip())
     if not all(type(end) in (int, float) for end in ends):
         raise InputError(f"{path} is no number, so it needs a list, not the range {first}..{last}")
@@ -109,7 +111,7 @@ def _range_axis(
             )
     if log and not (min(ends) > 0 or max(ends) < 0):
         raise InputError(f"a log range of {path} must not touch or cross 0, not {first}..{last}")
-    every_integer = declaration.kind is int and not log
+    every_integer = declaration.is_integer and not log
     count = count or (abs(ends[1] - ends[0]) + 1 if every_integer else _DEFAULT_COUNT)
     return Axis(path, declaration, ends=ends, count=count, log=log)
 

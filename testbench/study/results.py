@@ -12,7 +12,7 @@ from subnyq._checks import check_choice
 from subnyq.errors import InputError
 from subnyq.scenarios.metrics import Metric
 from subnyq.testbench.setup import Setup
-from subnyq.testbench.study.plan import Plan
+from subnyq.testbench.study.plan import Plan, point_key
 from subnyq.testbench.study.rows import Row
 
 if TYPE_CHECKING:
@@ -55,6 +55,24 @@ class Results:
         """The metric `name`, or the leading one."""
         known = {metric.name: metric for metric in self.metrics() or self.setup.scenario.metrics}
         return known[check_choice("metric", name, known)] if name else next(iter(known.values()))
+
+    def caveats(self) -> list[str]:
+        """Sentences on what the numbers alone would hide, such as a parameter without effect."""
+        sentences = []
+        for path in self.plan.paths:
+            groups: dict[str, list[str]] = {}
+            for row in self.rows:
+                if path in row.params and row.metrics:
+                    others = {**row.params, path: row.estimator}
+                    outcome = repr((row.failed, row.metrics))  # as text, NaN equals NaN
+                    groups.setdefault(point_key(others), []).append(outcome)
+            compared = [outcomes for outcomes in groups.values() if len(outcomes) > 1]
+            if compared and all(len(set(outcomes)) == 1 for outcomes in compared):
+                sentences.append(
+                    f"every value of {path} gives exactly the same results; "
+                    "it may have no effect with these settings or this input"
+                )
+        return sentences
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as flat dicts: the columns of `frame` and of the CSV."""

@@ -32,7 +32,7 @@ class Row:
         counts: Events in the hardware and the decoder, summed over the trials.
         messages: The commonest reasons for failed or unconverged trials.
         refused: Of the failed trials, those in which the estimator rejected its input.
-        seconds: Mean CPU time of the estimator.
+        seconds: Median CPU time of the estimator; a mean would include compiling its kernels.
         level: ``typical`` or ``severe``, in a sensitivity study.
         estimate: What the estimator found in trial 0, from `run` and `estimate`.
     """
@@ -67,12 +67,13 @@ class Tally:
 
     def __init__(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
         self.statuses, self.counts, self.messages = Counter[str](), Counter[str](), Counter[str]()
-        self.seconds = 0.0
+        self._seconds = array("d")
         self._scores: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for trial, outcome in outcomes:
             self.statuses[outcome.status] += 1
             self.counts.update(outcome.counts)
-            self.seconds += outcome.seconds
+            if outcome.status in ("done", "unconverged"):
+                self._seconds.append(outcome.seconds)
             if outcome.status != "done" and len(self.messages) < 100:
                 self.messages[outcome.message] += 1
             for name, (value, weight) in outcome.scores.items():
@@ -110,7 +111,7 @@ class Tally:
             unconverged=self.statuses["unconverged"],
             counts=dict(sorted(self.counts.items())),
             messages=tuple(text for text, _ in self.messages.most_common(_MOST_MESSAGES) if text),
-            seconds=self.seconds / (self.statuses.total() - failed or math.nan),
+            seconds=float(np.median(self._seconds)) if self._seconds else math.nan,
             **fields,
         )
 

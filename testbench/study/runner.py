@@ -30,6 +30,7 @@ from subnyq.testbench.trial import Outcome, Point, Trial, Watcher, unwatched
 
 _POOL_RESTARTS = 3
 _LARGEST_TASK = 1000
+_SPAN = 1 << 16  # trials that are looked up at a time, so that memory stays flat
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ class Runner:
                     wanted[key] = values, max(case.trials, wanted.get(key, (values, 0))[1])
         self._done = 0
         self._total = sum(
-            int(self._missing(k, n).any(axis=0).sum()) for k, (_, n) in wanted.items()
+            int(missing.any(axis=0).sum())
+            for key, (_, trials) in wanted.items()
+            for _, missing in self._missing(key, trials)
         )
         if not self._total:
             return
@@ -92,15 +95,18 @@ class Runner:
                 finally:
                     self.store.commit()
 
-    def _missing(self, key: str, trials: int) -> BoolArray:
-        return np.array([self.store.missing(key, name, trials) for name in self.setup.estimators])
+    def _missing(self, key: str, trials: int) -> Iterator[tuple[range, BoolArray]]:
+        """Spans of trials, each with what the store lacks, of shape (estimators, trials)."""
+        for start in range(0, trials, _SPAN):
+            span = range(start, min(start + _SPAN, trials))
+            yield span, np.array([self.store.missing(key, e, span) for e in self.setup.estimators])
 
     def _jobs(self, wanted: Mapping[str, tuple[Mapping[str, Any], int]]) -> Iterator[Job]:
         for key, (values, trials) in wanted.items():
-            missing = self._missing(key, trials)
-            for trial in np.flatnonzero(missing.any(axis=0)):
-                names = itertools.compress(self.setup.estimators, missing[:, trial])
-                yield Job(values, int(trial), tuple(names))
+            for span, missing in self._missing(key, trials):
+                for index in np.flatnonzero(missing.any(axis=0)).tolist():
+                    names = itertools.compress(self.setup.estimators, missing[:, index])
+                    yield Job(values, span[index], tuple(names))
 
     def _run(self, jobs: Iterator[Job]) -> None:
         workers = self._execution.workers or (available_cores() if self.setup.parallel else 1)

@@ -52,6 +52,8 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
                 warnings.warn(
                     f"{path} at {level} is left out: {error}", SubnyqWarning, stacklevel=2
                 )
+    if not cases:
+        raise InputError("no nonideality is left to study with these settings")
     return cases
 
 

@@ -1,5 +1,6 @@
 """The result store: one SQLite file that holds a configuration and every trial run under it."""
 
+import errno
 import json
 import sqlite3
 import time
@@ -35,6 +36,14 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )
+_DISK_TROUBLE = {errno.ENOSPC, errno.EDQUOT, errno.EIO}
+_PASSING_TROUBLE = {
+    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_LOCKED,
+    sqlite3.SQLITE_PROTOCOL,
+}
 _POINT = "(SELECT id FROM points WHERE key = ?)"
 
 
@@ -129,26 +138,33 @@ class Store:
         """Keep `plan`, merged with an earlier one of the same study."""
         with self._transaction():
             row = self._db.execute("SELECT plan FROM plans WHERE key = ?", (plan.key,)).fetchone()
-            merged = plan.extending(Plan.from_json(row[0])) if row else plan
+            merged = plan.extending(_plan(row[0])) if row else plan
             self._db.execute("REPLACE INTO plans VALUES (?, ?)", (plan.key, merged.to_json()))
 
     def plans(self) -> list[Plan]:
         """The studies in the store, the latest last."""
         with self._guard():
             rows = self._db.execute("SELECT plan FROM plans ORDER BY rowid")
-            return [Plan.from_json(text) for (text,) in rows]
+            plans = [_plan(text) for (text,) in rows]
+            if (
+                plans
+                and self.path
+                and not {"scenario", "seed"} <= self.meta("configuration").keys()
+            ):
+                raise sqlite3.DataError("its configuration is missing")
+            return plans
 
-    def missing(self, point: str, estimator: str, trials: int) -> BoolArray:
-        """Which of the first `trials` trials are not stored."""
-        missing = np.ones(trials, bool)
-        missing[np.fromiter((t for (t,) in self._select("", point, estimator, trials)), int)] = (
-            False
-        )
+    def missing(self, point: str, estimator: str, trials: range) -> BoolArray:
+        """Which of `trials` are not stored."""
+        stored = np.fromiter((t for (t,) in self._select("", point, estimator, trials)), int)
+        missing = np.ones(len(trials), bool)
+        missing[stored - trials.start] = False
         return missing
 
     def outcomes(self, point: str, estimator: str, trials: int) -> Iterator[tuple[int, Outcome]]:
         """Those of the first `trials` trials that are stored, in order."""
-        rows = self._select(", status, message, seconds, scores, counts", point, estimator, trials)
+        columns = ", status, message, seconds, scores, counts"
+        rows = self._select(columns, point, estimator, range(trials))
         with self._guard():
             for trial, status, message, seconds, scores, counts in rows:
                 decoded = json.loads(scores), json.loads(counts)
@@ -176,12 +192,12 @@ class Store:
             self._waiting = []
         self._last_commit = time.monotonic()
 
-    def _select(self, columns: str, point: str, estimator: str, trials: int) -> Iterator[Any]:
+    def _select(self, columns: str, point: str, estimator: str, trials: range) -> Iterator[Any]:
         with self._guard():
             yield from self._db.execute(
                 f"SELECT trial{columns} FROM trials WHERE point = {_POINT} AND estimator = ? "
-                "AND trial < ? ORDER BY trial",
-                (point, estimator, trials),
+                "AND trial >= ? AND trial < ? ORDER BY trial",
+                (point, estimator, trials.start, trials.stop),
             )
 
     @contextmanager
@@ -195,11 +211,20 @@ class Store:
         name = self.path or "the temporary store"
         try:
             yield
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(f"{name} cannot be written: {error.strerror}") from None
-        except (OSError, sqlite3.OperationalError) as error:
-            raise ToolError(
-                f"cannot use {name}: {error}. Stored trials are safe, and the same command resumes."
-            ) from None
-        except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+        except (OSError, sqlite3.DatabaseError, json.JSONDecodeError) as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if isinstance(error, OSError) and error.errno not in _DISK_TROUBLE:
+                raise InputError(f"{name} cannot be written: {error.strerror}") from None
+            if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+                raise InputError(f"cannot use {name}: {error}") from None
+            if isinstance(error, OSError) or code in _PASSING_TROUBLE:
+                advice = "Stored trials are safe, and the same command resumes."
+                raise ToolError(f"cannot use {name}: {error}. {advice}") from None
             raise InputError(f"{name} is damaged or is no result store: {error}") from None
+
+
+def _plan(text: str) -> Plan:
+    try:
+        return Plan.from_json(text)
+    except (KeyError, TypeError):
+        raise sqlite3.DataError("a study's description is malformed") from None

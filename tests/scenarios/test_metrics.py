@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from subnyq.scenarios.metrics import Metric, Share, summarise
+from subnyq.errors import CheckError
+from subnyq.scenarios.metrics import Metric, Share, decibels, summarise
 
 STUDIES = 400
 LEAST_COVERAGE = 0.95 - 3 * math.sqrt(0.95 * 0.05 / STUDIES)
@@ -78,3 +79,10 @@ def test_a_difference_of_rms_or_rates_is_that_of_the_pooled_values():
     after[1] = before[1] = 1
     expected = math.sqrt(1.25 / 2) - math.sqrt(0.25 / 2)
     assert Metric("m", "", "rms").difference(after, before).value == pytest.approx(expected)
+
+
+def test_a_power_of_nan_and_an_impossible_share_are_no_scores():
+    with pytest.raises(CheckError, match="a power is NaN"):
+        decibels(float("nan"))
+    with pytest.raises(CheckError, match="0 to 2 hits, not 3"):
+        summarise("rate", [Share(3, 2)])

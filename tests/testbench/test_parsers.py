@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from subnyq import InputError
 from subnyq.emulator.capture import Capture
+from subnyq.emulator.declaration import Declaration
 from subnyq.scenarios.metrics import Interval
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.testbench.capture_file import Origin, read_capture, write_capture
-from subnyq.testbench.study.ranges import grid_points, parse_axes
+from subnyq.testbench.study.ranges import grid_points, parse_axes, parse_axis
 from subnyq.testbench.study.requirement import Requirement
 
 METRICS = ["nmse_db", "pd"]
@@ -127,3 +128,8 @@ def test_any_damage_to_a_capture_is_refused(capture_file, place, removed, insert
     path.write_bytes(damaged[:-4] + zlib.crc32(damaged[:-4]).to_bytes(4))
     with contextlib.suppress(InputError):  # with a mended checksum it may open, but never crash
         read_capture(path)
+
+
+def test_a_range_over_an_optional_integer_takes_every_integer():
+    declared = Declaration(default=None, help="", kind=int | None)
+    assert parse_axis("rounds", declared, "1..4").values() == [1, 2, 3, 4]

@@ -8,9 +8,15 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 
 import pytest
 from cli_tools import subnyq as cli
+
+import subnyq
+from subnyq.scenarios.metrics import Interval
+from subnyq.testbench.cli.output import print_table
+from subnyq.testbench.report.tables import interval_cell, rows_table
 
 SCRIPT_NAME = "<script>document.title='hacked'</script>"
 # Clicks the header of the error column twice, and writes what it sees into the page.
@@ -89,3 +95,48 @@ def test_one_report_holds_every_study_of_a_folder(toy, tmp_path):
     ]
     assert "Loosest values that meet error&lt;0.01" in page
     assert re.search(r"Made with subnyq \S+, numpy ", page)
+
+
+@pytest.mark.parametrize(
+    ("interval", "text"),
+    [
+        ((-31.24, -32.01, -30.47), "-31.2 [-32, -30.5]"),
+        ((0.9996, 0.9981, 0.99993), "0.9996 [0.9981, 0.9999]"),
+        ((-100.2, -100.4, -100.1), "-100.2 [-100.4, -100.1]"),
+        ((1.0, 0.84, 1.0), "1 [0.84, 1]"),
+    ],
+)
+def test_rounding_hides_neither_a_miss_nor_the_width(interval, text):
+    assert interval_cell(Interval(*interval)).text == text
+
+
+def test_a_narrow_terminal_keeps_every_number_on_one_line(toy, capsys, monkeypatch):
+    table = rows_table(subnyq.sweep("voltmeter", {"adc.bits": [9, 14]}, trials=3, workers=1))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "xterm")
+    print_table(table)
+    lines = re.sub(r"\x1b\[[0-9;]*m", "", capsys.readouterr().out).splitlines()
+    assert max(map(len, lines)) <= 80
+    for bits, name, *cells in table.rows:
+        own = [line for line in lines if re.match(rf"{bits.text} +{name.text} ", line)]
+        assert all(any(cell.text in line for line in own) for cell in cells)
+
+
+@pytest.mark.parametrize(("bound", "scale"), [(0.1, "linear"), (0.01, "log")])
+def test_errors_get_a_log_axis_once_they_and_their_bound_span_enough(
+    toy, monkeypatch, bound, scale
+):
+    results = subnyq.sweep("voltmeter", {"adc.bits": [4, 5]}, trials=10, workers=1)
+    bounds = {"error": {"bound": bound}}
+    monkeypatch.setattr(type(results.setup.scenario), "bounds", lambda *_: bounds)
+    (axes,) = results.plot().axes
+    assert axes.get_yscale() == scale
+    assert axes.get_ylim()[0] < bound
+
+
+def test_a_point_at_which_every_trial_failed_is_marked(toy):
+    options = {"trials": 2, "workers": 1, "estimators": "first"}
+    figure = subnyq.sweep("voltmeter", {"link.packet_loss": [0, 1]}, **options).plot()
+    assert " first: all failed" in [text.get_text() for text in figure.legends[0].texts]
+    assert figure.axes[0].get_xlim()[1] > 1

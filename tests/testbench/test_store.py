@@ -9,12 +9,15 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from unittest import mock
 
 import pytest
 from cli_tools import subnyq as cli
 
 import subnyq
 from subnyq import InputError
+from subnyq.testbench.study import runner
+from subnyq.testbench.study.opening import stored_results
 
 
 class Sweep:
@@ -53,7 +56,8 @@ class Sweep:
     def finishes_without_repeats(self):
         stored, before = self.stored(), len(self.runs())
         assert stored < self.total
-        assert cli(*self.flags).json == self.unbroken()
+        with mock.patch("subnyq.testbench.report.studies.write_report"):  # slow, and tested apart
+            assert cli(*self.flags).json == self.unbroken()
         assert len(self.runs()) - before == self.total - stored
 
 
@@ -116,7 +120,8 @@ def test_two_processes_share_a_folder(toy, tmp_path):
     assert sweep.stored() == sweep.total
 
 
-def test_more_trials_points_and_estimators_extend_a_store(toy, tmp_path):
+def test_more_trials_points_and_estimators_extend_a_store(toy, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_SPAN", 3)
     log = tmp_path / "log"
     options = {
         "out": tmp_path,
@@ -130,10 +135,9 @@ def test_more_trials_points_and_estimators_extend_a_store(toy, tmp_path):
     fresh = subnyq.sweep("voltmeter", {"adc.bits": [6, 8]}, trials=7, estimators="mean")
     assert results.document() == fresh.document()
     subnyq.sweep("voltmeter", {"adc.bits": [8]}, trials=2, **options | {"estimators": "first"})
-    assert cli("report", tmp_path).status == 0
-    lines = (tmp_path / "sweep.csv").read_text().splitlines()[1:]
-    assert sorted(line.split(",")[:3] for line in lines) == [
-        ["first", "8", "2"], ["mean", "4", "5"], ["mean", "6", "7"], ["mean", "8", "7"],
+    (merged,) = stored_results(tmp_path)[0]
+    assert sorted((r.estimator, r.params["adc.bits"], r.trials) for r in merged.rows) == [
+        ("first", 8, 2), ("mean", 4, 5), ("mean", 6, 7), ("mean", 8, 7),
     ]  # fmt: skip
 
 
@@ -169,3 +173,31 @@ def test_what_is_no_store_is_refused_and_left_alone(toy, tmp_path):
     with closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA user_version = 99")
     assert "format version 99, which is newer" in cli("report", tmp_path).err
+
+
+@pytest.mark.parametrize(
+    "damage", ["DROP TABLE trials", "UPDATE plans SET plan = '{}'", "DELETE FROM meta"]
+)
+def test_a_damaged_store_is_called_damaged(toy, tmp_path, damage):
+    subnyq.sweep("voltmeter", {"adc.bits": [4]}, trials=1, out=tmp_path)
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db, db:
+        db.execute(damage)
+    done = cli("report", tmp_path)
+    assert (done.status, "is damaged" in done.err) == (2, True)
+
+
+def test_the_stored_budget_has_the_limits_that_its_command_gave(toy, tmp_path):
+    options = {"trials": 3, "workers": 1, "estimators": "mean", "out": tmp_path}
+    for values in ([0.01, 0.09], [0.01, 0.02]), ([0.01, 0.02], [0.01, 0.09]):
+        vary = dict(zip(("amplifier.pedestal", "amplifier.dc_offset"), values, strict=True))
+        results = subnyq.budget("voltmeter", vary, "bias<=0.12", **options)
+    (stored,) = stored_results(tmp_path)[0]
+    assert stored.document() == results.document()
+
+
+def test_rows_with_different_ideal_receivers_are_not_merged(toy, tmp_path):
+    options = {"only": "adc.offset", "trials": 2, "workers": 1, "out": tmp_path}
+    subnyq.sensitivity("voltmeter", **options)
+    default = {"adc.full_scale": 4}  # one configuration, but it stays on in the ideal receiver
+    results = subnyq.sensitivity("voltmeter", set=default, **options)
+    assert stored_results(tmp_path)[0][0].document() == results.document()

@@ -1,14 +1,29 @@
 """Sweeps, sensitivity and budgets against the closed forms of the voltmeter."""
 
 import math
+import shlex
+import tracemalloc
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 from cli_tools import subnyq as cli
 
 import subnyq
 from subnyq import InputError, SubnyqWarning
+from subnyq.estimators.result import Result
+from subnyq.scenarios.metrics import Share
+from subnyq.scenarios.registry import get_scenario
+from subnyq.testbench.study.plan import Case
+from subnyq.testbench.study.rows import Tally
+from subnyq.testbench.trial import Outcome
 
 pytestmark = pytest.mark.usefixtures("toy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Volts(Result):
+    volts: float
 
 
 def sweep(vary, **options):
@@ -93,6 +108,7 @@ def test_sobol_points_fill_the_ranges_evenly_and_extend():
         (["--vary", "adc.bits=4,40"], "adc.bits must be 1 to 24 bits, not 40"),
         (["--vary", "clock.jitter=1ps,1ns"], "clock.jitter must be at most 0.25 of a clock period"),
         (["--vary", "adc.noise=0..1:log"], "a log range of adc.noise must not touch or cross 0"),
+        (["--vary", "adc.noise=1...5"], "the range of adc.noise must have two dots, not 1...5"),
         (["--vary", "adc.bits"], "--vary must have the form PATH=VALUE, not 'adc.bits'"),
         (["--vary", "adc.bits=4", "--workers", 0], "workers must be 1 to 1024, not 0"),
     ],
@@ -185,3 +201,113 @@ def test_the_pareto_front_has_the_designs_that_none_beats():
 def test_a_misspelt_keyword_is_named():
     with pytest.raises(InputError, match="unknown option 'estimator'; did you mean estimators"):
         subnyq.run("voltmeter", estimator="mean")
+
+
+def scored_by(monkeypatch, score):
+    """Makes the scores a function of the settings."""
+    monkeypatch.setattr(
+        type(get_scenario("voltmeter")), "score", lambda self, settings, *_: score(settings)
+    )
+
+
+def test_a_rate_that_is_perfect_at_both_ends_does_not_pick_the_loose_end(monkeypatch):
+    scored_by(monkeypatch, lambda s: {"high": True, "error": 1 / s.signal.peak})
+    results = budget({"signal.peak": [1, 2, 4]}, "high>=0.1", trials=3)
+    assert results.limits["mean"] == 1
+
+
+def test_a_second_requirement_can_pick_the_loose_end(monkeypatch):
+    scored_by(monkeypatch, lambda s: {"bias": s.signal.peak, "error": 1 / s.signal.peak})
+    results = budget({"signal.peak": [1, 2, 4]}, ["bias<=9", "error<=0.6"], trials=3)
+    assert results.limits["mean"] == 2
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_signed_error_must_pass_with_both_signs(order):
+    vary = {"amplifier.pedestal": [-0.2, -0.1, 0.1, 0.2][::order]}
+    with pytest.warns(SubnyqWarning, match="beyond a failing value of amplifier.pedestal, at -200"):
+        assert budget(vary, "bias<=0.15", trials=3, estimators="mean").limits == {"mean": 0.1}
+
+
+def test_a_budget_says_when_tighter_values_fail(monkeypatch):
+    scored_by(monkeypatch, lambda s: {"error": abs(s.adc.bits - 6)})
+    with pytest.warns(SubnyqWarning, match="tighter values of adc.bits than its limit: 8 bits"):
+        results = budget({"adc.bits": "4..8"}, "error<=1.5", trials=2, estimators="mean")
+    assert results.limits == {"mean": 5}
+
+
+def test_a_metric_without_scores_is_named(monkeypatch):
+    scored_by(monkeypatch, lambda s: {"error": 0.1, "high": Share(0, 0)})
+    with pytest.warns(SubnyqWarning, match="no trial has a score for high, so nothing can meet"):
+        assert not budget({"adc.bits": [8]}, "high>0.5", trials=2).feasible
+    with pytest.warns(SubnyqWarning, match="so the precision had no effect"):
+        sweep({"adc.bits": [8]}, trials=2, precision="high=0.1")
+
+
+def test_a_varied_parameter_that_misleads_is_pointed_out():
+    flags = ["--vary", "link.burst_length=2,4", "--vary", "adc.inl=0,8", "--set", "adc.inl=1"]
+    notes = cli("sweep", "voltmeter", *flags, "--trials", 2, "--workers", 1).err
+    assert "every value of link.burst_length gives exactly the same results" in notes
+    assert "every value of adc.inl" not in notes
+    assert "adc.inl is varied, so the value that was set for it is not used" in notes
+    assert "`sensitivity` uses --set adc.bits=10" in notes
+
+
+def test_the_parameter_that_names_the_estimator_cannot_be_varied():
+    with pytest.raises(InputError, match="repeat --estimator instead"):
+        subnyq.sweep("blocker", {"sequence.designer": "tabu,random"})
+
+
+def test_the_command_of_a_sensitivity_study_keeps_a_preset_out_of_the_ideal_receiver(monkeypatch):
+    presets = {"noisy": {"adc.noise": 0.1}}
+    monkeypatch.setattr(type(get_scenario("voltmeter")), "presets", presets)
+    results = subnyq.sensitivity(
+        "voltmeter", only="adc.offset", preset="noisy", trials=2, workers=1
+    )
+    again = cli(*shlex.split(results.plan.command)[1:], "--workers", 1, "--json").json
+    assert again["rows"][0]["ideal"]["error"]["value"] == results.rows[0].ideal["error"].value
+
+
+@pytest.mark.parametrize(
+    ("result", "reason"),
+    [
+        (0.5, "an estimator must return a Result, not float"),
+        (Result(converged=True, iterations=0), "cannot be scored: AttributeError"),
+        (Volts(converged=True, iterations=0, volts=math.inf), "cannot be scored: error is inf"),
+    ],
+)
+def test_a_malformed_result_is_a_failed_trial(result, reason):
+    subnyq.register_estimator("voltmeter", "mine")(lambda volts: result)
+    results = subnyq.run("voltmeter", estimators=["mine", "mean"], trials=2, workers=1)
+    assert [row.failed for row in results.rows] == [2, 0]
+    assert reason in results.row("mine").messages[0]
+
+
+def test_a_spectrum_of_nan_and_a_broken_designer_are_failed_trials():
+    def nan(A, y):
+        return SimpleNamespace(x=math.nan * A[0], converged=True, iterations=0)
+
+    subnyq.register_estimator("wideband")(nan)
+    subnyq.register_estimator("blocker", "mine")(lambda length, message, interferer: [1] * length)
+    assert "finite numbers" in subnyq.run("wideband", estimators="nan", trials=1).row().messages[0]
+    assert subnyq.run("blocker", estimators="mine", trials=1).row().failed == 1
+
+
+def test_the_most_trials_start_in_little_memory_and_ctrl_c_says_what_is_kept(tmp_path):
+    def interrupt(volts):
+        raise KeyboardInterrupt
+
+    subnyq.register_estimator("voltmeter")(interrupt)
+    flags = ["sweep", "voltmeter", "--vary", "adc.bits=4", "--estimator", "interrupt"]
+    assert "with --out DIR, finished trials would be kept" in cli(*flags).err
+    tracemalloc.start()
+    done = cli(*flags, "--trials", 10**8, "--out", tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (done.status, peak < 20e6) == (130, True)
+    assert f"finished trials are kept in {tmp_path}, and the same command resumes" in done.err
+
+
+def test_the_time_of_compiling_is_no_cost_of_an_estimator():
+    outcomes = [Outcome("mean", "done", seconds=seconds) for seconds in (9.0, 0.01, 0.01)]
+    assert Tally(enumerate(outcomes)).row("mean", Case({}, 3), metrics={}).seconds == 0.01

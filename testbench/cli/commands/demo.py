@@ -7,7 +7,7 @@ from typer import Option, Typer
 
 from subnyq.errors import CheckError
 from subnyq.testbench.cli.options import JsonFlag
-from subnyq.testbench.cli.output import print_results, say
+from subnyq.testbench.cli.output import check_folder, print_results, say
 
 _ESTIMATORS = ("l2l1", "ir1", "block_sbl")
 
@@ -29,6 +29,7 @@ def demo(
     from subnyq.testbench.setup import prepare
     from subnyq.testbench.trial import Point, Trial
 
+    check_folder(out)
     say("Checking the MyHDL core against its model. The first run compiles kernels.")
     point = Point(prepare("wideband", set={"signal.frames": 8}))
     model = Trial(point).capture().streams

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from subnyq.testbench.cli.options import JsonFlag, expands, reading_flags
-from subnyq.testbench.cli.output import print_json, say
+from subnyq.testbench.cli.output import check_folder, print_json, say
 
 
 def register(app: Typer) -> None:
@@ -27,6 +27,8 @@ def inspect(
     from subnyq.emulator.quantities import format_quantity
     from subnyq.testbench import files
 
+    path = out / "spectrogram.png" if out and out.suffix.lower() != ".png" else out
+    check_folder(path.parent if path else None)
     recording = files.open_recording(file, **reading)
     for note in recording.notes:
         say(f"note: {note}")
@@ -39,10 +41,9 @@ def inspect(
             if key != "notes":
                 shown = "unknown" if value is None else format_quantity(value, units.get(key, ""))
                 print(f"{key.replace('_', ' '):18}{shown}")
-    if out:
+    if path:
         from subnyq.testbench.report.style import drawing, image_bytes
 
-        path = out if out.suffix.lower() == ".png" else out / "spectrogram.png"
         files.refuse_overwrite(path, recording.sources)
         with drawing() as figure:
             files.plot_spectrogram(files.spectrogram(recording), figure)

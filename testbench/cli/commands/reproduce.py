@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from subnyq.testbench.cli.options import JsonFlag
-from subnyq.testbench.cli.output import print_json, print_table, say
+from subnyq.testbench.cli.output import check_folder, print_json, print_table, say
 
 
 def register(app: Typer) -> None:
@@ -32,6 +32,7 @@ def reproduce(
     from subnyq.scenarios.claims import Effort
     from subnyq.testbench import reproduction
 
+    check_folder(out)
     findings = reproduction.reproduce(scenario, Effort(full, seed, trials), only or ())
     if json:
         claims = [

@@ -16,6 +16,7 @@ from subnyq.testbench.cli.options import (
     study_flags,
 )
 from subnyq.testbench.cli.output import (
+    check_folder,
     print_counts,
     print_estimates,
     print_json,
@@ -52,6 +53,7 @@ def run(
 
     if annotations and not options.get("input"):
         raise InputError("--annotations describes a recording, so it needs --input")
+    check_folder(out or (_DEFAULT_FOLDER if options.get("input") and not json else None))
     results = api.run(scenario, **options)
     recording = results.setup.recording
     _show(results, out or (_DEFAULT_FOLDER if recording and not json else None), json)
@@ -84,6 +86,7 @@ def capture(
     files.refuse_overwrite(out, [*setup.inputs, stimulus])
     if vcd and vcd.resolve() in [path.resolve() for path in (out, stimulus) if path]:
         raise InputError(f"--vcd must name a file of its own, not {vcd}")
+    check_folder(out.parent)
     point = Point(setup)
     with watching() as watcher, offline.tracing(point, vcd) as probe:
         chosen = Trial(point, trial, probe=probe, watcher=watcher)
@@ -131,6 +134,7 @@ def estimate(
     from subnyq.testbench.raw_dump import read_dump
     from subnyq.testbench.setup import prepare
 
+    check_folder(out)
     if scenario is None:
         given = {**options, "estimators": None, "wraps": wraps, "unchecked": unchecked or None}
         if flags := [name for name, value in given.items() if value not in (None, {})]:

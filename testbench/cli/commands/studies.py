@@ -1,5 +1,7 @@
 """``subnyq sweep``, ``sensitivity``, ``budget`` and ``report``."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +17,7 @@ from subnyq.testbench.cli.options import (
     expands,
     study_flags,
 )
-from subnyq.testbench.cli.output import print_json, print_results, say
+from subnyq.testbench.cli.output import check_folder, print_json, print_results, say
 
 if TYPE_CHECKING:
     from subnyq.testbench.api import Options
@@ -52,15 +54,16 @@ def sweep(
     """Vary parameters. With --out, trials are stored and the same command resumes."""
     from subnyq.testbench import api
 
-    results = api.sweep(
-        scenario,
-        _axes(vary),
-        sobol=sobol,
-        precision=precision,
-        max_trials=max_trials,
-        out=out,
-        **options,
-    )
+    with _storing_in(out):
+        results = api.sweep(
+            scenario,
+            _axes(vary),
+            sobol=sobol,
+            precision=precision,
+            max_trials=max_trials,
+            out=out,
+            **options,
+        )
     print_results(results, json)
     _write_report(results, out)
 
@@ -79,7 +82,8 @@ def sensitivity(
     from subnyq.testbench import api
     from subnyq.testbench.report.tables import ranking_table
 
-    results = api.sensitivity(scenario, only=only or (), out=out, **options)
+    with _storing_in(out):
+        results = api.sensitivity(scenario, only=only or (), out=out, **options)
     print_results(results, json, ranking_table(results))
     _write_report(results, out)
 
@@ -99,11 +103,13 @@ def budget(
     from subnyq.testbench import api
     from subnyq.testbench.report.tables import limits_table, rows_table
 
-    results = api.budget(scenario, _axes(vary), require, out=out, **options)
+    with _storing_in(out):
+        results = api.budget(scenario, _axes(vary), require, out=out, **options)
     print_results(results, json, rows_table(results), limits_table(results))
     _write_report(results, out)
     if not results.feasible:
-        raise CheckError(f"no estimator meets {' and '.join(require)} at any value tried")
+        where = "with all parameters together" if results.together else "at any value tried"
+        raise CheckError(f"no estimator meets {' and '.join(require)} {where}")
 
 
 def report(
@@ -114,10 +120,23 @@ def report(
     """Write the HTML report, figures and CSV files of a store, finished or not."""
     from subnyq.testbench.report.studies import write_report
 
-    path = write_report(folder)
+    path = write_report(folder.expanduser())
     say(f"wrote {path}")
     if json:
         print_json({"report": str(path)})
+
+
+@contextmanager
+def _storing_in(out: Path | None) -> Iterator[None]:
+    check_folder(out)
+    try:
+        yield
+    except KeyboardInterrupt:
+        if out:
+            say(f"stopped; finished trials are kept in {out}, and the same command resumes")
+        else:
+            say("stopped; with --out DIR, finished trials would be kept")
+        raise
 
 
 def _axes(texts: list[str]) -> dict[str, str]:
