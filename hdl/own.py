@@ -59,7 +59,7 @@ class OwnRtl(OwnCore):
         declared = read_ports(module, self.simulator)
         ports, names = self.wiring.connect(design, top, declared, vhdl=module.language == "vhdl")
         types = {ours: kind for ours, own in names.items() if (kind := declared[own].vhdl_type)}
-        return Rtl(files, top, ports, names, types, parameters=self.parameters)
+        return Rtl(files, top, ports, names=names, parameters=self.parameters, vhdl_types=types)
 
     def _start(self, design: CoreDesign) -> Simulator:
         return self._start_external(self.check(design))

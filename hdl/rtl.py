@@ -78,8 +78,8 @@ class Rtl(Module):
     """
 
     ports: Sequence[Port]
-    names: Mapping[str, str] = field(default_factory=dict)
-    vhdl_types: Mapping[str, str] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    vhdl_types: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -68,7 +68,10 @@ def adder(name, tmp_path, *, ports=PORTS, extra=0):
     (folder / "limits.vh").write_text(f"localparam EXTRA = {extra};")
     file = folder / ("adder.vhd" if name == "ghdl" else "adder.v")
     file.write_text(VHDL if name == "ghdl" else VERILOG)
-    return Rtl([file], "adder", ports, {"clk": "clock", "x": "a"}, {"STEP": 3}, {"x": "unsigned"})
+    names = {"clk": "clock", "x": "a"}
+    return Rtl(
+        [file], "adder", ports, names=names, parameters={"STEP": 3}, vhdl_types={"x": "unsigned"}
+    )
 
 
 def feed(simulator, *values):
