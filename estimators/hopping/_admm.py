@@ -8,8 +8,9 @@ A complex N x P matrix is held as N rows of P real parts followed by P imaginary
 the loops vectorise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from subnyq.estimators.hopping._record import Window
 _RELAXATION = 1.7
 _NEGLIGIBLE = 1e-13
 _TEST_EVERY = 5
+_SETTLED = 1e-4  # below this tolerance the jumps have found their places, and extrapolation pays
+_STRIDE = 20  # iterations between two extrapolations
+_MEMORY = 8  # strides that an extrapolation combines
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +56,29 @@ class FusedLasso:
         """Solve on one window."""
         c1, c2 = self.penalties
         basis = window.dictionary.matrix(len(window.y)) * window.present[:, None]
-        columns = basis.shape[1]
+        samples, columns = basis.shape
         if window.present.all() and not window.dictionary.chirps.any():
             key = window.dictionary.carriers.tobytes()
             lags, factor = _shared_factor(key, len(basis), c1, c2, self.exact)
         else:
             lags, factor = _factor(basis, window.present, c1, c2, self.exact)
-        rows, snapped, iterations, converged = _iterate(
-            window.y,
-            np.hstack([basis.real, basis.imag]),
-            lags,
-            factor,
-            c1,
-            c2,
-            self.lambda1 / c1,
-            self.lambda2 / c2,
-            self.tolerance,
-            self.max_iterations,
-        )
-        candidates = [rows] if self.exact else [rows, snapped]
+        parts = np.hstack([basis.real, basis.imag])
+        rows, (state, shrunk) = np.zeros(parts.shape), np.zeros((2, 2 * samples + 1, 2 * columns))
+        thresholds = self.lambda1 / c1, self.lambda2 / c2
+
+        def iterate(tolerance: float, limit: int) -> tuple[int, bool]:
+            problem = window.y, parts, lags, factor, c1, c2, *thresholds
+            return _iterate(*problem, tolerance, limit, rows, state, shrunk)
+
+        plain = self.tolerance if self.exact else max(self.tolerance, _SETTLED)
+        iterations, converged = iterate(plain, self.max_iterations)
+        if plain > self.tolerance:
+            weights = np.repeat(np.sqrt([c1, c2]), [samples, samples + 1])[:, None]
+            more, converged = _extrapolate(
+                partial(iterate, self.tolerance), state, weights, self.max_iterations - iterations
+            )
+            iterations += more
+        candidates = [rows] if self.exact else [rows, _snap(rows, *np.split(shrunk, [samples]))]
         points = [r[:, :columns] + 1j * r[:, columns:] for r in candidates]
         costs = [self._objective(window.y, basis, x) for x in points]
         return Solution(points[int(np.argmin(costs))], min(costs), iterations, converged)
@@ -80,6 +88,35 @@ class FusedLasso:
         misfit = 0.0 if self.exact else np.vdot(error, error).real / 2
         jumps = np.abs(np.diff(x, axis=0)).sum()
         return float(misfit + self.lambda1 * np.abs(x).sum() + self.lambda2 * jumps)
+
+
+def _extrapolate(
+    iterate: Callable[[int], tuple[int, bool]], state: FloatArray, weights: FloatArray, limit: int
+) -> tuple[int, bool]:
+    """Anderson acceleration of `iterate`, which moves `state` and tells its count and success.
+
+    Each stride starts from the mix of the last strides' ends whose moves cancel best. In the norm
+    of `weights` ADMM's moves never grow, so a start that makes them grow is taken back.
+    """
+    ends, moves = np.empty((2, _MEMORY, state.size))
+    gram, flat = np.empty((_MEMORY, _MEMORY)), state.reshape(-1)
+    iterations, strides, converged = 0, 0, False
+    while iterations < limit and not converged:
+        start = state.copy()
+        done, converged = iterate(min(_STRIDE, limit - iterations))
+        iterations += done
+        move, last = ((state - start) * weights).ravel(), (strides - 1) % _MEMORY
+        if strides > 1 and not move @ move <= gram[last, last]:
+            flat[:], strides = ends[last], 0
+            continue
+        slot, strides = strides % _MEMORY, strides + 1
+        kept = min(strides, _MEMORY)
+        ends[slot], moves[slot] = flat, move
+        gram[slot, :kept] = gram[:kept, slot] = moves[:kept] @ move
+        ridge = (1e-10 * gram[:kept, :kept].trace() + 1e-300) * np.eye(kept)
+        shares = np.linalg.solve(gram[:kept, :kept] + ridge, np.ones(kept))
+        flat[:] = shares / shares.sum() @ ends[:kept]
+    return iterations, converged
 
 
 @lru_cache(maxsize=4)
@@ -213,18 +250,22 @@ def _iterate(
     threshold2: float,
     tolerance: float,
     max_iterations: int,
-) -> tuple[FloatArray, FloatArray, int, bool]:
+    x: FloatArray,
+    state: FloatArray,
+    shrunk: FloatArray,
+) -> tuple[int, bool]:
+    """Go on from `state`, and fill in `x` and `shrunk`. The rows of z come first, then u's."""
     samples, width = basis.shape
     columns = width // 2
     pivots = np.empty(samples)
     pivots[0] = 1 / (c1 + c2)
     for n in range(1, samples):
         pivots[n] = 1 / (c1 + (2 * c2 if n < samples - 1 else c2) - c2 * c2 * pivots[n - 1])
-    x, work = np.zeros((samples, width)), np.zeros((samples, width))
-    z, z_state = np.zeros((samples, width)), np.zeros((samples, width))
     # Row n of u is x[n] - x[n - 1]; its first and last rows stay zero.
-    u, u_state = np.zeros((samples + 1, width)), np.zeros((samples + 1, width))
-    jumps = np.zeros((samples + 1, width))
+    z, z_state, u, u_state = shrunk[:samples], state[:samples], shrunk[samples:], state[samples:]
+    _shrink(z, z_state, z, threshold1)
+    _shrink(u, u_state, u, threshold2)
+    work, jumps = np.zeros((samples, width)), np.zeros((samples + 1, width))
     s = np.empty(samples, np.complex128)
     for iteration in range(max_iterations):
         for n in range(samples):
@@ -259,5 +300,5 @@ def _iterate(
         _shrink(x, z_state, z, threshold1)
         _shrink(jumps, u_state, u, threshold2)
         if settled:
-            return x, _snap(x, z, u), iteration + 1, True
-    return x, _snap(x, z, u), max_iterations, False
+            return iteration + 1, True
+    return max_iterations, False

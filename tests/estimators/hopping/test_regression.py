@@ -79,3 +79,16 @@ def test_a_solver_that_is_cut_short_says_so(two):
     result = hopping.slr(two.y(10), max_iterations=3)
     assert (result.converged, result.iterations) == (False, 3)
     assert result.message == "ADMM stopped at max_iterations=3 in 1 of 1 windows"
+
+
+def test_extrapolation_finds_the_same_optimum_in_far_fewer_iterations(two, monkeypatch):
+    y = two.y(10)
+    fast = hopping.slr(y, tolerance=1e-10)
+    limit = (hopping.slr(y).iterations + fast.iterations) // 2 + 1
+    cut = hopping.slr(y, tolerance=1e-10, max_iterations=limit)
+    assert (cut.converged, cut.iterations) == (False, limit)
+    monkeypatch.setattr("subnyq.estimators.hopping._admm._SETTLED", 0.0)
+    plain = hopping.slr(y, tolerance=1e-10)
+    assert fast.converged
+    assert fast.objective == pytest.approx(plain.objective, rel=1e-10)
+    assert fast.iterations < plain.iterations / 2
