@@ -84,9 +84,13 @@ class Waveforms:
         self._radians = 2 * np.pi * cycles
         self._phases = math.radians(carrier.phase_error) * errors("carrier.phase_error", count)
         self._samples, self._oversampling = settings.chip_samples, clock.oversampling
-        # A chip is taken in `oversampling` pieces, which keeps this table small.
-        instants = np.arange(self._samples)[:, None] / clock.oversampling
-        self._carriers = np.exp(1j * instants * self._radians).view(np.float64)
+        # A chip is taken in `oversampling` pieces, and each is folded about its middle into an even
+        # and an odd part, which keeps these tables small.
+        middle, point = (self._samples - 1) / 2, self._radians / clock.oversampling
+        carriers = _phasors(point, -middle, math.ceil(self._samples / 2))
+        carriers[self._samples // 2 :] /= 2  # a middle point meets itself in the fold
+        self._cosines, self._sines = carriers.real.copy(), carriers.imag.copy()
+        self._middles = _phasors(point * self._samples, middle / self._samples, clock.oversampling)
 
         # A skew is too short for the envelope to notice, so it only turns each carrier.
         skewed = ClockSettings(rate=clock.rate, skew=clock.skew)
@@ -101,12 +105,25 @@ class Waveforms:
 
         `signal` has the shape (chips, grid points a chip), and starts with chip `first`.
         """
-        pieces = signal.reshape(-1, self._samples)
-        starts = (first + np.arange(len(pieces))[:, None] / self._oversampling) * self._samples
-        sums: ComplexArray = (pieces @ self._carriers).view(np.complex128)
-        sums *= np.exp(1j * (starts * self._radians + self._phases))
-        per_chip = sums.reshape(len(signal), self._oversampling, -1).sum(axis=1)
+        pieces, half = signal.reshape(-1, self._samples), len(self._cosines)
+        early, late = pieces[:, :half], pieces[:, ::-1][:, :half]
+        sums = (early + late) @ self._cosines + 1j * ((early - late) @ self._sines)
+        per_chip = (sums.reshape(len(signal), self._oversampling, -1) * self._middles).sum(axis=1)
+        per_chip *= _phasors(self._radians * self._samples, first, len(signal), self._phases)
         return np.ascontiguousarray((self._edges @ per_chip.T).real.T / self._oversampling)
+
+
+def _phasors(
+    radians: FloatArray, first: float, count: int, phases: FloatArray | float = 0.0
+) -> ComplexArray:
+    """``exp(j (n radians + phases))`` in a row for each of `count` n from `first` in steps of 1."""
+    rows = np.empty((count, len(radians)), np.complex128)
+    rows[0], done = np.exp(1j * (first * radians + phases)), 1
+    while done < count:  # doubling the table takes one row of exponentials
+        more = min(done, count - done)
+        np.multiply(rows[:more], np.exp(1j * done * radians), out=rows[done : done + more])
+        done += more
+    return rows
 
 
 def frame_powers(settings: HolesSettings, frames: int) -> FloatArray:

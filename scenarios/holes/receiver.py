@@ -137,8 +137,12 @@ def detect(
     ):
         usable = frames.usable[part]
         if usable.any():
-            joint = sparse.kron(sparse.eye_array(len(part)), graph, format="csr")[usable.ravel()]
-            result = call_with(estimator, joint, frames.y[part][usable], **options)
+            joint = graph
+            if len(part) > 1:
+                joint = sparse.kron(sparse.eye_array(len(part)), graph, format="csr")
+            result = call_with(
+                estimator, joint.tocsr()[usable.ravel()], frames.y[part][usable], **options
+            )
             vacant[part] = np.reshape(result.vacant, (len(part), -1))
             if hasattr(result, "probability"):
                 probability[part] = np.reshape(result.probability, (len(part), -1))
