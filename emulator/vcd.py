@@ -10,8 +10,6 @@ from subnyq._numeric import Array, IntArray
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.drive import Drive
 
-__all__ = ["VcdProbe", "VcdWriter"]
-
 _UNITS = ("fs", "ps", "ns", "us", "ms", "s")
 _LEAD_CHIPS = 4  # so that an edge that comes early still has a positive time
 _CLOCK_TIMES = 10**9  # the most time units in a period, which keeps times within 64 bits

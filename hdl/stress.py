@@ -6,8 +6,6 @@ from numpy.typing import NDArray
 from subnyq._checks import check_integer
 from subnyq.emulator.core.design import CoreDesign, Port, Signals
 
-__all__ = ["paced_inputs", "stress_inputs"]
-
 _EPISODES = 8
 _SATURATING = 4
 _SLOWER = 4  # than the closed loop, for a link that takes at least every third byte

@@ -8,8 +8,6 @@ from subnyq.emulator.core.design import Signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.vcd import VcdWriter
 
-__all__ = ["TracedCore"]
-
 _PERIOD_NS = 10
 
 

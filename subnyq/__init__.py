@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         register_scenario,
     )
     from subnyq.testbench.api import budget, run, sensitivity, sweep
+    from subnyq.testbench.cosimulation import cosim
     from subnyq.testbench.files import open_recording
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "SubnyqWarning",
     "ToolError",
     "budget",
+    "cosim",
     "open_recording",
     "register_estimator",
     "register_nonideality",
@@ -37,6 +39,7 @@ __all__ = [
 
 _HOMES = {
     "Recording": "subnyq.emulator.recording",
+    "cosim": "subnyq.testbench.cosimulation",
     "open_recording": "subnyq.testbench.files",
     **dict.fromkeys(
         ("register_estimator", "register_nonideality", "register_scenario"),

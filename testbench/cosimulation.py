@@ -1,12 +1,31 @@
-"""A setup's core beside the model: what ``subnyq cosim`` and ``assert_bit_exact`` both run."""
+"""A setup's core beside the model: what `cosim`, its command and ``assert_bit_exact`` run."""
 
 import shlex
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
+from subnyq.errors import InputError
 from subnyq.hdl.lockstep import Agreement, cosimulate
-from subnyq.testbench.setup import Setup
+from subnyq.testbench.files import refuse_overwrite
+from subnyq.testbench.setup import PathLike, Setup, SetupOptions, prepare
 from subnyq.testbench.trial import Point, Trial, Watcher, unwatched
+
+
+def cosim(
+    scenario: PathLike, *, vcd: PathLike | None = None, **options: Unpack[SetupOptions]
+) -> Agreement:
+    """Run the `core`, or the scenario file's, in lockstep with the model.
+
+    Raises:
+        MismatchError: At the first difference, with its cycle, signal and both values.
+    """
+    setup = prepare(scenario, **options)
+    if setup.core == "model":
+        raise InputError("core must be one to compare with the model, such as myhdl, not model")
+    if vcd is not None:
+        refuse_overwrite(vcd, setup.inputs)
+    return compare_with_model(setup, vcd=None if vcd is None else Path(vcd))
 
 
 def compare_with_model(

@@ -16,8 +16,6 @@ from subnyq.testbench.capture_file import MAGIC
 from subnyq.testbench.setup import Setup
 from subnyq.testbench.trial import Point, nominal_design
 
-__all__ = ["read_dump"]
-
 LONGEST_DUMP = 256 << 20
 _NUMBERS = 1 << 16
 _LONGEST_GAP = 1024  # packets; a longer jump may as well be a reset

@@ -19,8 +19,6 @@ from subnyq.testbench import files, plugins
 from subnyq.testbench.cores import DEVICE, OwnHardware
 from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
 
-__all__ = ["Setup", "SetupOptions", "prepare"]
-
 PathLike = str | os.PathLike[str]
 _MOST_PORTABLE_SAMPLES = 1 << 25
 

@@ -19,8 +19,6 @@ from subnyq.scenarios.metrics import split
 from subnyq.scenarios.scenario import AnyScenario
 from subnyq.testbench.setup import Setup
 
-__all__ = ["BackEnd", "Outcome", "Point", "Trial"]
-
 MOST_RECORD_SAMPLES = 1 << 26
 
 Status = Literal["done", "unconverged", "failed", "refused"]

@@ -19,7 +19,7 @@ IQ_PARAMETERS = frozenset({"amplifier.iq_gain_db", "amplifier.iq_phase"})
 """Paths that a front end for real signals leaves unused."""
 
 Distortion = Callable[[Array, FloatArray, float, np.random.Generator], Array]
-"""A user's nonideality: (signal, time in s, value, rng) -> signal. See `subnyq.nonideality`."""
+"""A user's nonideality: (signal, time in s, value, rng) -> signal. See `register_nonideality`."""
 
 ADDED: dict[str, tuple[Declaration, Distortion]] = {}
 

@@ -2,8 +2,6 @@
 
 from binascii import crc_hqx
 
-__all__ = ["crc16"]
-
 CRC_POLYNOMIAL = 0x1021
 CRC_INITIAL = 0xFFFF
 

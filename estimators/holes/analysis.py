@@ -17,15 +17,6 @@ from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import FloatArray
 from subnyq.estimators.holes.graphs import Ensemble
 
-__all__ = [
-    "Rates",
-    "branch_rates",
-    "corrected_rates",
-    "noiseless_pzd",
-    "printed_rates",
-    "zmd_threshold",
-]
-
 _WIDEST_MISS = 1e-4  # a threshold that passes all idle branches but these has nothing left to gain
 
 

@@ -13,8 +13,6 @@ from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import IntArray
 from subnyq.errors import InputError
 
-__all__ = ["THESIS_ENSEMBLES", "Ensemble", "sensing_graph"]
-
 _SWAPS_PER_REPEAT = 2000
 
 

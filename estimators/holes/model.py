@@ -9,8 +9,6 @@ from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import BoolArray, FloatArray
 from subnyq.estimators.holes.graphs import check_graph
 
-__all__ = ["Measurement", "measure", "noise_std_at"]
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Measurement:

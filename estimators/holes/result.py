@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from subnyq._numeric import BoolArray, FloatArray
 from subnyq.estimators.result import Result
 
-__all__ = ["HolesResult", "PosteriorResult", "VerificationResult", "ZmdResult"]
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HolesResult(Result):

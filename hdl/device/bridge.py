@@ -16,8 +16,6 @@ from subnyq.hdl.export import output_folder
 from subnyq.hdl.rtl import Language, Rtl
 from subnyq.hdl.unit import Unit
 
-__all__ = ["Bridge"]
-
 FEWEST_CLOCKS_PER_BIT = 8
 _BAUD_TOLERANCE = 0.02
 _OPPOSITE: dict[str, Literal["input", "output"]] = {"input": "output", "output": "input"}

@@ -16,8 +16,6 @@ from subnyq.hdl.device.protocol import Frame, FrameReader, Identity, pack, recor
 if TYPE_CHECKING:
     from serial import Serial
 
-__all__ = ["DeviceCore", "device_factory"]
-
 _POLL = 0.01
 _QUIET = 0.05  # three times the latency timer of a USB adapter
 _MOST_DIFFERENCES = 6

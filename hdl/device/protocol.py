@@ -12,7 +12,7 @@ import numpy as np
 from subnyq.emulator.core.design import CoreDesign, Port, Signals
 from subnyq.errors import ToolError
 
-__all__ = ["VERSION", "Frame", "FrameReader", "Identity", "pack", "record_bytes", "unpack"]
+__all__ = ["HELLO", "Frame", "FrameReader", "Identity"]
 
 VERSION = 1
 HELLO, STEP = 0x01, 0x02

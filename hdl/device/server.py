@@ -20,7 +20,7 @@ from subnyq.hdl.device.protocol import Frame, FrameReader, Identity, pack, recor
 from subnyq.hdl.rtl import Language
 from subnyq.hdl.simulators.base import Simulator
 
-__all__ = ["Device", "PseudoTerminal", "Responder", "SimulatedBridge", "simulated_bridge"]
+__all__ = ["Responder"]
 
 Device = Callable[[bytes], bytes]
 """Takes bytes from the line, in any pieces, and returns what it sends back."""

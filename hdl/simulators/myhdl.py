@@ -16,8 +16,6 @@ from subnyq.hdl._myhdl import Instances, Wire
 from subnyq.hdl.simulators.base import Simulator
 from subnyq.hdl.unit import Unit, port_signals
 
-__all__ = ["MyhdlSimulator"]
-
 _HALF_PERIOD = 5
 _CHUNK = 512  # cycles in one run of the simulation
 

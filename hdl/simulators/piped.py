@@ -13,8 +13,6 @@ from subnyq.hdl.rtl import Module, Rtl
 from subnyq.hdl.simulators._process import TIMEOUT, SimulatorProcess
 from subnyq.hdl.simulators.base import Simulator
 
-__all__ = ["GhdlSimulator", "IcarusSimulator"]
-
 # The first column tells the harness what to do.
 _COMMAND = Port("subnyq_command", "input", 2, "")
 _FLUSH, _QUIT = 1, 2

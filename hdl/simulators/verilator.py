@@ -14,8 +14,6 @@ from subnyq.hdl.rtl import Module, Rtl
 from subnyq.hdl.simulators._process import TIMEOUT, SimulatorProcess
 from subnyq.hdl.simulators.base import Simulator
 
-__all__ = ["VerilatorSimulator"]
-
 _BLOCK_CYCLES = 8192
 _OPTIONS = (
     "--cc", "-O3", "--no-timing", "--unroll-count", "256", "-Wno-fatal", "-Wno-lint", "-Wno-style",

@@ -19,8 +19,6 @@ from subnyq.hdl.simulators.myhdl import MyhdlSimulator, require_no_simulation
 from subnyq.hdl.simulators.piped import compile_with_icarus, vcd_argument
 from subnyq.hdl.unit import port_signals
 
-__all__ = ["VpiSimulator", "vpi_module"]
-
 
 def vpi_module() -> Path:
     """``myhdl.vpi`` for ``vvp -m``, compiled from the source that MyHDL installs."""

@@ -5,8 +5,6 @@ import numpy as np
 from subnyq._numeric import BoolArray
 from subnyq.scenarios.metrics import Metric, Share
 
-__all__ = ["METRICS", "rates"]
-
 METRICS = (
     Metric("pzd", "Share of the vacant sub-channels that is declared vacant.", "rate", "higher"),
     Metric("pwzd", "Share of the sub-channels declared vacant that is occupied.", "rate"),

@@ -19,8 +19,6 @@ from subnyq.emulator.quantities import format_quantity
 from subnyq.errors import InputError
 from subnyq.estimators.holes import Ensemble, sensing_graph
 
-__all__ = ["HolesSettings"]
-
 _MOST_EMULATED = 2048
 _MOST_VALUES = 1 << 25
 _MOST_EDGES = 10_000_000

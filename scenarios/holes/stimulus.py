@@ -19,8 +19,6 @@ from subnyq.emulator.waveform import Source, repeating
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.inputs import agc_gain
 
-__all__ = ["Band", "Replay", "carrier_bins", "draw_band", "recorded_window"]
-
 _CHUNK_WINDOWS = 8  # even, so that a shift by half a bin keeps its phase from chunk to chunk
 
 

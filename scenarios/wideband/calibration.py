@@ -19,8 +19,6 @@ from subnyq.emulator.waveform import Source, as_rails, repeating
 from subnyq.errors import CheckError
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
-__all__ = ["IDLE", "TONES", "Calibration", "estimate", "records"]
-
 IDLE, TONES = "idle", "tones"
 
 _PERIOD = 1024  # chips after which the tones repeat

@@ -2,20 +2,6 @@
 
 from subnyq.errors import InputError
 
-__all__ = [
-    "ARCHIVE_MEMBERS",
-    "CHANNELS",
-    "DESCRIPTION_BYTES",
-    "ELEMENTS",
-    "LINE_CHARACTERS",
-    "LOADED_BYTES",
-    "MAGNITUDE",
-    "NESTING",
-    "TEXT_BYTES",
-    "TOML_BYTES",
-    "check_limit",
-]
-
 TEXT_BYTES = 256 << 20
 """Size of a text table."""
 DESCRIPTION_BYTES = 64 << 20

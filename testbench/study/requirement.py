@@ -10,8 +10,6 @@ from subnyq.emulator.quantities import parse_quantity
 from subnyq.errors import InputError
 from subnyq.scenarios.metrics import Interval
 
-__all__ = ["Requirement"]
-
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FORM = re.compile(r"(\w+)\s*(<=|>=|<|>)([^<>=]+)")
 

@@ -3,8 +3,6 @@
 from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.holes.experiments import beyond, verification, zero_measurement
 
-__all__ = ["EXPERIMENTS"]
-
 EXPERIMENTS = (
     Experiment("zmd-degree", "Figure 5.3: ZMD against branch degree", zero_measurement.degree),
     Experiment("zmd-branches", "Figure 5.4: ZMD against measurements", zero_measurement.branches),

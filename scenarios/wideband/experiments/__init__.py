@@ -7,8 +7,6 @@ mean difference over the same problems has the claimed sign.
 from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.wideband.experiments import borders, hardware, noiseless, noisy
 
-__all__ = ["EXPERIMENTS"]
-
 EXPERIMENTS = (
     Experiment("success", "Success against M (Figs. 3.5 and 4.1)", noiseless.success),
     Experiment("iterations", "Rounds of reweighting (Figs. 3.1 and 3.2)", noiseless.iterations),
