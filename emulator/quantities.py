@@ -18,6 +18,10 @@ _UNIT_SPELLINGS = {
 }
 _PREFIXED_UNITS = {"s", "Hz", "V", "m"}
 _LONGEST_TEXT = 100
+# What a value that is copied from a data sheet holds.
+_TYPESET = str.maketrans(
+    "\N{MINUS SIGN}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", "-   "
+)
 
 
 def parse_quantity(name: str, text: str, unit: str = "") -> float:
@@ -26,7 +30,7 @@ def parse_quantity(name: str, text: str, unit: str = "") -> float:
     Raises:
         InputError: `text` is not a finite number, or carries another unit. It names `name`.
     """
-    match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_TEXT else None
+    match = _NUMBER.fullmatch(text.translate(_TYPESET)) if len(text) <= _LONGEST_TEXT else None
     exponent = _suffix_exponent(match[2], unit) if match else None
     if match and exponent is not None:
         value = float(Decimal(match[1]).scaleb(exponent))

@@ -228,8 +228,8 @@ def budget(
     """
     request = _Request(scenario, options)
     metrics = [metric.name for metric in request.setup.scenario.metrics]
-    texts = [require] if isinstance(require, str) else list(require)
-    requirements = tuple(str(Requirement.parse(text, metrics)) for text in texts)
+    texts = [require] if isinstance(require, str | float | int) else list(require)
+    requirements = tuple(str(Requirement.parse(str(text), metrics)) for text in texts)
     if not requirements:
         raise InputError("require must hold a requirement, as in --require 'nmse_db<=-20'")
     axes = _checked_axes(request.setup, vary)

@@ -21,6 +21,7 @@ _KEYS = {
     "plugins": list,
     "core": dict,
 }
+_KINDS = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def read_scenario_file(path: Path) -> ScenarioFile:
     check_version("scenario", path, document.get("version", 1), VERSION)
     for key, value in document.items():
         if key in _KEYS and not isinstance(value, _KEYS[key]):
-            raise InputError(f"{path}: {key} must be a {_KEYS[key].__name__}, not {value!r:.60}")
+            raise InputError(f"{path}: {key} must be {_KINDS[_KEYS[key]]}, not {value!r:.60}")
         if key not in _KEYS and not isinstance(value, dict) and "." not in key:
             raise InputError(f"{path}: {unknown_name('key', key, _KEYS)}")
     if "scenario" not in document:

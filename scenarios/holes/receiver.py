@@ -143,7 +143,7 @@ def detect(
             result = call_with(
                 estimator, joint.tocsr()[usable.ravel()], frames.y[part][usable], **options
             )
-            vacant[part] = np.reshape(result.vacant, (len(part), -1))
+            vacant[part] = np.reshape(result.vacant, (len(part), graph.shape[1]))
             if hasattr(result, "probability"):
                 probability[part] = np.reshape(result.probability, (len(part), -1))
             results.append(result)

@@ -43,7 +43,9 @@ def print_table(table: "Table") -> None:
     for columns in _column_groups(table, console.width):
         shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for column in columns:
-            shown.add_column(Text(table.header[column]), overflow="fold")
+            names = column == 0 and not any(" " in row[0].text for row in table.rows)
+            whole = names and all(len(row[0].text) < console.width / 2 for row in table.rows)
+            shown.add_column(Text(table.header[column]), overflow="fold", no_wrap=whole)
         for row in table.rows:
             shown.add_row(*(Text(row[column].text) for column in columns))
         console.print(shown, "", sep="\n")

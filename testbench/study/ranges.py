@@ -62,6 +62,10 @@ class Axis:
 
 def parse_axes(settings: Settings, vary: Vary) -> list[Axis]:
     """The axes of `vary`, each value checked against its declaration."""
+    if not isinstance(vary, Mapping):
+        raise InputError(
+            f"vary must map paths to values, as in {{'adc.bits': [4, 8]}}, not {vary!r}"
+        )
     if not vary:
         raise InputError("vary must name at least one parameter, as in --vary adc.bits=4,6,8")
     return [parse_axis(path, settings.declaration(path), spec) for path, spec in vary.items()]

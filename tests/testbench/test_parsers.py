@@ -133,3 +133,8 @@ def test_any_damage_to_a_capture_is_refused(capture_file, place, removed, insert
 def test_a_range_over_an_optional_integer_takes_every_integer():
     declared = Declaration(default=None, help="", kind=int | None)
     assert parse_axis("rounds", declared, "1..4").values() == [1, 2, 3, 4]
+
+
+def test_a_value_copied_from_a_data_sheet_is_read():
+    declared = Declaration(default=0, help="", unit="V")
+    assert declared.check("offset", "\N{MINUS SIGN}2\N{NO-BREAK SPACE}mV") == -0.002

@@ -15,6 +15,8 @@ from cli_tools import subnyq as cli
 
 import subnyq
 from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.wideband.settings import WidebandSettings
+from subnyq.testbench.cli import main
 from subnyq.testbench.cli.output import print_table
 from subnyq.testbench.report.tables import interval_cell, rows_table
 
@@ -140,3 +142,10 @@ def test_a_point_at_which_every_trial_failed_is_marked(toy):
     figure = subnyq.sweep("voltmeter", {"link.packet_loss": [0, 1]}, **options).plot()
     assert " first: all failed" in [text.get_text() for text in figure.legends[0].texts]
     assert figure.axes[0].get_xlim()[1] > 1
+
+
+def test_a_narrow_terminal_lists_every_path_in_one_piece(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    assert main(["list", "wideband"]) == 0
+    assert set(WidebandSettings.declarations()) <= set(capsys.readouterr().out.split())

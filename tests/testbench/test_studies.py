@@ -311,3 +311,18 @@ def test_the_most_trials_start_in_little_memory_and_ctrl_c_says_what_is_kept(tmp
 def test_the_time_of_compiling_is_no_cost_of_an_estimator():
     outcomes = [Outcome("mean", "done", seconds=seconds) for seconds in (9.0, 0.01, 0.01)]
     assert Tally(enumerate(outcomes)).row("mean", Case({}, 3), metrics={}).seconds == 0.01
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    with pytest.raises(InputError, match="vary must map paths to values"):
+        sweep(["adc.bits"])
+    with pytest.raises(InputError, match="a requirement must be a metric"):
+        budget({"adc.bits": [4]}, -20)
+
+
+def test_one_verdict_is_not_spread_over_all_sub_channels():
+    verdict = SimpleNamespace(vacant=[True], converged=True, iterations=0, message="")
+    subnyq.register_estimator("holes", "mine")(lambda graph, y: verdict)
+    small = {"graph.subchannels": 40, "graph.model": "ideal"}
+    row = subnyq.run("holes", estimators="mine", set=small, trials=1).row()
+    assert "cannot reshape" in row.messages[0]

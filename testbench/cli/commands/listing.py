@@ -75,7 +75,8 @@ def list_scenarios(
             ),
         ]
     for title, header, rows in tables:
-        print_table(Table(title, header, [list(map(Cell, row)) for row in rows]))
+        keys = int(title == "Nonidealities")  # too many columns to leave room for the meaning
+        print_table(Table(title, header, [list(map(Cell, row)) for row in rows], keys))
 
 
 def _document(scenario: "AnyScenario") -> dict[str, Any]:
