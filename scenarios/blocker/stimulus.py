@@ -7,6 +7,7 @@ of its round with the same phase, so that steps can be subtracted from each othe
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ The probe is the message's own tone made stronger, so that the ADC resolves its 
 """
 
 _MARGIN_CHIPS = 8  # from a switching to a measured period, which the interpolator must not bridge
+_RUN = 64  # grid points of a tone that share one exponential
 
 
 class Schedule:
@@ -73,15 +75,29 @@ def source(settings: BlockerSettings, scene: Scene) -> Source:
     # The receiver triggers the switches, so they keep their place when its clock is off rate.
     pace = 1 + 1e-6 * settings.clock.rate_offset
 
+    step_chips, last = schedule.shape[2] * length, rounds * len(STEPS) - 1
+    within_run = np.exp(2j * np.pi * frequencies[..., None] * np.arange(_RUN) / oversampling)
+
+    def ticks(points: IntArray) -> FloatArray:
+        return points * pace / oversampling - schedule.switch_chip
+
+    def add_tones(signal: Array, start: int, steps: int) -> None:
+        """Add to `signal`, which begins at point `start` and lies in the step after `steps`."""
+        turn, step = divmod(min(steps, last), len(STEPS))
+        skipped = start % _RUN
+        runs = np.arange(start - skipped, start + len(signal), _RUN)
+        into_step = ticks(runs) - steps * step_chips
+        for tone in np.flatnonzero(volts[:, step]):
+            cycles = frequencies[tone, turn] * into_step / pace + scene.phases[tone, turn]
+            heads = volts[tone, step] * np.exp(2j * np.pi * (cycles % 1))
+            signal += np.outer(heads, within_run[tone, turn]).ravel()[skipped:][: len(signal)]
+
     def read(start: int, stop: int) -> Array:
-        ticks = np.arange(start, stop) * pace / oversampling - schedule.switch_chip
-        steps, into_step = np.divmod(ticks, schedule.shape[2] * length)
-        turn, step = np.divmod(np.clip(steps, 0, rounds * len(STEPS) - 1).astype(int), len(STEPS))
-        signal = noise_volts * noise(start, stop)
-        for amplitude, frequency, phase in zip(volts, frequencies, scene.phases, strict=True):
-            on = np.flatnonzero(amplitude[step])
-            cycles = frequency[turn[on]] * into_step[on] / pace + phase[turn[on]]
-            signal[on, 0] += amplitude[step[on]] * np.exp(2j * np.pi * (cycles % 1))
+        signal, times = noise_volts * noise(start, stop), ticks(np.arange(start, stop))
+        first, final = np.maximum(ticks(np.array([start, stop])) // step_chips, 0).astype(int)
+        borders = np.searchsorted(times, np.arange(first, final + 2) * step_chips)
+        for steps, (low, high) in enumerate(pairwise(borders.tolist()), first):
+            add_tones(signal[low:high, 0], start + low, steps)
         return signal
 
     return read
