@@ -111,7 +111,8 @@ class _Loop:
     ) -> None:
         self.bench, self.core, self.front_end, self.clock = bench, core, front_end, clock
         self.design = design = core.design
-        self.ports = {"tx_ready": 1, **ports}
+        self.names, tied = [port.name for port in design.inputs], {"tx_ready": 1, **ports}
+        self.idle = np.array([[tied.get(name, 0)] for name in self.names], np.uint64)
         self.chips = windows * design.window
         fitting = min(
             _BATCH_BRANCH_CHIPS // design.channels, _BATCH_CYCLES // design.cycles_per_chip
@@ -184,16 +185,15 @@ class _Loop:
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
     def _inputs(self, cycles: int) -> Signals:
-        return {
-            port.name: np.full(cycles, self.ports.get(port.name, 0), np.uint64)
-            for port in self.design.inputs
-        }
+        rows = np.empty((len(self.idle), cycles), np.uint64)
+        rows[:] = self.idle
+        return dict(zip(self.names, rows, strict=True))
 
     def _step(self, inputs: Signals, strobe: BoolArray, codes: IntArray) -> Signals:
         """Run the core, feeding it the codes of each strobe from the start of that window."""
         design = self.design
-        windows = np.flatnonzero(strobe) // design.window
-        if np.any(windows[1:] == windows[:-1]):
+        windows = strobe.nonzero()[0] // design.window
+        if (windows[1:] == windows[:-1]).any():
             raise CheckError(f"the core strobes twice in a window of {design.window} chips")
         starts = windows * (design.window * design.cycles_per_chip)
         cycles = (starts[:, None] + np.arange(design.channels)).ravel()
@@ -201,7 +201,8 @@ class _Loop:
         valid[cycles], data[cycles] = 1, codes.ravel() & ((1 << design.adc_bits) - 1)
         outputs = self.core.step({**inputs, "adc_valid": valid, "adc_data": data})
         sent = outputs["tx_data"].compress(outputs["tx_valid"].astype(bool))
-        self.bytes.put(sent.astype(np.uint8).tobytes())
+        if len(sent):
+            self.bytes.put(sent.astype(np.uint8).tobytes())
         return outputs
 
     def _drive(self, first: int, outputs: Signals, chip_cycles: slice) -> Drive:

@@ -141,9 +141,10 @@ class Adc:
         busy = round(settings.conversion_time * TICKS_PER_SECOND)
         waits = np.array(_queue(min(settings.sharing, channels), busy, clock.tick(window)))[turn]
         self._overrun = np.isnan(waits)
-        self._gains *= (1 - settings.droop) ** np.nan_to_num(waits * clock.rate / TICKS_PER_SECOND)
+        if settings.droop:
+            periods = np.nan_to_num(waits * clock.rate / TICKS_PER_SECOND)
+            self._gains *= (1 - settings.droop) ** periods
         self._first_turn = turn == 0
-        self._last_turn = np.flatnonzero(np.append(self._first_turn[1:], True))
         self._last_input = np.zeros((1, channels))
 
     def _draw_errors(self, streams: Streams, converters: int) -> None:
@@ -161,9 +162,10 @@ class Adc:
             volts = volts + held.slopes() * self._aperture.draw(*volts.shape)
         if settings.settling:
             volts = volts + settings.settling * (self._previous_inputs(volts) - volts)
-        volts = volts * self._gains + self._offsets
+        if settings.gain_error or settings.droop or settings.offset:
+            volts = volts * self._gains + self._offsets
         if self._noise:
-            volts += self._noise.draw(*volts.shape)
+            volts = volts + self._noise.draw(*volts.shape)
         codes = self._quantise(volts)
         if settings.stuck_bit >= 0:
             is_sign = settings.stuck_bit == settings.bits - 1
@@ -178,13 +180,14 @@ class Adc:
         history = np.concatenate([self._last_input, volts])
         self._last_input = history[-1:]
         previous = np.roll(volts, 1, axis=1)
-        previous[:, self._first_turn] = history[:-1, self._last_turn]
+        last_turn = np.append(self._first_turn[1:], True)
+        previous[:, self._first_turn] = history[:-1, last_turn]
         return previous
 
     def _quantise(self, volts: FloatArray) -> IntArray:
         settings = self._settings
         half_range = 2 ** (settings.bits - 1)
-        u = np.clip(volts / settings.full_scale, -1, 1)
+        u = (volts / settings.full_scale).clip(-1, 1)
         steps = u * half_range
         if settings.inl:
             steps += settings.inl * 1.5 * math.sqrt(3) * u * (1 - u * u)
@@ -194,7 +197,7 @@ class Adc:
             lower = self._transitions[self._converter, codes % period]
             upper = 1 + self._transitions[self._converter, (codes + 1) % period]
             codes += (above >= upper).astype(np.int64) - (above < lower)
-        return np.asarray(np.clip(codes, -half_range, half_range - 1))
+        return np.asarray(np.minimum(np.maximum(codes, -half_range), half_range - 1))
 
 
 @lru_cache(maxsize=256)

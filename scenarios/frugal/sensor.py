@@ -1,6 +1,7 @@
 """One sensor: its core, its filter, and the analog path from the AGC to the ADC codes."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -119,6 +120,7 @@ def front_end(settings: FrugalSettings, bench: Bench, x: Array) -> FrontEnd:
     return convert
 
 
+@lru_cache(maxsize=8)
 def _ideal(block: Block) -> bool:
     return all(
         getattr(block, name, declared.default) == declared.off
