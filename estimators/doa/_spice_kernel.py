@@ -73,11 +73,16 @@ def _gains(
     rows, cells = basis.shape
     n, lags = len(F), rows // 2
     moments = np.empty(rows)
-    for row in range(rows):
-        total = 0.0
+    for first in range(0, lags, 2):  # four sums at once, as each waits for its last addition
+        second = min(first + 1, lags - 1)
+        cosine = sine = next_cosine = next_sine = 0.0
         for k in range(cells):
-            total += basis[row, k] * p[k]
-        moments[row] = total
+            cosine += basis[first, k] * p[k]
+            sine += basis[lags + first, k] * p[k]
+            next_cosine += basis[second, k] * p[k]
+            next_sine += basis[lags + second, k] * p[k]
+        moments[first], moments[lags + first] = cosine, sine
+        moments[second], moments[lags + second] = next_cosine, next_sine
     Rx, Ry, x, y = np.empty((n, n)), np.empty((n, n)), np.empty(F.shape), np.empty(F.shape)
     for i in range(n):
         for j in range(i + 1):
