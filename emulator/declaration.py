@@ -61,6 +61,15 @@ class Declaration:
         return self.kind in (int, int | None)
 
     @property
+    def needs(self) -> dict[str, Any]:
+        """The part of `given` without which it has no effect: all but what only sizes an LSB."""
+        return {
+            path: value
+            for path, value in self.given.items()
+            if path != "adc.full_scale" and not (path == "adc.bits" and value > 1)
+        }
+
+    @property
     def choices(self) -> tuple[Any, ...]:
         """The allowed words, or () if it is not a choice."""
         return get_args(self.kind) if get_origin(self.kind) is Literal else ()

@@ -53,6 +53,8 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         metrics: The first is the one that plots and rankings lead with.
         presets: Sets of values by name, among them ``paper`` and ``realistic``.
         small: Values for a short record, for checks on slow simulators.
+        recording_parameters: The ``signal.*`` paths that a receiver does not know and that still
+            count with a recording.
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
         dump_obstacle: Why bytes logged from a real core cannot be estimated from; empty if the
@@ -67,6 +69,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     metrics: ClassVar[tuple[Metric, ...]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     small: ClassVar[Mapping[str, Any]] = {}
+    recording_parameters: ClassVar[frozenset[str]] = frozenset()
     estimator_parameter: ClassVar[str | None] = None
     dump_obstacle: ClassVar[str] = ""
 

@@ -12,6 +12,7 @@ from typing import Any, Unpack, cast
 from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
+from subnyq.testbench.advice import warn_if_idle
 from subnyq.testbench.progress import watching
 from subnyq.testbench.scenario_file import flatten
 from subnyq.testbench.setup import PathLike, Setup, SetupOptions, prepare, value_text
@@ -268,17 +269,10 @@ def _checked_axes(setup: Setup, vary: Vary) -> list[Axis]:
     axes = parse_axes(setup.scenario.settings, vary)
     if (path := setup.scenario.estimator_parameter) in vary:
         raise InputError(f"{path} cannot be varied; repeat --estimator instead")
-    chosen, values = {*setup.values, *setup.preset_values}, setup.settings(check=False).values()
-    for axis in axes:
-        if lacking := [
-            f"{path}={value_text(value)}"
-            for path, value in axis.declaration.given.items()
-            if values.get(path, value) != value and path not in chosen and path not in vary
-        ]:
-            _warn(
-                f"the effect of {axis.path} depends on values that are at their defaults here; "
-                f"`sensitivity` uses --set {' --set '.join(lacking)}"
-            )
+    chosen, recorded = {*setup.values, *setup.preset_values, *vary}, setup.recording is not None
+    warn_if_idle(
+        setup.scenario, setup.settings(check=False), vary, chosen=chosen, recorded=recorded
+    )
     return axes
 
 

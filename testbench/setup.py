@@ -16,6 +16,7 @@ from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.scenarios.scenario import AnyScenario
 from subnyq.testbench import files, plugins
+from subnyq.testbench.advice import warn_if_idle
 from subnyq.testbench.cores import DEVICE, OwnHardware
 from subnyq.testbench.scenario_file import ScenarioFile, flatten, read_scenario_file
 
@@ -213,6 +214,10 @@ def prepare(
             *(recording.sources if recording else ()),
         ),
     )
+    given = {**setup.preset_values, **setup.values}
+    active = [p for p, v in setup.values.items() if v != chosen.settings.declaration(p).default]
+    settings = chosen.settings.with_values(given, check=False)
+    warn_if_idle(chosen, settings, active, chosen=given, recorded=recording is not None)
     names = options.get("estimators") or file.estimators
     if not names and chosen.estimator_parameter:
         names = setup.values.get(chosen.estimator_parameter, ())

@@ -123,7 +123,9 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _text(text: str) -> str:
-    return " ".join(text.split()).replace("|", r"\|").replace("*", r"\*")
+    pieces = " ".join(text.split()).replace("|", r"\|").split("`")
+    pieces[::2] = [piece.replace("*", r"\*") for piece in pieces[::2]]  # not inside code
+    return "`".join(pieces)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

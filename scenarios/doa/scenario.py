@@ -32,6 +32,7 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     settings = DoaSettings()
     estimators = dict(doa.ESTIMATORS)
     default_estimators = ("spice_plus", "spice_ml", "music")
+    recording_parameters = frozenset({"signal.angles", "signal.start"})
     metrics = scoring.METRICS
     presets = {
         "paper": experiments.PAPER,

@@ -40,6 +40,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
     settings = HolesSettings()
     estimators: ClassVar[dict[str, Estimator]] = dict(holes.ESTIMATORS)
     default_estimators = ("zmd", "nbvb", "ep")
+    recording_parameters = frozenset({"signal.snr_db"})
     metrics = scoring.METRICS
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {

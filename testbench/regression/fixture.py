@@ -140,7 +140,7 @@ class RegressionBench:
         if isinstance(corner, str):
             setup = prepare(scenario)
             declared = setup.scenario.settings.declarations()
-            free = [p for p, d in declared.items() if d.is_nonideality and not d.known]
+            free = [p for p, d in declared.items() if d.is_nonideality and not (d.known or d.needs)]
             corner = {path: corner for path in free if path not in setup.values}
         return {
             "core": given.get("core") or self.core,

@@ -123,6 +123,24 @@ def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, message):
     assert np.array_equal(np.fromfile("good.cf32", np.complex64), good)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "note"),
+    [
+        (
+            "doa --set comparator.offset=0.1",
+            "may have no effect with the defaults; try --set adc.bits=1",
+        ),
+        ("doa --set comparator.offset=0.1 --set adc.bits=1 --set adc.inl=0.1", None),
+        ("wideband --input a.cf32 --set signal.snr_db=3", "has no effect on a recording"),
+    ],
+)
+def test_a_parameter_that_would_do_nothing_gets_a_note(arguments, note):
+    tone_burst().astype(np.complex64).tofile("a.cf32")
+    done = cli("capture", *arguments.split(), "--out", "c")
+    assert done.status == 0
+    assert note in done.err if note else "no effect" not in done.err
+
+
 def test_one_signal_gives_one_estimate_in_every_format():
     x = tone_burst()
     rails = x.view(float)

@@ -246,11 +246,12 @@ def test_a_metric_without_scores_is_named(monkeypatch):
 
 def test_a_varied_parameter_that_misleads_is_pointed_out():
     flags = ["--vary", "link.burst_length=2,4", "--vary", "adc.inl=0,8", "--set", "adc.inl=1"]
+    flags += ["--vary", "adc.conversion_time=0,0.6ns"]
     notes = cli("sweep", "voltmeter", *flags, "--trials", 2, "--workers", 1).err
     assert "every value of link.burst_length gives exactly the same results" in notes
     assert "every value of adc.inl" not in notes
     assert "adc.inl is varied, so the value that was set for it is not used" in notes
-    assert "`sensitivity` uses --set adc.bits=10" in notes
+    assert "adc.conversion_time may have no effect with the defaults; try --set adc.sh" in notes
 
 
 def test_the_parameter_that_names_the_estimator_cannot_be_varied():
