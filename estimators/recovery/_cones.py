@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsv
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from subnyq._numeric import FloatArray, IntArray, fast_kernel
 
@@ -63,8 +63,7 @@ def _direction(
     """The change of the multipliers, the scaled change of x, and how far along them one can go."""
 
     def solve(target: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-        halfway = dtrsv(factor, residual - target @ scaled, lower=1)
-        change = dtrsv(factor, halfway, lower=1, trans=1)
+        change = dpotrs(factor, residual - target @ scaled, lower=1)[0]
         dual = scaled @ -change
         primal = target - dual
         return change, primal, dual, min(_reach(point, primal, starts), _reach(point, dual, starts))
