@@ -17,7 +17,7 @@ from subnyq.hdl.export import record_inputs
 from subnyq.testbench.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
-# Enough frames for about half a second each; the core alone replays the inputs of the shortest record.
+# Enough frames for about half a second each. The core alone replays the shortest record.
 FRAMES = {"model": 1024, "verilator": 1024, "icarus": 16, "ghdl": 32}
 SHORTEST = 8
 REPLAYS = {"model": 4000, "verilator": 500, "icarus": 2, "ghdl": 4}
