@@ -9,8 +9,6 @@ from typing import Any
 from subnyq.errors import InputError, unknown_name
 from subnyq.testbench.files import check_version, read_toml
 
-__all__ = ["ScenarioFile", "flatten", "read_scenario_file", "scenario_file_text"]
-
 VERSION = 1
 _KEYS = {
     "version": int,

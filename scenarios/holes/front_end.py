@@ -22,8 +22,6 @@ from subnyq.emulator.waveform import Source
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, carrier_bins
 
-__all__ = ["Envelope", "Waveforms", "emulated_front_end", "frame_powers", "ideal_front_end"]
-
 _LEVELLING_POINTS = 16
 _WEAKEST_ENVELOPE = 1e-4
 

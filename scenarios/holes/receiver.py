@@ -19,8 +19,6 @@ from subnyq.scenarios.holes.front_end import frame_powers
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.scenario import Estimator, call_with
 
-__all__ = ["IDLE", "Frames", "HoleMap", "core_design", "decode", "detect"]
-
 IDLE = "idle"
 _LONGEST_PACKET = 50
 _JOINT_BLOCKS = 1 << 16  # decisions of a recording are solved together up to this size
