@@ -5,12 +5,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from _measure import print_table
 
 import subnyq
-from subnyq.testbench.setup import prepare
-from subnyq.testbench.trial import Point, Trial
+from subnyq.testbench.trial import Trial
 
 BITS = (4, 6, 8, 10)
 TRIALS = 30
@@ -26,39 +26,36 @@ print(max(resource.getrusage(who).ru_maxrss for who in (0, -1)) / 1024)
 """
 
 
-def bare_loop() -> None:
-    """The same trials with no runner, store or statistics."""
-    setup = prepare("wideband")
-    for bits in BITS:
-        point = Point(setup, {"adc.bits": bits})
-        for trial in range(TRIALS):
-            Trial(point, trial).run(setup.estimators)
-
-
-def stored_sweep(workers: int) -> None:
+def stored_sweep(workers: int) -> float:
+    """Wall seconds of the whole call."""
     with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
         subnyq.sweep("wideband", {"adc.bits": BITS}, trials=TRIALS, workers=workers, out=out)
+        return time.perf_counter() - start
+
+
+def overhead() -> float:
+    """Time outside the trials over time inside, in one run, since two runs differ by more."""
+    inside, run = [], Trial.run
+
+    def timed(*arguments: object) -> object:
+        start = time.perf_counter()
+        outcomes = run(*arguments)
+        inside.append(time.perf_counter() - start)
+        return outcomes
+
+    with mock.patch.object(Trial, "run", timed):
+        return stored_sweep(1) / sum(inside) - 1
 
 
 def main() -> None:
     subnyq.run("wideband", trials=2)
-    jobs = {
-        "bare loop": bare_loop,
-        "sweep, 1 worker": lambda: stored_sweep(1),
-        "sweep, 2 workers": lambda: stored_sweep(2),
-    }
-    seconds = dict.fromkeys(jobs, float("inf"))
-    for _ in range(2):
-        for name, job in jobs.items():
-            start = time.perf_counter()
-            job()
-            seconds[name] = min(seconds[name], time.perf_counter() - start)
-    bare, one, two = seconds.values()
-    notes = ["", f"overhead {one / bare - 1:.1%}", f"{one / two:.2f} times 1 worker"]
+    pairs = [(stored_sweep(1), stored_sweep(2)) for _ in range(3)]
+    one, two = map(min, zip(*pairs, strict=True))
     print_table(
         f"Default wideband sweep, {len(BITS)} points x {TRIALS} trials x 3 estimators",
-        ["run", "wall seconds", "ratio"],
-        [[*item, note] for item, note in zip(seconds.items(), notes, strict=True)],
+        ["1 worker, s", "2 workers, s", "ratio", "runner and store, %"],
+        [[one, two, one / two, 100 * overhead()]],
     )
     peaks = [
         [

@@ -15,7 +15,7 @@ from subnyq.emulator.declaration import LEVELS, Declaration
 from subnyq.emulator.parameters import Block, Settings
 from subnyq.emulator.quantities import format_quantity
 from subnyq.scenarios.registry import get_scenario, scenario_names
-from subnyq.testbench.converter import ConverterSettings
+from subnyq.testbench.converter.emulated import ConverterSettings
 
 _SHARED: dict[str, type[Block]] = {
     "clock": ClockSettings,

@@ -1,6 +1,5 @@
 """Measure a converter from its record of one tone: SINAD, SNR, THD, SFDR, ENOB, INL and DNL."""
 
-from subnyq.testbench.converter._emulated import ConverterSettings, measure_emulated
 from subnyq.testbench.converter._linearity import Linearity
 from subnyq.testbench.converter._measure import (
     MAX_SAMPLES,
@@ -14,11 +13,9 @@ from subnyq.testbench.converter._plot import plot_converter
 __all__ = [
     "MAX_SAMPLES",
     "ConverterMeasurement",
-    "ConverterSettings",
     "Harmonic",
     "Linearity",
     "measure_converter",
-    "measure_emulated",
     "measure_recording",
     "plot_converter",
 ]

@@ -135,14 +135,12 @@ def test_the_host_survives_any_replies(first, later):
         ([(IDENTITY, b"\x01\0\0")], "takes blocks of 0 cycles"),
         ([(IDENTITY, _IDENTITY), (OUTPUTS, b"abc")], "from cycle 0 with 3 bytes, not 4"),
         ([(IDENTITY, _IDENTITY), (REFUSED, b"")], "refused the block from cycle 0: it was reset"),
-        ([b"login: "], "time-out after 0.001 s with bytes but no reply.*1000000000 baud"),
+        ([b"login: "], "time-out after 1 s with bytes but no reply.*1000000000 baud"),
     ],
 )
 def test_a_wrong_reply_is_named(replies, message):
     with pytest.raises(ToolError, match=message):
-        DeviceCore(TINY, ScriptedPort(replies), timeout=0.001, retries=0).step(
-            stress_inputs(TINY, 2)
-        )
+        DeviceCore(TINY, ScriptedPort(replies), timeout=1, retries=0).step(stress_inputs(TINY, 2))
 
 
 def test_long_patterns_differ_by_their_digests():

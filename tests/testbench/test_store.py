@@ -76,7 +76,8 @@ def is_running(pid):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_a_broken_sweep_resumes(toy, tmp_path, blow):
     sweep = Sweep(toy, tmp_path, pause=0.06)
-    process = sweep.start()
+    # A test run that was started in the background passes on an ignored SIGINT.
+    process = sweep.start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_for(lambda: sweep.stored() > 1)
     # Ctrl-C reaches the whole group; kill -9 reaches the parent alone.
     (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)

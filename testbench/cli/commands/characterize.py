@@ -55,8 +55,10 @@ def characterize(
         if reading or channel is not None:
             flag = next(iter(reading), "channel")
             raise InputError(f"--{flag} describes a recording, so it needs FILE")
-        settings = converter.ConverterSettings().with_values(assignments("--set", set))
-        measurement = converter.measure_emulated(settings, seed=check_integer("seed", seed or 0))
+        from subnyq.testbench.converter.emulated import ConverterSettings, measure_emulated
+
+        settings = ConverterSettings().with_values(assignments("--set", set))
+        measurement = measure_emulated(settings, seed=check_integer("seed", seed or 0))
         title = f"Emulated {settings.adc.bits}-bit converter"
     else:
         if set or seed is not None:

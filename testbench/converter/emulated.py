@@ -21,6 +21,8 @@ from subnyq.emulator.waveform import Tape
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.converter._measure import MAX_SAMPLES, ConverterMeasurement, measure_converter
 
+__all__ = ["ConverterSettings", "measure_emulated"]
+
 _DEFAULT_CYCLES = (3 - math.sqrt(5)) / 8  # a sample; far from any ratio of small numbers
 _SHORTEST = 1 << 15
 _SAMPLES_A_CODE = 64
