@@ -124,6 +124,8 @@ def _brief(value: Any) -> str:
         return ", ".join(f"{key} {_brief(item)}" for key, item in value.items())
     if not isinstance(value, list | tuple):
         return f"{value:.7g}" if isinstance(value, float) else str(value)
+    if value and isinstance(value[0], list) and len(value[0]) > _LONGEST_LIST:
+        return f"{len(value)} x {len(value[0])} values; see --json"
     if value and isinstance(value[0], Mapping):
         more = [f"and {len(value) - _MOST_LINES} more; see --json"] * (len(value) > _MOST_LINES)
         return "".join(f"\n    {line}" for line in [*map(_brief, value[:_MOST_LINES]), *more])
