@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from subnyq._numeric import FloatArray
 from subnyq.emulator.streams import Streams
-from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.metrics import Interval, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Claim", "Effort", "Experiment"]
+__all__ = ["Claim", "Effort", "Experiment", "exceeds", "ranking", "stays_under"]
 
 
 @dataclass(frozen=True)
@@ -20,16 +21,43 @@ class Claim:
     Attributes:
         statement: The claim in our words, with the publication's figure.
         quantity: What we measured, with its unit.
-        reproduces: Computed from the measurement, never fixed in advance.
+        reproduces: Computed from the measurement, never fixed in advance. None if the trials
+            leave it undecided.
         remark: Why it does not reproduce, or what had to be assumed.
+        published: False for a statement of our own.
     """
 
     statement: str
     quantity: str
     measured: Interval
     trials: int
-    reproduces: bool
+    reproduces: bool | None
     remark: str = ""
+    published: bool = True
+
+    @property
+    def verdict(self) -> str:
+        """``yes``, ``no`` or ``undecided``."""
+        return "undecided" if self.reproduces is None else "yes" if self.reproduces else "no"
+
+
+def exceeds(measured: Interval, bound: float = 0.0) -> bool | None:
+    """Whether the interval lies above `bound`; None if it lies on neither side."""
+    return True if measured.low > bound else False if measured.high < bound else None
+
+
+def stays_under(measured: Interval, bound: float) -> bool | None:
+    """Whether the interval lies below `bound`; None if it lies on neither side."""
+    above = exceeds(measured, bound)
+    return None if above is None else not above
+
+
+def ranking(
+    statement: str, quantity: str, lead: FloatArray, remark: str = "", *, published: bool = True
+) -> Claim:
+    """The claim that one method beats another, by `lead` in each independent trial."""
+    measured = summarise("mean", lead)
+    return Claim(statement, quantity, measured, len(lead), exceeds(measured), remark, published)
 
 
 @dataclass(frozen=True)

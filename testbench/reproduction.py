@@ -1,6 +1,7 @@
 """Runs the publications' experiments, and reports their claims beside our figures."""
 
 from collections.abc import Sequence
+from concurrent.futures import as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from subnyq.testbench.progress import watching
 from subnyq.testbench.report.page import Section, write_page
 from subnyq.testbench.report.style import drawing
 from subnyq.testbench.report.tables import Cell, Table, interval_cell, value_cell
-from subnyq.testbench.study.workers import single_threaded
+from subnyq.testbench.study.workers import available_cores, local_processes, single_threaded
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Finding:
         """The claims and their verdicts."""
         rows = [
             [
-                Cell(claim.statement),
+                Cell(claim.statement if claim.published else f"Ours: {claim.statement}"),
                 Cell(claim.quantity),
                 interval_cell(claim.measured),
                 value_cell(claim.trials),
-                Cell("yes" if claim.reproduces else "no"),
+                Cell(claim.verdict),
                 Cell(claim.remark),
             ]
             for claim in self.claims
@@ -43,24 +44,36 @@ class Finding:
         return Table(f"{self.scenario}: {self.experiment.title}", header, rows)
 
 
-def reproduce(scenario: str | None, effort: Effort, only: Sequence[str] = ()) -> list[Finding]:
+def reproduce(
+    scenario: str | None, effort: Effort, only: Sequence[str] = (), workers: int | None = None
+) -> list[Finding]:
     """Run the experiments of `scenario`, or of all scenarios; with `only`, just those named."""
     check_integer("seed", effort.seed)
     if effort.fixed_trials is not None:
         check_integer("trials", effort.fixed_trials, 2)
+    workers = available_cores() if workers is None else check_integer("workers", workers, 1, 1024)
     names = [scenario] if scenario else scenario_names()
     chosen = [(name, each) for name in names for each in get_scenario(name).experiments()]
     for wanted in only:
         check_choice("experiment", wanted, [experiment.name for _, experiment in chosen])
     chosen = [(name, each) for name, each in chosen if not only or each.name in only]
-    findings = []
-    with watching() as watcher, single_threaded():
-        for done, (name, experiment) in enumerate(chosen):
-            watcher(f"{name}: {experiment.name}")(done, len(chosen))
-            with drawing() as figure:
-                claims = experiment.run(effort, figure)
-            findings.append(Finding(name, experiment, effort, claims, figure))
-    return findings
+    with watching() as watcher, local_processes(max(min(workers, len(chosen)), 1)) as pool:
+        progress = watcher("experiments")
+        runs = [pool.submit(_run, name, each.name, effort) for name, each in chosen]
+        progress(0, len(runs))
+        for done, run in enumerate(as_completed(runs), 1):
+            run.result()
+            progress(done, len(runs))
+    return [
+        Finding(name, experiment, effort, *run.result())
+        for (name, experiment), run in zip(chosen, runs, strict=True)
+    ]
+
+
+def _run(scenario: str, name: str, effort: Effort) -> tuple[list[Claim], Figure]:
+    (experiment,) = (each for each in get_scenario(scenario).experiments() if each.name == name)
+    with single_threaded(), drawing() as figure:
+        return experiment.run(effort, figure), figure
 
 
 def write_findings(folder: Path, findings: Sequence[Finding]) -> Path:

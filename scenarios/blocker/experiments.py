@@ -14,7 +14,7 @@ from subnyq.estimators import sequences
 from subnyq.estimators.sequences import Bands, Design
 from subnyq.scenarios.blocker.pattern import held_db
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE
-from subnyq.scenarios.claims import Claim, Effort, Experiment
+from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds
 from subnyq.scenarios.metrics import Interval, Share, summarise
 from subnyq.scenarios.plotting import plot_intervals
 
@@ -88,7 +88,7 @@ def beta(effort: Effort, figure: "Figure") -> list[Claim]:
             "share below",
             below,
             len(ratios),
-            below.value >= 0.99,
+            exceeds(below, 0.99),
             "The paper does not say how it draws them; these are Gram matrices of random unit "
             "vectors. At the relaxation's own optimum beta is infinite.",
         ),
@@ -248,23 +248,24 @@ def optimality(effort: Effort, figure: "Figure") -> list[Claim]:
             "share of layouts matched with 1024 draws",
             power,
             len(layouts),
-            power.value >= 0.95,
+            exceeds(power, 0.95),
         ),
         Claim(
             "Figure 6: Algorithm 1 approximates the optimum of rejection well.",
             f"median ratio with {sizes[-1]} draws",
             summarise("median", rejection),
             len(layouts),
-            bool(np.median(rejection) >= 0.8),
+            exceeds(summarise("median", rejection), 0.8),
             f"'Well' is taken as 0.8. It matches the optimum on {_matched(rejection).value:.0%} of "
             f"layouts, and that of flatness on {_matched(flatness).value:.0%}.",
         ),
         Claim(
-            "Beyond the paper: tabu matches the exhaustive optimum of rejection.",
+            "tabu matches the exhaustive optimum of rejection.",
             "share of layouts matched",
             searched,
             len(layouts),
-            searched.value >= 0.95,
+            exceeds(searched, 0.95),
+            published=False,
         ),
     ]
 
@@ -312,7 +313,7 @@ def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
             quantity,
             binary,
             trials,
-            binary.value > 0,
+            exceeds(binary),
             f"It reaches {np.median(last['sdr']):.1f} dB. With 1 bin it found an exact null in "
             f"{nulls} of {trials} layouts; any such null makes the paper's mean infinite.",
         ),
@@ -321,7 +322,7 @@ def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
             quantity,
             rounded,
             trials,
-            rounded.value > 0,
+            exceeds(rounded),
             "A null message bin counts as -300 dB.",
         ),
         Claim(
@@ -329,16 +330,17 @@ def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
             f"{quantity}, over unimodular LPNN",
             unimodular,
             trials,
-            unimodular.value > -3,
+            exceeds(unimodular, -3),
             f"Unimodular SHAPE reaches {np.median(last['shape, unimodular']):.0f} dB, where 300 is "
             "an exact null. Both depend on bounds and weights that the paper does not give.",
         ),
         Claim(
-            "Beyond the paper: 20000 steps of tabu beat Algorithm 1.",
+            "20000 steps of tabu beat Algorithm 1.",
             quantity,
             searched,
             trials,
-            searched.value > 0,
+            exceeds(searched),
+            published=False,
         ),
     ]
 

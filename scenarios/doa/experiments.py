@@ -9,7 +9,7 @@ from subnyq.emulator.bench import Bench
 from subnyq.emulator.capture import Capture
 from subnyq.emulator.streams import Streams
 from subnyq.estimators import doa
-from subnyq.scenarios.claims import Claim, Effort, Experiment
+from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds, stays_under
 from subnyq.scenarios.doa import hardware, receiver, scoring
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Waves, synthetic_scene
@@ -106,7 +106,7 @@ def _threshold_claims(found: dict[str, FloatArray], trials: int) -> list[Claim]:
             "difference of the SNRs at which 10% of trials are outliers (dB)",
             gain,
             trials,
-            gain.value >= 8,
+            exceeds(gain, 8),
             "The paper defines no threshold. 8 dB would count as agreement.",
         )
 
@@ -125,7 +125,7 @@ def _accuracy_claims(found: dict[str, FloatArray], bounds: FloatArray, trials: i
             lambda k: float(np.linalg.norm(small[k]) / np.linalg.norm(large[k])), trials
         )
         remark = "Both run to convergence; the paper states no iteration count."
-        return Claim(statement, quantity, measured, trials, measured.value < 1, remark)
+        return Claim(statement, quantity, measured, trials, stays_under(measured, 1), remark)
 
     plain, plus = found["spice"], found["spice_plus"]
     failures = summarise("rate", found["music"][1, 1, twenty])
@@ -136,14 +136,14 @@ def _accuracy_claims(found: dict[str, FloatArray], bounds: FloatArray, trials: i
             "share of outliers at 20 dB",
             failures,
             trials,
-            failures.value > 0.5,
+            exceeds(failures, 0.5),
         ),
         Claim(
             "The periodogram stays biased at high SNR.",
             "RMSE at 20 dB, uncorrelated (degrees)",
             bias,
             trials,
-            bool(bias.value > 10 * bounds[0, twenty]),
+            exceeds(bias, 10 * bounds[0, twenty]),
         ),
         ratio(
             "For uncorrelated sources SPICE+ is more accurate than SPICE.",
@@ -216,7 +216,7 @@ def _tracking_claims(
             "The periodogram loses the source at the smaller angle.",
             balance,
             periodogram,
-            periodogram.value < 0.25,
+            stays_under(periodogram, 0.25),
             spacing,
         ),
         ("SPICE with 5 iterations follows both sources.", balance, plain, is_even(plain), pairs),

@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators import frugal
-from subnyq.scenarios.claims import Claim, Effort, Experiment
+from subnyq.scenarios.claims import Claim, Effort, Experiment, ranking
 from subnyq.scenarios.frugal.sensor import pn_filters, serial_numbers
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import synthetic_scene
@@ -102,10 +102,7 @@ def measure(
 
 def _lower(statement: str, quantity: str, low: FloatArray, high: FloatArray) -> Claim:
     """The claim that errors `low` lie under `high`. Points share trials, so they are pooled."""
-    gaps = np.atleast_2d(high - low).mean(axis=0)
-    gap = summarise("mean", gaps)
-    remark = "" if gap.low > 0 or gap.high < 0 else "The interval includes 0: take more trials."
-    return Claim(statement, quantity, gap, len(gaps), gap.value > 0, remark)
+    return ranking(statement, quantity, np.atleast_2d(high - low).mean(axis=0))
 
 
 def _beats(curves: Curves, where: str, better: str, worse: str, at: Any = slice(None)) -> Claim:
@@ -163,11 +160,11 @@ def _curves_over_table(figure: "Figure") -> "tuple[Axes, Axes]":
     return curves, table
 
 
-def ranking(effort: Effort, figure: "Figure") -> list[Claim]:
+def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
     """Fig. 3 and Tables I and II: real MA(9), K = 34, 100 sensors."""
     ones = (20, 30, 40, 50)
     points = [{"threshold.share": count / 100} for count in ones]
-    curves = measure(effort, effort.trials(quick=3, full=36), points)
+    curves = measure(effort, effort.trials(quick=3, full=100), points)
     plot, table = _curves_over_table(figure)
     curves.plot(plot, ones, "Sensors above the threshold, of 100")
     where = "Fig. 3, 20 to 40 ones"
@@ -196,14 +193,15 @@ def model_order(effort: Effort, figure: "Figure") -> list[Claim]:
 
 
 def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
-    """Fig. 4: K = 30 and 80 sensors, for two of its four model orders."""
+    """Fig. 4: K = 30 and 80 sensors, for four model orders, or two in quick mode."""
     percents, claims, at_best = (10, 30, 50), [], []
-    figure.set_size_inches(10, 4.2)
-    for axes, order in zip(figure.subplots(1, 2, sharey=True), (3, 9), strict=True):
+    orders = (3, 6, 9, 12) if effort.full else (3, 12)
+    figure.set_size_inches(11, 4.2)
+    for axes, order in zip(figure.subplots(1, len(orders), sharey=True), orders, strict=True):
         shared = {"signal.order": order, "fusion.order": order}
         shared |= {"network.sensors": 80, "network.filter_length": 30}
         points = [{**shared, "threshold.share": percent / 100} for percent in percents]
-        curves = measure(effort, effort.trials(quick=2, full=24), points, METHODS[2:])
+        curves = measure(effort, effort.trials(quick=2, full=50), points, METHODS[2:])
         curves.plot(axes, percents, "Sensors above the threshold (%)")
         axes.set_title(f"MA({order})")
         errors = (curves.errors["sdr"] + curves.errors["spca"]) / 2
@@ -218,7 +216,8 @@ def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
             )
         )
     statement = "Fig. 4: the least error grows with the model order."
-    return [*claims, _lower(statement, "NMSE at 30% ones, MA(9) less MA(3)", *at_best)]
+    quantity = "NMSE at 30% ones, MA(12) less MA(3)"
+    return [*claims, _lower(statement, quantity, at_best[0], at_best[-1])]
 
 
 def sensors(effort: Effort, figure: "Figure") -> list[Claim]:
@@ -226,7 +225,7 @@ def sensors(effort: Effort, figure: "Figure") -> list[Claim]:
     counts = (100, 170, 300) if effort.full else (100, 150)
     shared = {"signal.order": 12, "fusion.order": 12, "network.filter_length": 30}
     points = [{**shared, "network.sensors": M, "threshold.share": 50 / M} for M in counts]
-    curves = measure(effort, effort.trials(quick=2, full=16), points)
+    curves = measure(effort, effort.trials(quick=2, full=50), points)
     curves.plot(figure.subplots(), counts, "Sensors, of which 50 are above the threshold")
     claims = [
         _lower(
@@ -247,7 +246,7 @@ def filter_length(effort: Effort, figure: "Figure") -> list[Claim]:
     points = [
         {**shared, "network.filter_length": K, "fusion.order": min(6, K - 1)} for K in lengths
     ]
-    curves = measure(effort, effort.trials(quick=3, full=36), points)
+    curves = measure(effort, effort.trials(quick=3, full=80), points)
     curves.plot(figure.subplots(), lengths, "Filter length K")
     return [
         _beats(curves, "Fig. 6, K = 7", "lp_ma", "spca", 1),
@@ -262,7 +261,7 @@ def filter_length(effort: Effort, figure: "Figure") -> list[Claim]:
 
 
 EXPERIMENTS = (
-    Experiment("ranking", "Fig. 3, Tables I and II: the methods compared", ranking),
+    Experiment("ranking", "Fig. 3, Tables I and II: the methods compared", comparison),
     Experiment("threshold", "Fig. 4: error against the threshold", threshold),
     Experiment("sensors", "Fig. 5: error against the number of sensors", sensors),
     Experiment("filter_length", "Fig. 6: error against the filter length", filter_length),

@@ -11,7 +11,7 @@ from subnyq.emulator.bench import Bench
 from subnyq.emulator.capture import Capture
 from subnyq.estimators import hopping
 from subnyq.estimators.hopping import SlrEstimate, Tone
-from subnyq.scenarios.claims import Claim, Effort, Experiment
+from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds, ranking
 from subnyq.scenarios.hopping.patterns import draw_tones
 from subnyq.scenarios.hopping.receiver import Received
 from subnyq.scenarios.hopping.scoring import is_acquired
@@ -133,15 +133,12 @@ def _misses(
 
 
 def _advantage(statement: str, misses: dict[str, FloatArray], better: str, worse: str) -> Claim:
-    # A trial has the same noise at every SNR, so the trial is the independent unit.
-    lead = summarise("mean", (misses[worse] - misses[better]).mean(axis=0))
     at_ten = {name: misses[name][_SNRS_DB.index(10)].mean() for name in (better, worse)}
-    return Claim(
+    return ranking(
         statement,
         f"missed acquisition of {worse} less that of {better}, mean over 0 to 15 dB",
-        lead,
-        misses[better].shape[1],
-        lead.low > 0,
+        # A trial has the same noise at every SNR, so the trial is the independent unit.
+        (misses[worse] - misses[better]).mean(axis=0),
         "At 10 dB: " + ", ".join(f"{name} {rate:.3f}" for name, rate in at_ten.items()) + ".",
     )
 
@@ -208,7 +205,7 @@ def _patterns(
         )
         quantity = "share of each sample's strongest cells of x that are on a true tone, at 10 dB"
         claims.append(
-            Claim(statement, quantity, right, trials, right.value >= _PATTERN_BAR, remark)
+            Claim(statement, quantity, right, trials, exceeds(right, _PATTERN_BAR), remark)
         )
     panels[0, 0].set_ylabel("Column")
     panels[0, 1].set_ylabel("Column")

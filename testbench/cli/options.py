@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 ScenarioArgument = Annotated[
     str, Argument(metavar="SCENARIO", help="A name from `subnyq list`, or a TOML scenario file.")
 ]
+WorkersFlag = Annotated[int | None, Option(help="Processes; one a core by default.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON document.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Folder for the results.")]
 SetFlag = Annotated[
@@ -163,7 +164,7 @@ def setup_flags(
 def study_flags(
     setup: "SetupOptions",
     trials: Annotated[int | None, Option(help="Trials a point: 20, or 1 with --input.")] = None,
-    workers: Annotated[int | None, Option(help="Processes; one a core by default.")] = None,
+    workers: WorkersFlag = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,

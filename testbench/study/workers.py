@@ -73,15 +73,21 @@ def _run_jobs(given: Setup | bytes, jobs: Sequence[Job]) -> Finished:
 @contextmanager
 def process_pool(setup: Setup, count: int) -> Iterator[Workers]:
     """`count` local processes. On Linux they are forked, and so inherit compiled kernels."""
+    with local_processes(count, setup if _START_METHOD == "fork" else pack(setup)) as pool:
+        yield Workers(lambda jobs: pool.submit(_run_pool_jobs, jobs), count, 0.2)
+
+
+@contextmanager
+def local_processes(count: int, given: Setup | bytes = b"") -> Iterator[ProcessPoolExecutor]:
+    """A pool that ends at once with an error or Ctrl-C, and never outlives this process."""
     context = multiprocessing.get_context(_START_METHOD)
-    given = setup if _START_METHOD == "fork" else pack(setup)
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(), given))
     try:
         with warnings.catch_warnings():  # the only other threads are BLAS's, which survive a fork
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             pool.submit(int)
-        yield Workers(lambda jobs: pool.submit(_run_pool_jobs, jobs), count, 0.2)
+        yield pool
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()

@@ -241,7 +241,7 @@ def test_too_many_sources_is_refused_with_the_limit():
 
 
 def test_figure_2_judges_its_claims():
-    claims = SCENARIO.experiments()[0].run(Effort(fixed_trials=4), Figure())
+    claims = SCENARIO.experiments()[0].run(Effort(fixed_trials=12), Figure())
     verdicts = {claim.statement: claim.reproduces for claim in claims}
     assert verdicts["MUSIC fails for coherent sources."]
     assert not next(holds for text, holds in verdicts.items() if "below that of music" in text)

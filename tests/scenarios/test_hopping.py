@@ -246,4 +246,4 @@ def test_the_experiments_judge_what_they_measure():
     assert "exact for: 0.8, 0.9." in claims["noiseless"][0].remark
     assert claims["chirps"][0].measured.value > 0.95
     for claim in claims["two-tones"] + claims["three-tones"]:
-        assert claim.reproduces == (claim.measured.low > 0)
+        assert (claim.verdict == "yes") == (claim.measured.low > 0)

@@ -11,7 +11,7 @@ from subnyq.errors import InputError
 from subnyq.estimators.recovery import Recovery
 from subnyq.scenarios.claims import Effort
 from subnyq.scenarios.wideband import SCENARIO, occupancy, receiver
-from subnyq.scenarios.wideband.experiments._trials import Ensemble, at_least, ranking
+from subnyq.scenarios.wideband.experiments._trials import Ensemble, at_least
 from subnyq.scenarios.wideband.models import draw_prior
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_powers
 from subnyq.testbench.setup import prepare
@@ -181,9 +181,8 @@ def test_values_that_do_not_fit_are_refused(values, message):
 
 
 def test_verdicts_follow_the_measurement():
-    assert at_least("", "", np.repeat([1.0, 0], [88, 12]), 0.9).reproduces
-    assert not at_least("", "", np.repeat([1.0, 0], [80, 20]), 0.9).reproduces
-    assert not ranking("", "", np.zeros(5)).reproduces
+    verdicts = [at_least("", "", 1.0 * (np.arange(100) < n), 0.9).verdict for n in (91, 88, 80)]
+    assert verdicts == ["yes", "undecided", "no"]
 
 
 def test_the_unknown_border_problem_is_that_of_the_thesis():
@@ -195,7 +194,7 @@ def test_the_unknown_border_problem_is_that_of_the_thesis():
     assert np.array_equal(Ensemble().draw(Streams(), 9).A, Ensemble().draw(Streams(), 12).A[:9])
 
 
-@pytest.mark.parametrize("name", ["models", "prior", "sensing", "roc", "aic"])
+@pytest.mark.parametrize("name", ["models", "prior", "sensing", "roc", "aic", "limit"])
 def test_experiments_draw_and_judge(name):
     """The other experiments use the same parts on larger problems."""
     figure = Figure()

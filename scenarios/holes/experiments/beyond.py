@@ -22,8 +22,6 @@ from subnyq.scenarios.plotting import plot_intervals
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OURS = "Not a claim of the thesis."
-
 
 def _pair(rate: Pooled) -> str:
     return f"PZD {rate['pzd'].value:.3f} at PWZD {rate['pwzd'].value:.2%}"
@@ -51,9 +49,10 @@ def frames(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "With four frames and nothing told, ep reaches PZD 0.96 at PWZD 1.5%.",
             "PZD", best["pzd"], trials, best["pzd"].value >= 0.96 and best["pwzd"].value <= 0.015,
-            f"{_OURS} ep: {_pair(best)}. NB-VB with one frame: {_pair(verified[0])}. With the same "
+            f"ep: {_pair(best)}. NB-VB with one frame: {_pair(verified[0])}. With the same "
             f"1000 measurements, as four frames: {_pair(verified[-1])}; as one frame of an (8,4) "
             f"graph: {_pair(wider[-1])}.",
+            published=False,
         )
     ]  # fmt: skip
 
@@ -118,7 +117,8 @@ def leakage(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "Through the windowed front end, ep reaches PZD 0.98 at PWZD 0.5%.",
             "PZD", best["pzd"], trials, best["pzd"].value >= 0.98 and best["pwzd"].value <= 0.005,
-            f"{_OURS} Windowed: {_pair(best)}. Plain: {_pair(real['ep'])}.",
+            f"Windowed: {_pair(best)}. Plain: {_pair(real['ep'])}.",
+            published=False,
         ),
     ]  # fmt: skip
 
@@ -141,8 +141,9 @@ def edge_tone(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "The guard bins' price is that a tone at a sub-channel's edge can be missed.",
             "share of such tones missed", edge, trials, edge.low > inside.high,
-            f"{_OURS} At 0.2 from the centre it is {inside.value:.1%}, and on the carrier itself "
+            f"At 0.2 from the centre it is {inside.value:.1%}, and on the carrier itself "
             f"{centre.value:.1%}. The plain design misses "
             f"{curves['plain'][-1]['tone_miss'].value:.1%} at the edge.",
+            published=False,
         )
     ]  # fmt: skip

@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import THESIS_ENSEMBLES, Ensemble
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, exceeds, stays_under
 from subnyq.scenarios.holes.experiments._trials import (
     Pooled,
     difference,
@@ -101,7 +101,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
         *claims,
         Claim(
             "On the (4,8) graph at 23% occupied, success takes fewer than 20 iterations.",
-            "share of successes that do", quick, len(counts), quick.value >= 0.95,
+            "share of successes that do", quick, len(counts), exceeds(quick, 0.95),
             f"It is typical, not a bound; the most here was {max(counts, default=0)}.",
         ),
     ]  # fmt: skip
@@ -135,11 +135,11 @@ def partial(effort: Effort, figure: "Figure") -> list[Claim]:
         ),
         Claim(
             "Beyond its threshold NB-VB still finds many holes.",
-            "PZD of the (4,8) graph at 30% occupied", beyond, trials, beyond.low > 0.25,
+            "PZD of the (4,8) graph at 30% occupied", beyond, trials, exceeds(beyond, 0.25),
         ),
         Claim(
             "Irregular graphs find more holes than regular ones.",
-            "gain in PZD at M / L = 4/5 and 50% occupied", lead, trials, lead.low > 0,
+            "gain in PZD at M / L = 4/5 and 50% occupied", lead, trials, exceeds(lead),
         ),
         Claim(
             "AMP-JS fails with NB-VB's measurements, and beats it with 16 times as many.",
@@ -175,9 +175,8 @@ def degree_one(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "At 40 dB and 40% occupied, the (1,2) graph finds 60% of the holes with PWZD under 2%.",
             "PWZD", example["pwzd"], runs,
-            example["pzd"].high >= 0.6 and example["pwzd"].low < 0.02,
-            f"PZD is {example['pzd'].value:.3f}. PWZD is so near 2% that the claim is taken to "
-            "hold unless the interval excludes it.",
+            example["pzd"].high >= 0.6 and stays_under(example["pwzd"], 0.02),
+            f"PZD is {example['pzd'].value:.3f}.",
         ),
         Claim(
             "From 40 to 25 dB, PZD stays the same and PWZD rises.",
@@ -230,7 +229,7 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
     return [
         Claim(
             "Noise costs irregular graphs more than regular ones.",
-            "extra loss of PZD at 25 dB, M / L = 4/5, 10% occupied", extra, trials, extra.low > 0,
+            "extra loss of PZD at 25 dB, M / L = 4/5, 10% occupied", extra, trials, exceeds(extra),
         ),
         Claim(
             "A spectrum that is not Gaussian gives almost the same result.",

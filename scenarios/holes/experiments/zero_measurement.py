@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, exceeds
 from subnyq.scenarios.holes.experiments._trials import (
     difference,
     draws,
@@ -115,11 +115,11 @@ def branches(effort: Effort, figure: "Figure") -> list[Claim]:
     return [
         Claim(
             "Graphs with dV = 1 do best.", "PZD over that of dM = 4, at M = 250",
-            lead, trials, lead.low > 0,
+            lead, trials, exceeds(lead),
         ),
         Claim(
             "With very few measurements, one sub-channel a branch beats dV = 1.",
-            "PZD over that of dV = 1, at M = 25", few, trials, few.low > 0,
+            "PZD over that of dV = 1, at M = 25", few, trials, exceeds(few),
             "dM = 4 with most sub-channels unobserved does better still.",
         ),
         Claim(
@@ -177,6 +177,7 @@ def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
                     worst < _AGREEMENT,
                     f"It predicts {predicted[2].pwzd:.4f}. The largest gap in PZD or PWZD over "
                     f"five thresholds is {worst:.1f} standard errors.",
+                    published=label == "printed",
                 )
             )  # fmt: skip
         panels[0].legend(fontsize="small")

@@ -9,7 +9,7 @@ import numpy as np
 from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
 from subnyq.emulator.streams import Streams
 from subnyq.estimators.recovery import ESTIMATORS
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, exceeds
 from subnyq.scenarios.metrics import Interval, summarise
 from subnyq.scenarios.scenario import call_with
 from subnyq.scenarios.wideband.models import Model, draw_prior, draw_spectrum
@@ -93,17 +93,18 @@ class Ensemble:
 
 
 def at_least(
-    statement: str, quantity: str, successes: FloatArray, rate: float, remark: str = ""
+    statement: str,
+    quantity: str,
+    successes: FloatArray,
+    rate: float,
+    remark: str = "",
+    *,
+    published: bool = True,
 ) -> Claim:
-    """The claim that the success rate is `rate` or more."""
+    """The claim that the success rate is `rate` or more; undecided if only its interval is."""
     measured = summarise("rate", successes)
-    return Claim(statement, quantity, measured, len(successes), measured.high >= rate, remark)
-
-
-def ranking(statement: str, quantity: str, lead: FloatArray, remark: str = "") -> Claim:
-    """The claim that one method beats another, by `lead` in each trial."""
-    measured = summarise("mean", lead)
-    return Claim(statement, quantity, measured, len(lead), measured.value > 0, remark)
+    holds = measured.value >= rate or exceeds(measured, rate)
+    return Claim(statement, quantity, measured, len(successes), holds, remark, published)
 
 
 def plot_intervals(

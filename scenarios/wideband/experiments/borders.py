@@ -1,12 +1,19 @@
 """Recovery when the block borders are unknown (section 4.4.2)."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.scenarios.claims import Claim, Effort
-from subnyq.scenarios.wideband.experiments._trials import Ensemble, at_least, plot_success, ranking
+from subnyq.scenarios.claims import Claim, Effort, ranking
+from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.wideband.experiments._trials import (
+    Ensemble,
+    at_least,
+    plot_intervals,
+    plot_success,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +24,7 @@ _MIXED = Ensemble(((10, 24, 3), (15, 24, 3), (20, 20, 3)))  # N = 1000, K = 135
 def unknown_borders(effort: Effort, figure: "Figure") -> list[Claim]:
     """Edge detection against its rivals."""
     axes = figure.subplots()
-    run = partial(_MIXED.successes, effort, effort.trials(quick=1, full=10))
+    run = partial(_MIXED.successes, effort, effort.trials(quick=2, full=40))
     grid = (180, 220, 260)
     curves = {
         "ed_amp_js": [run("ed_amp_js", rows) for rows in grid],
@@ -54,15 +61,49 @@ def unknown_borders(effort: Effort, figure: "Figure") -> list[Claim]:
             "our pc_sbl is scale-free and has no floor under its variances",
         ),
         at_least(
-            "Not in the thesis's text: ed_amp_js reaches 0.85 at M = 280",
+            "ed_amp_js reaches 0.85 at M = 280",
             "success",
             many("ed_amp_js", 280),
             0.85,
+            published=False,
         ),
         at_least(
-            "Not in the thesis: vamp_markov reaches 0.90 at M = 180",
+            "vamp_markov reaches 0.90 at M = 180",
             "success",
             many("vamp_markov", 180),
             0.9,
+            published=False,
         ),
     ]
+
+
+def in_noise(effort: Effort, figure: "Figure") -> list[Claim]:
+    """The mean error against M, and how the errors are spread at M = 300."""
+    mean, spread = figure.subplots(1, 2)
+    trials = effort.trials(quick=2, full=30)
+    grid = (220, 300, 400) if effort.full else (220, 300)
+    claims = []
+    for snr_db in (40, 25) if effort.full else (25,):
+        # A measurement has the power K / N.
+        noisy = replace(_MIXED, noise_std=0.135**0.5 * 10 ** (-snr_db / 20))
+        errors = {
+            name: 20 * np.log10([noisy.errors(effort, trials, name, rows) for rows in grid])
+            for name in ("ed_amp_js", "pc_sbl", "amp_js")
+        }
+        for name, curve in errors.items():
+            label = f"{name}, {snr_db} dB"
+            plot_intervals(mean, grid, [summarise("mean", each) for each in curve], label)
+            spread.ecdf(curve[1], color=mean.lines[-1].get_color())
+        claims += [
+            ranking(
+                f"At {snr_db} dB and few measurements {winner} has less error than {loser}",
+                f"lead at M = {grid[0]} (dB)",
+                errors[loser][0] - errors[winner][0],
+                "amp_js is told the borders" if winner == "amp_js" else "",
+            )
+            for winner, loser in (("pc_sbl", "ed_amp_js"), ("amp_js", "pc_sbl"))
+        ]
+    mean.set(xlabel="Measurements M", ylabel="Error (dB)", xticks=grid)
+    mean.legend(fontsize="small")
+    spread.set(xlabel="Error (dB)", ylabel="Share of trials with less error, M = 300")
+    return claims

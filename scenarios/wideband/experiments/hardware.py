@@ -8,10 +8,10 @@ import numpy as np
 from subnyq.emulator.bench import Bench, no_progress
 from subnyq.emulator.capture import Capture
 from subnyq.emulator.streams import Streams
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, ranking
 from subnyq.scenarios.metrics import summarise
 from subnyq.scenarios.wideband import SCENARIO, occupancy
-from subnyq.scenarios.wideband.experiments._trials import Ensemble, ranking
+from subnyq.scenarios.wideband.experiments._trials import Ensemble
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.stimulus import Scene
@@ -58,6 +58,7 @@ def success_table(effort: Effort, figure: "Figure") -> list[Claim]:
                     gaussian.value - emulated.value <= luck and not diverged,
                     f"Gaussian {gaussian.value:.2f} [{gaussian.low:.2f}, {gaussian.high:.2f}]; "
                     f"{diverged} diverged",
+                    published=False,
                 )
             )
 
@@ -78,7 +79,7 @@ def occupancy_roc(effort: Effort, figure: "Figure") -> list[Claim]:
     """The ROC of the ``paper`` preset, at the SNR of the thesis's stronger noise."""
     noisy = {"signal.snr_db": 13.5, "recovery.noise_std": 0.19}
     settings = SCENARIO.settings.with_values({**SCENARIO.presets["paper"], **noisy})
-    trials, names = effort.trials(quick=10, full=100), ("l2l1", "ir1", "ir2", "block_sbl", "vamp")
+    trials, names = effort.trials(quick=10, full=400), ("l2l1", "ir1", "ir2", "block_sbl", "vamp")
     runs = [_trial(settings, effort.streams(trial), names) for trial in range(trials)]
     occupied = np.array([scene.occupied for scene, _ in runs])
     axes, detected = figure.subplots(), {}
@@ -96,6 +97,7 @@ def occupancy_roc(effort: Effort, figure: "Figure") -> list[Claim]:
             "lead in pd at pfa = 0.01",
             detected[name] - detected["l2l1"],
             f"pd {detected[name].mean():.2f} against {detected['l2l1'].mean():.2f}",
+            published=False,
         )
         for name in ("ir1", "ir2")
     ]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, ranking, stays_under
 from subnyq.scenarios.metrics import summarise
 from subnyq.scenarios.wideband.experiments._trials import (
     ALMOST_ONE,
@@ -13,7 +13,6 @@ from subnyq.scenarios.wideband.experiments._trials import (
     at_least,
     plot_intervals,
     plot_success,
-    ranking,
 )
 
 if TYPE_CHECKING:
@@ -51,7 +50,9 @@ def success(effort: Effort, figure: "Figure") -> list[Claim]:
         rate = summarise("rate", successes)
         statement = f"{name} needs M > 110 to succeed almost always"
         quantity = "success at M = 110"
-        return Claim(statement, quantity, rate, len(successes), rate.value < ALMOST_ONE, remark)
+        return Claim(
+            statement, quantity, rate, len(successes), stays_under(rate, ALMOST_ONE), remark
+        )
 
     return [
         at_least("ir1 almost always succeeds at M = 92", "success", run("ir1", 92), ALMOST_ONE),
@@ -66,13 +67,14 @@ def success(effort: Effort, figure: "Figure") -> list[Claim]:
             "with the Onsager term over M and scale-free weights",
         ),
         at_least(
-            "Not in the thesis: l2l1 reaches 0.95 at M = 136", "success", run("l2l1", 136), 0.95
+            "l2l1 reaches 0.95 at M = 136", "success", run("l2l1", 136), 0.95, published=False
         ),
         at_least(
-            "Not in the thesis: block_sbl reaches 0.93 at M = 76",
+            "block_sbl reaches 0.93 at M = 76",
             "success",
             run("block_sbl", 76),
             0.93,
+            published=False,
         ),
     ]
 
@@ -90,7 +92,7 @@ def iterations(effort: Effort, figure: "Figure") -> list[Claim]:
             plot_success(axes, rounds, list(results[name, rows].values()), label)
     axes.set(xlabel="Rounds", xticks=rounds)
 
-    long = partial(Ensemble(((32, 32, 8),)).successes, effort, effort.trials(quick=2, full=15))
+    long = partial(Ensemble(((32, 32, 8),)).successes, effort, effort.trials(quick=2, full=40))
     return [
         *(
             at_least(
@@ -157,7 +159,7 @@ def models(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def prior(effort: Effort, figure: "Figure") -> list[Claim]:
     """What knowing some occupied blocks is worth."""
-    trials, grid = effort.trials(quick=4, full=40), (66, 72, 80)
+    trials, grid = effort.trials(quick=4, full=100), (66, 72, 80)
     claims = []
     for axes, name in zip(figure.subplots(1, 2, sharey=True), ("ir1", "ir2"), strict=True):
         results = {}

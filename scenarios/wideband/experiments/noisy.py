@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.claims import Claim, Effort, ranking
 from subnyq.scenarios.metrics import summarise
 from subnyq.scenarios.wideband.experiments._trials import (
     Ensemble,
     at_least,
     plot_intervals,
-    ranking,
 )
 from subnyq.scenarios.wideband.occupancy import detected_at
 
@@ -28,7 +27,7 @@ _FALSE_ALARMS = 0.01
 
 def noise(effort: Effort, figure: "Figure") -> list[Claim]:
     """Error against M at a low and a high noise level."""
-    trials, grid = effort.trials(quick=2, full=15), (90, 120, 170)
+    trials, grid = effort.trials(quick=2, full=80), (90, 120, 170)
     errors = {}
     for axes, std in zip(figure.subplots(1, 2), (0.01, 0.1), strict=True):
         for name in ("l2l1", "ir1", "ir2", "amp_js", "ramp", "vamp"):

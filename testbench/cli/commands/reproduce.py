@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from subnyq.testbench.cli.options import JsonFlag
+from subnyq.testbench.cli.options import JsonFlag, WorkersFlag
 from subnyq.testbench.cli.output import check_folder, print_json, print_table, say
 
 
@@ -18,13 +18,14 @@ def register(app: Typer) -> None:
 def reproduce(
     scenario: Annotated[str | None, Argument(metavar="[SCENARIO]", help="By default all.")] = None,
     full: Annotated[
-        bool, Option("--full/--quick", help="Minutes of trials, or seconds with wide intervals.")
+        bool, Option("--full/--quick", help="Many trials, or few with wide intervals.")
     ] = False,
     only: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only this experiment; repeatable.")
     ] = None,
     trials: Annotated[int | None, Option(help="Trials a point, in place of the mode's.")] = None,
     seed: Annotated[int, Option(help="Seed of all randomness.")] = 0,
+    workers: WorkersFlag = None,
     out: Annotated[Path, Option(metavar="DIR", help="Folder for the page.")] = Path("subnyq-out"),
     json: JsonFlag = False,
 ) -> None:
@@ -33,7 +34,7 @@ def reproduce(
     from subnyq.testbench import reproduction
 
     check_folder(out)
-    findings = reproduction.reproduce(scenario, Effort(full, seed, trials), only or ())
+    findings = reproduction.reproduce(scenario, Effort(full, seed, trials), only or (), workers)
     if json:
         claims = [
             {"scenario": finding.scenario, "experiment": finding.experiment.name, **asdict(claim)}

@@ -1,0 +1,39 @@
+"""``subnyq reproduce``, and the verdicts that all scenarios share."""
+
+import numpy as np
+import pytest
+from cli_tools import subnyq
+
+from subnyq.scenarios.claims import exceeds, ranking, stays_under
+from subnyq.scenarios.metrics import Interval
+
+
+@pytest.mark.parametrize(
+    ("lead", "verdict"),
+    [
+        ([1, 2, 3, 2], "yes"),
+        ([-1, -2, -3, -2], "no"),
+        ([3, -1, 2, -1], "undecided"),
+        ([0, 0, 0, 0], "undecided"),
+        ([5], "undecided"),
+    ],
+)
+def test_a_ranking_needs_its_whole_interval_on_one_side(lead, verdict):
+    assert ranking("", "", np.array(lead, float)).verdict == verdict
+
+
+def test_bounds_are_judged_by_the_interval():
+    measured = Interval(2, 1, 3)
+    assert [exceeds(measured, bound) for bound in (0, 1.5, 4)] == [True, None, False]
+    assert [stays_under(measured, bound) for bound in (0, 2.5, 4)] == [False, None, True]
+
+
+def test_any_number_of_workers_gives_the_same_page(tmp_path):
+    command = ["reproduce", "wideband", "--only=models", "--only=roc", "--trials=2", "--json"]
+    one, two = (subnyq(*command, "--workers", n, "--out", tmp_path / str(n)).json for n in (1, 2))
+    assert one == two
+    assert [claim["published"] for claim in one["claims"]] == [True] * 3 + [False] * 2
+    page = (tmp_path / "2" / "reproduce.html").read_text()
+    assert page.count("data:image/png") == 2
+    assert "undecided" in page
+    assert "Ours: ir1 detects more" in page
