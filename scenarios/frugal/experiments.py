@@ -57,7 +57,7 @@ class Curves:
         for name, errors in self.errors.items():
             intervals = [summarise("positive", point) for point in errors]
             plot_intervals(axes, x, intervals, label=name, color=f"C{METHODS.index(name)}")
-        axes.set(xlabel=label, ylabel="NMSE", yscale="log", xticks=x)
+        axes.set(xlabel=label, ylabel="NMSE", yscale="log", xticks=x, ylim=(1e-3, 4))
         axes.legend(ncols=2)
 
 
@@ -264,6 +264,6 @@ EXPERIMENTS = (
     Experiment("ranking", "Fig. 3, Tables I and II: the methods compared", comparison),
     Experiment("threshold", "Fig. 4: error against the threshold", threshold),
     Experiment("sensors", "Fig. 5: error against the number of sensors", sensors),
-    Experiment("filter_length", "Fig. 6: error against the filter length", filter_length),
-    Experiment("model_order", "Fig. 7, Tables III and IV: error against the order", model_order),
+    Experiment("filter-length", "Fig. 6: error against the filter length", filter_length),
+    Experiment("model-order", "Fig. 7, Tables III and IV: error against the order", model_order),
 )

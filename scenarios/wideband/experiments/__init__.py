@@ -16,7 +16,7 @@ EXPERIMENTS = (
     Experiment("prior", "Prior support (Fig. 3.10)", noiseless.prior),
     Experiment("noise", "Error in noise (Figs. 3.11 and 4.3)", noisy.noise),
     Experiment("borders", "Unknown borders (Fig. 4.4)", borders.unknown_borders),
-    Experiment("borders_noise", "Unknown borders in noise (Figs. 4.5 and 4.6)", borders.in_noise),
+    Experiment("borders-noise", "Unknown borders in noise (Figs. 4.5 and 4.6)", borders.in_noise),
     Experiment("sensing", "Spectrum sensing (Figs. 3.13 and 3.14)", noisy.sensing),
     Experiment("aic", "Every estimator on the emulated AIC", hardware.success_table),
     Experiment("roc", "Occupancy decisions from the bitstream", hardware.occupancy_roc),

@@ -24,7 +24,7 @@ def block_length(effort: Effort, figure: "Figure") -> list[Claim]:
     """N = 1024 and K = 256, in blocks of 4, 8 and 32."""
     trials = effort.trials(quick=2, full=12)
     lengths = (4, 8, 32) if effort.full else (4, 32)
-    grid = (272, 304, 336, 384, 448, 520) if effort.full else (304, 384)
+    grid = (264, 280, 304, 336, 384, 520) if effort.full else (280, 384)
     success = {}
     figure.set_size_inches(11, 4)
     for axes, length in zip(figure.subplots(1, len(lengths), sharey=True), lengths, strict=True):
