@@ -5,7 +5,7 @@ senses: its sine for a line, its (x, y) for a flat array, and all of it for a so
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -34,8 +34,16 @@ class Geometry:
             )
         positions = np.zeros((len(given), 3))
         positions[:, : given.shape[1]] = given / check_positive("wavelength", wavelength)
+        return cls._spanned_by(positions.tobytes(), wavelength)
+
+    @classmethod
+    @lru_cache(maxsize=16)
+    def _spanned_by(cls, points: bytes, wavelength: float) -> "Geometry":
+        positions = np.frombuffer(points).reshape(-1, 3)
         if not np.ptp(positions, axis=0).any():
-            raise InputError(f"array must have an extent, but every element is at {given[0]}")
+            raise InputError(
+                f"array must have an extent, but every element is at {wavelength * positions[0]}"
+            )
         _, extent, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
         rank = int(np.sum(extent > _THIN * extent[0]))
         if rank == 1:
@@ -46,7 +54,7 @@ class Geometry:
         if np.std(positions[:, 2]) * np.sqrt(len(positions)) > 4 * _THIN * extent[0]:
             raise InputError(
                 "array is flat, so it must lie in a plane of constant z for azimuth to be unique, "
-                f"but z spans {np.ptp(given[:, 2]):.4g}; rotate the coordinates"
+                f"but z spans {wavelength * np.ptp(positions[:, 2]):.4g}; rotate the coordinates"
             )
         return cls(positions[:, :2].copy())
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.estimators.doa._grid import Manifold
@@ -55,8 +56,7 @@ def strongest_lobes(
         return grid.directions[:0]
     live = np.flatnonzero(powers > 1e-3 * powers[cells[-1]])
     spread = geometry.phase_spread.T
-    offsets = (grid.directions[live] @ spread)[None] - (grid.directions[cells] @ spread)[:, None]
-    distance = np.sqrt(np.einsum("ckr,ckr->ck", offsets, offsets))
+    distance = cdist(grid.directions[cells] @ spread, grid.directions[live] @ spread)
     radius = max(_LOBE_RADIUS, 1.6 * grid.step * geometry.sharpness)
 
     def lobes(distance: FloatArray, radius: float) -> FloatArray:

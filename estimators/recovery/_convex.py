@@ -10,11 +10,13 @@ from subnyq._checks import check_array, check_choice, check_integer, check_numbe
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.errors import InputError
 from subnyq.estimators.recovery._problem import Blocks, Problem, Recovery, block_norms, recover
-from subnyq.estimators.recovery._weighted import SOLVERS, Solver, minimize
+from subnyq.estimators.recovery._weighted import SOLVERS, Solution, Solver, WeightedProgram
 
 Support = Sequence[int] | IntArray
 
 _TOLERANCE = 1e-8
+# A round before the last only sets weights, unless it finds an x that is sparse and exact.
+_EARLY_TOLERANCE = 1e-4
 _TRUSTED_WEIGHT = 0.01  # tau of (3.5)
 # Free columns for each measurement. At 1 they fit any y, and near 1 they amplify its noise.
 _MOST_FREE = 0.85
@@ -50,7 +52,7 @@ def l2l1(
         costs = _prior_weights(prior_support, reliability, len(problem.sizes))
         if weights is not None:
             costs *= _check_weights(weights, len(costs))
-        return minimize(problem, costs, solver, tolerance)
+        return WeightedProgram(problem, solver).minimize(costs, tolerance)
 
     return recover(solve, A, y, blocks, noise_std, equalize=False)
 
@@ -178,7 +180,13 @@ class _Reweighting:
 
     def __call__(self, problem: Problem) -> Recovery:
         weights = _prior_weights(self.prior_support, self.reliability, len(problem.sizes))
-        solution = minimize(problem, weights, self.solver, _TOLERANCE)
+        program = WeightedProgram(problem, self.solver)
+
+        def solve(weights: FloatArray, done: int) -> Solution:
+            is_early = done + 1 < self.rounds
+            return program.minimize(weights, _EARLY_TOLERANCE if is_early else _TOLERANCE)
+
+        solution = solve(weights, 0)
         norms = block_norms(solution.x, problem.borders)
         # Blocks of the prior support come out large, and would set rho too high for the rest.
         rho = (self.rho or 0.0) * (weights * norms).max()
@@ -188,7 +196,7 @@ class _Reweighting:
             if self.beta is not None:
                 weights[_detect_support(problem, norms, self.beta**-done)] = 0
             previous = solution.x
-            solution = minimize(problem, weights, self.solver, _TOLERANCE)
+            solution = solve(weights, done)
             norms = block_norms(solution.x, problem.borders)
             done += 1
             # (3.4), in the thesis's unit: block norms that add up to 1.

@@ -1,6 +1,7 @@
 """Weighted l2/l1 minimisation: the least sum of w_i |x_i| with |y - A x| <= bound."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -28,37 +29,49 @@ class Solution(Recovery):
     sparse: bool = False
 
 
-def minimize(problem: Problem, weights: FloatArray, solver: Solver, tolerance: float) -> Solution:
-    """Solve `problem` with one weight per block and the bound noise_std * sqrt(M)."""
-    bound = (problem.noise_std or 0.0) * np.sqrt(len(problem.y))
-    A, y = _real_form(problem.A), problem.y.view(np.float64)
-    sizes = problem.sizes * problem.parts
-    negligible = _RANK_TOLERANCE * float(np.linalg.norm(y))
+class WeightedProgram:
+    """One problem, to be solved under one set of weights after another."""
 
-    # Blocks that cost nothing absorb all they can, so only the rest of y constrains the others.
-    costly = weights > _RANK_TOLERANCE * weights.max()
-    paid = np.repeat(costly, sizes)
-    matrix, data = A, y
-    if not costly.all():
-        basis, strengths, _ = svd(A[:, ~paid], check_finite=False)
-        rest = basis[:, np.count_nonzero(strengths > _RANK_TOLERANCE) :]
-        matrix, data = rest.T @ A[:, paid], y @ rest
-    matrix, data, unreachable = _independent_rows(matrix, data)
-    radius = float(np.sqrt(max(bound**2 - unreachable**2, 0.0)))
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self._problem, self._solver = problem, solver
+        self._A, self._y = _real_form(problem.A), problem.y.view(np.float64)
 
-    x = np.zeros(A.shape[1])
-    solution = Solution(x=x, converged=True, iterations=0)
-    if np.linalg.norm(data) > radius + negligible:
-        costs = np.repeat(weights[costly] / weights.max(), sizes[costly])
-        borders = np.concatenate([[0], np.cumsum(sizes[costly])])
-        method = _solve_native if solver == "native" else _solve_cvxpy
-        solution = method(matrix / costs, data, borders, radius, tolerance)
-        x[paid] = solution.x / costs
-    if not costly.all():
-        x[~paid] = _least_squares(A[:, ~paid], y - A @ x)
-    if solution.converged and unreachable > bound + 100 * negligible:
-        solution = replace(solution, message="no x fits y within the noise; this is a closest fit")
-    return replace(solution, x=x.view(problem.A.dtype))
+    @cached_property
+    def _all_columns(self) -> tuple[FloatArray, FloatArray, float]:
+        return _independent_rows(self._A, self._y)
+
+    def minimize(self, weights: FloatArray, tolerance: float) -> Solution:
+        """Solve with one weight per block and the bound noise_std * sqrt(M)."""
+        problem, A, y = self._problem, self._A, self._y
+        bound = (problem.noise_std or 0.0) * np.sqrt(len(problem.y))
+        sizes = problem.sizes * problem.parts
+        negligible = _RANK_TOLERANCE * float(np.linalg.norm(y))
+
+        # Blocks that cost nothing absorb all they can, so only the rest of y constrains the others.
+        costly = weights > _RANK_TOLERANCE * weights.max()
+        paid = np.repeat(costly, sizes)
+        if costly.all():
+            matrix, data, unreachable = self._all_columns
+        else:
+            basis, strengths, _ = svd(A[:, ~paid], check_finite=False)
+            rest = basis[:, np.count_nonzero(strengths > _RANK_TOLERANCE) :]
+            matrix, data, unreachable = _independent_rows(rest.T @ A[:, paid], y @ rest)
+        radius = float(np.sqrt(max(bound**2 - unreachable**2, 0.0)))
+
+        x = np.zeros(A.shape[1])
+        solution = Solution(x=x, converged=True, iterations=0)
+        if np.linalg.norm(data) > radius + negligible:
+            costs = np.repeat(weights[costly] / weights.max(), sizes[costly])
+            borders = np.concatenate([[0], np.cumsum(sizes[costly])])
+            method = _solve_native if self._solver == "native" else _solve_cvxpy
+            solution = method(matrix / costs, data, borders, radius, tolerance)
+            x[paid] = solution.x / costs
+        if not costly.all():
+            x[~paid] = _least_squares(A[:, ~paid], y - A @ x)
+        if solution.converged and unreachable > bound + 100 * negligible:
+            closest = "no x fits y within the noise; this is a closest fit"
+            solution = replace(solution, message=closest)
+        return replace(solution, x=x.view(problem.A.dtype))
 
 
 def _real_form(A: Array) -> FloatArray:

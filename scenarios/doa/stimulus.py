@@ -147,6 +147,8 @@ def element_signals(settings: DoaSettings, scene: Scene, streams: Streams) -> So
 
     def draw(name: str, *shape: int) -> FloatArray:
         rms: float = getattr(array, name)
+        if not rms:
+            return np.zeros((count, *shape))
         return rms * streams.fixed(f"array.{name}").standard_normal((count, *shape))
 
     gains = 10 ** (draw("gain_error_db") / 20)

@@ -97,15 +97,15 @@ def front_end(settings: FrugalSettings, bench: Bench, x: Array) -> FrontEnd:
     """Amplifier, sampler and ADCs for the AGC's output `x`. Q is 0 for a real signal."""
     rails = 1 if settings.signal.real else 2
     adc = Adc(settings.adc, settings.clock, bench.streams, rails, counts=bench.counts)
-    samples = repeating(np.roll(x, -MARGIN)[:, None])
 
     def on_the_tick(drive: Drive) -> Held:
-        volts = as_rails(samples(drive.first, drive.first + len(drive.strobe)))
+        volts = as_rails(x[MARGIN + drive.first :][: len(drive.strobe), None])
         return Held(volts, lambda: np.zeros_like(volts))
 
     hold = on_the_tick
     # Otherwise nothing looks between the samples, and the oversampled grid would only cost time.
     if settings.adc.aperture_jitter or not (_ideal(settings.clock) and _ideal(settings.amplifier)):
+        samples = repeating(np.roll(x, -MARGIN)[:, None])
         tape = amplified(settings, bench, upsampled(samples, settings.clock.oversampling))
         hold = Sampler(Clock(settings.clock, bench.streams), tape).hold
 
