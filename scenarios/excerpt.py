@@ -16,15 +16,17 @@ class Excerpt:
     """The part of a dump that is used, as the record of a core that was reset just before it.
 
     Attributes:
-        packets: Their numbers, counted from the real reset. The first becomes packet 0.
+        packets: Their numbers, counted from the real reset. The first becomes packet 0. A network's
+            packets are all used as they are.
         values: By dotted path, the record's length and the LFSR's state at its start.
         known: The Capture's `known`.
         confirm: Set if wrong chips give a wrong estimate. It takes the record's design and
             Capture, and says whether the data bear the chips out; None if too few to tell.
+            For any other misfit it raises InputError.
     """
 
-    packets: range
-    values: Mapping[str, Any]
+    packets: range = range(0)
+    values: Mapping[str, Any] = field(default_factory=dict)
     known: Mapping[str, Any] = field(default_factory=dict)
     confirm: Callable[[Any, Capture], bool | None] | None = None
 

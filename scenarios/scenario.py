@@ -50,6 +50,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         settings: The default settings.
         estimators: The estimators by name. Users add theirs here.
         default_estimators: Those that run when none is named.
+        named_estimators: Those that ``all`` leaves out, as they need values from the user.
         metrics: The first is the one that plots and rankings lead with.
         presets: Sets of values by name, among them ``paper`` and ``realistic``.
         small: Values for a short record, for checks on slow simulators.
@@ -57,8 +58,6 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
             count with a recording.
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
-        dump_obstacle: Why bytes logged from a real core cannot be estimated from; empty if the
-            scenario has an `excerpt`.
     """
 
     name: ClassVar[str]
@@ -66,12 +65,12 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     settings: SettingsT
     estimators: ClassVar[dict[str, Estimator]]
     default_estimators: ClassVar[tuple[str, ...]]
+    named_estimators: ClassVar[frozenset[str]] = frozenset()
     metrics: ClassVar[tuple[Metric, ...]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     small: ClassVar[Mapping[str, Any]] = {}
     recording_parameters: ClassVar[frozenset[str]] = frozenset()
     estimator_parameter: ClassVar[str | None] = None
-    dump_obstacle: ClassVar[str] = ""
 
     def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
         """The values that `recording` dictates or suggests, such as its length and rate.
@@ -82,6 +81,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
 
     def excerpt(self, settings: SettingsT, packets: range) -> Excerpt:
         """The record within `packets` of a raw dump, which are numbered from the core's reset."""
+        raise InputError(f"the {self.name} scenario takes no dump")
+
+    def network_excerpt(self, settings: SettingsT, sources: Sequence[int]) -> Excerpt:
+        """In place of `excerpt` where `core_count` is above 1: `sources` has each packet's id."""
         raise InputError(f"the {self.name} scenario takes no dump")
 
     @abstractmethod

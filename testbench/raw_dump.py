@@ -47,11 +47,15 @@ def read_dump(
         check: Refuse data that do not bear out the chips that were rebuilt for them.
     """
     scenario, (settings, known, _) = setup.scenario, Point(setup).variant(setup.estimators[0])
-    if scenario.dump_obstacle:
-        raise InputError(f"the {scenario.name} scenario takes no dump: {scenario.dump_obstacle}")
     skipped = check_integer("wraps", wraps or 0, 0, 1 << 40) * _NUMBERS
     data = _read(path)
     found = _valid_packets(path, data, scenario.core_design(settings))
+    if scenario.core_count(settings) > 1:
+        excerpt = scenario.network_excerpt(settings, found.source.tolist())
+        known = {**known, **excerpt.values}
+        return Capture(
+            scenario=scenario.name, design=known, streams={MAIN: data}, known=excerpt.known
+        )
     rows = _longest_run(path, found)
     numbers = found.sequence[rows] - found.sequence[rows[0]] // _NUMBERS * _NUMBERS + skipped
     span = range(int(numbers[0]), int(numbers[-1]) + 1)

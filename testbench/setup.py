@@ -229,7 +229,7 @@ def choose_estimators(scenario: AnyScenario, names: str | Iterable[str] | None) 
     chosen: list[str] = []
     for name in [names] if isinstance(names, str) and names else names or ():
         if name == "all":
-            chosen += scenario.estimators
+            chosen += [n for n in scenario.estimators if n not in scenario.named_estimators]
         else:
             chosen.append(check_choice("estimator", name, scenario.estimators))
     return tuple(dict.fromkeys(chosen)) or scenario.default_estimators

@@ -16,6 +16,7 @@ from subnyq.scenarios.blocker.stimulus import AFTER, BEFORE, BOTH, PROBE, QUIET,
 from subnyq.scenarios.metrics import decibels
 
 _NEAR_FLOOR = 4  # a power this close to the noise reads more than 1 dB high
+_CLEAR_PROBE_DB = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,6 +82,22 @@ def measure(design: BlockerSettings, capture: Capture) -> Reception:
         iterations=0,
         message="; ".join(filter(None, remarks)),
     )
+
+
+def follows_schedule(design: BlockerSettings, capture: Capture) -> bool:
+    """Refuse a logged test whose tones were not switched in step with the core."""
+    outputs = _outputs(design, capture, pattern.from_text(capture.known["chips"]), Schedule(design))
+    probe, quiet, unrest = (
+        float(np.nanmean(_power(part)))
+        for part in (outputs[:, PROBE], outputs[:, QUIET], outputs[:, AFTER] - outputs[:, BEFORE])
+    )
+    if (margin := decibels(probe, max(quiet, unrest))) < _CLEAR_PROBE_DB:
+        raise InputError(
+            f"the probe must stand {_CLEAR_PROBE_DB} dB over the steps that should be silent or "
+            f"alike, not {margin:.1f} dB. Start the stimulus at the core's reset, with the same "
+            "parameters (--unchecked goes on regardless)"
+        )
+    return True
 
 
 def _outputs(

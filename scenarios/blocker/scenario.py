@@ -14,10 +14,11 @@ from subnyq.estimators import sequences
 from subnyq.scenarios.blocker import pattern, picture
 from subnyq.scenarios.blocker.experiments import EXPERIMENTS
 from subnyq.scenarios.blocker.front_end import front_end
-from subnyq.scenarios.blocker.receiver import Reception, measure
+from subnyq.scenarios.blocker.receiver import Reception, follows_schedule, measure
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE, BlockerSettings
 from subnyq.scenarios.blocker.stimulus import Scene, Schedule, draw_scene, source
 from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.excerpt import Excerpt
 from subnyq.scenarios.inputs import sampled
 from subnyq.scenarios.metrics import Metric, Score, decibels
 from subnyq.scenarios.plotting import power_db
@@ -45,8 +46,8 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
     settings = BlockerSettings()
     estimators = {**sequences.ESTIMATORS, "given": pattern.given}
     default_estimators = ("tabu", "sdr", "m_sequence")
+    named_estimators = frozenset({"given"})
     estimator_parameter = "sequence.designer"
-    dump_obstacle = "its figures come from test signals that the bench plays in step with the core"
     metrics = tuple(
         Metric(name, text, better="lower" if name == "desense_db" else "higher")
         for name, text in _METRICS.items()
@@ -70,6 +71,16 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
         "signal.periods": 4,
     }
 
+    def excerpt(self, settings: BlockerSettings, packets: range) -> Excerpt:
+        schedule = Schedule(settings)
+        if packets.start > schedule.guard or packets.stop < schedule.periods:
+            raise InputError(
+                f"a dump must span the whole test, packets {schedule.guard} to "
+                f"{schedule.periods - 1} after the reset, not {packets.start} to {packets.stop - 1}"
+            )
+        known = _known(self._designed(settings))
+        return Excerpt(packets=range(schedule.periods), known=known, confirm=follows_schedule)
+
     def core_design(self, settings: BlockerSettings) -> CoreDesign:
         return pattern.core_design(settings, self._designed(settings).chips)
 
@@ -86,12 +97,7 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
             bitstream = bench.run(
                 core, analog, windows=periods, clock=settings.clock, link=settings.link
             )
-        known = {
-            "chips": pattern.to_text(design.chips),
-            "converged": design.converged,
-            "remark": design.message,
-        }
-        return Acquisition({MAIN: bitstream}, known)
+        return Acquisition({MAIN: bitstream}, _known(design))
 
     def decode(self, design: BlockerSettings, capture: Capture) -> Reception:
         return measure(design, capture)
@@ -149,3 +155,8 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
     def _designed(self, settings: BlockerSettings) -> sequences.Design:
         name = check_choice("sequence.designer", settings.sequence.designer, self.estimators)
         return pattern.designed(self.estimators[name], settings.sequence)
+
+
+def _known(design: sequences.Design) -> dict[str, Any]:
+    chips = pattern.to_text(design.chips)
+    return {"chips": chips, "converged": design.converged, "remark": design.message}

@@ -1,5 +1,7 @@
 """The fusion centre: bits from the bitstream, and filters rebuilt from serial numbers."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +10,10 @@ from subnyq._checks import check_array, check_integer
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
 from subnyq.emulator.bitstream import Packets
 from subnyq.emulator.capture import Capture
-from subnyq.errors import CheckError
+from subnyq.errors import CheckError, InputError, SubnyqWarning
 from subnyq.estimators.frugal import SpectrumResult
 from subnyq.estimators.result import Result
+from subnyq.scenarios.excerpt import Excerpt
 from subnyq.scenarios.frugal.sensor import core_design, pn_filters
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.thresholds import threshold_pattern
@@ -58,6 +61,31 @@ def decode(design: FrugalSettings, capture: Capture) -> Votes:
         raise CheckError("no report arrived")
     thresholds = levels[-1] * threshold_pattern(serials, design.threshold.spread)
     return Votes(pn_filters(serials, network.filter_length)[heard], bits, thresholds[heard], levels)
+
+
+def logged_round(design: FrugalSettings, sources: Sequence[int]) -> Excerpt:
+    """The network whose reports a dump holds, from their source ids."""
+    network, mode = design.network, design.threshold.mode
+    if mode != "fixed":
+        raise InputError(
+            f"a dump holds no thresholds, so threshold.mode must be fixed, not {mode}: give the "
+            "threshold that was in force as threshold.level"
+        )
+    heard, first = set(sources), network.first_serial
+    if first is None:
+        first = min(min(heard), SERIAL_NUMBERS - network.sensors)
+    if strangers := heard - set(range(first, first + network.sensors)):
+        raise InputError(
+            f"network.first_serial and network.sensors give the serial numbers {first} to "
+            f"{first + network.sensors - 1}, but the dump has reports from {max(strangers)}"
+        )
+    warnings.warn(
+        f"using the first report of each of {len(heard)} sensors, of the {len(sources)} logged; "
+        "a dump cannot confirm threshold.level or network.filter_length",
+        SubnyqWarning,
+        stacklevel=2,
+    )
+    return Excerpt(known={"first_serial": first, "levels": [design.threshold.level]})
 
 
 def fuse(design: FrugalSettings, votes: Votes, estimator: Estimator) -> Fused:

@@ -15,6 +15,7 @@ from subnyq.emulator.streams import Streams
 from subnyq.errors import SubnyqWarning
 from subnyq.estimators import frugal
 from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.excerpt import Excerpt
 from subnyq.scenarios.frugal import fusion, network, picture, scoring, sensor
 from subnyq.scenarios.frugal.experiments import EXPERIMENTS
 from subnyq.scenarios.frugal.fusion import Fused, Votes
@@ -38,7 +39,6 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
     summary = "Power spectrum from a network of sensors that each report one bit"
     settings = FrugalSettings()
     estimators: ClassVar[dict[str, Estimator]] = dict(frugal.ESTIMATORS)
-    dump_obstacle = "its bits mean nothing without the thresholds that the fusion centre sent out"
     default_estimators = ("probit", "lp_ma", "exact")
     metrics = scoring.METRICS
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -73,6 +73,9 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
             crest = 1 / math.sqrt(np.mean(np.abs(x / np.abs(x).max()) ** 2))
             values["adc.full_scale"] = max(settings.adc.full_scale, math.ceil(crest))
         return values
+
+    def network_excerpt(self, settings: FrugalSettings, sources: Sequence[int]) -> Excerpt:
+        return fusion.logged_round(settings, sources)
 
     def core_design(self, settings: FrugalSettings) -> CoreDesign:
         return sensor.core_design(settings)

@@ -139,6 +139,37 @@ def test_doa_from_a_scenario_file(dump, tmp_path):
     np.testing.assert_allclose(row["estimate"]["angles"], [-20, 31], atol=0.3)
 
 
+@pytest.mark.parametrize("values", [{"threshold.spread": 0.1}, {"network.exact": True}])
+def test_a_network_is_rebuilt_from_its_serial_numbers(dump, values):
+    trial, data = acquired("frugal", values)
+    whole = trial.scenario.decode(trial.point.settings, trial.capture())
+    part = observed(dump(GARBAGE + data[3:] + data[-50:]), "frugal", values)
+    for name in ("filters", "bits", "thresholds"):
+        np.testing.assert_array_equal(getattr(part, name), getattr(whole, name)[1:])
+    with pytest.raises(InputError, match="but the dump has reports from"):
+        observed(dump(data), "frugal", {**values, "network.sensors": 99})
+    with pytest.raises(InputError, match="must be fixed, not adaptive"):
+        observed(dump(data), "frugal", {**values, "threshold.mode": "adaptive"})
+
+
+def test_a_logged_blocker_test_gives_the_figures_of_its_capture(dump):
+    trial, data = acquired("blocker", {})
+    trial.run(["tabu"])
+    done = subnyq("estimate", dump(data[5:] + GARBAGE), "--scenario=blocker", "--json")
+    (row,) = done.json["rows"]
+    assert row["estimate"]["rejection_db"] == trial.results["tabu"].rejection_db
+    with pytest.raises(InputError, match="packets 2 to 299 after the reset, not 0 to 99"):
+        observed(dump(data[:1200]), "blocker", {})
+
+
+@pytest.mark.parametrize("periods", [-3, 3, 10, 20, 30, 40])
+def test_a_blocker_test_out_of_step_is_refused(dump, periods):
+    data = acquired("blocker", {})[1]
+    shifted = renumbered(data[12 * periods :] + data[: 12 * periods], 0, size=12)
+    with pytest.raises(InputError, match="Start the stimulus at the core's reset"):
+        observed(dump(shifted), "blocker", {})
+
+
 @pytest.mark.parametrize(
     ("edit", "options", "message"),
     [
@@ -155,8 +186,7 @@ def test_doa_from_a_scenario_file(dump, tmp_path):
         (bytes, "--set=aic.window=16", "do not fit the chips"),
         (bytes, "--set=calibration.enabled=true", "holds no calibration record"),
         (bytes, "--wraps=-1", "wraps must be 0 to"),
-        (bytes, "--scenario=blocker", "blocker scenario takes no dump: its figures"),
-        (bytes, "--scenario=frugal", "frugal scenario takes no dump: its bits"),
+        (bytes, "--scenario=blocker", "its packets have 40 bytes and this design's 12"),
     ],
 )
 def test_refusals(dump, edit, options, message):
