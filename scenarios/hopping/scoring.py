@@ -1,11 +1,13 @@
 """How good a set of hops and tones is."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from subnyq._numeric import IntArray
+from subnyq.errors import SubnyqWarning
 from subnyq.estimators.hopping import Tone
 from subnyq.scenarios.hopping.patterns import channel_step
 from subnyq.scenarios.hopping.receiver import Reading
@@ -15,6 +17,7 @@ from subnyq.scenarios.metrics import Metric, Score, Share, decibels
 
 TOLERANCE = 2
 """Samples by which a hop may be off: the paper's "less than 3"."""
+_POOR_FIT_DB = -3.0
 
 METRICS = (
     Metric(
@@ -37,8 +40,16 @@ METRICS = (
 
 def score(settings: HoppingSettings, scene: Scene, reading: Reading) -> dict[str, Score]:
     """The scores of one trial. A recording has no truth, and so only a residual."""
-    scores: dict[str, Score] = {"residual_db": residual_db(reading)}
+    residual = residual_db(reading)
+    scores: dict[str, Score] = {"residual_db": residual}
     if scene.hops is None:
+        if residual > _POOR_FIT_DB:
+            warnings.warn(
+                "the tones leave more than half of this recording's power unexplained: it is "
+                "mostly noise, or is keyed in amplitude or phase, and then its hops mean little",
+                SubnyqWarning,
+                stacklevel=2,
+            )
         return scores
     true, found = scene.hops, reading.hops
     matched = count_matches(true, found, TOLERANCE)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from subnyq.emulator.recording import Recording
 from subnyq.emulator.streams import Streams
-from subnyq.errors import InputError
+from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.hopping import Tone, carrier_grid
 from subnyq.scenarios.claims import Effort
 from subnyq.scenarios.hopping import SCENARIO
@@ -235,6 +235,13 @@ def test_a_real_fsk_burst_through_the_hardware(shared_data, scale, shift):
 def test_values_that_do_not_fit_are_refused(values, message):
     with pytest.raises(InputError, match=message):
         trial_of(values).capture()
+
+
+def test_a_recording_that_is_keyed_in_phase_gets_a_note():
+    rng = np.random.default_rng(0)
+    keyed = np.repeat(rng.choice([1, 1j, -1, -1j], 20), 50) * np.exp(0.7j * np.arange(1000))
+    with pytest.warns(SubnyqWarning, match="keyed in amplitude or phase"):
+        estimate_of(Recording.from_array(keyed), {"tuner.decimation": 1})
 
 
 def test_the_experiments_judge_what_they_measure():
