@@ -1,7 +1,7 @@
 """The tables and figures of Konar, Sidiropoulos and Mehanna, with exact powers and ideal bits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,10 +40,13 @@ _TABLES_3_4 = (
     (2.46, 2.66, 3.11, 3.49),
 )
 _REMARKS = {
+    "SDR has rank 1": "We count a second eigenvalue under 1e-5 of the first as 0.",
+    _ITERATIONS: "We start from the best of 1000 random directions. The cause of a gap is unknown.",
     "randomisation is feasible": "We take 5000 draws. The paper does not say how many it took, "
     "and the share rises with them.",
     "SPCA restarts": "Ours also restarts a run that has stalled or slid toward the flat spectrum.",
 }
+_SHORT_FILTER = "The cause of a gap is unknown."
 
 
 @dataclass(frozen=True)
@@ -249,7 +252,7 @@ def filter_length(effort: Effort, figure: "Figure") -> list[Claim]:
     curves = measure(effort, effort.trials(quick=3, full=80), points)
     curves.plot(figure.subplots(), lengths, "Filter length K")
     return [
-        _beats(curves, "Fig. 6, K = 7", "lp_ma", "spca", 1),
+        replace(_beats(curves, "Fig. 6, K = 7", "lp_ma", "spca", 1), remark=_SHORT_FILTER),
         _beats(curves, "Fig. 6, K = 28", "spca", "lp_ma", 3),
         _lower(
             "Fig. 6: lp worsens once K passes the order plus 1.",

@@ -176,7 +176,8 @@ def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
                     "PWZD at a threshold of twice the noise", curve[2]["pwzd"], trials,
                     worst < _AGREEMENT,
                     f"It predicts {predicted[2].pwzd:.4f}. The largest gap in PZD or PWZD over "
-                    f"five thresholds is {worst:.1f} standard errors.",
+                    f"five thresholds is {worst:.1f} standard errors."
+                    + " (5.24) takes a block's edges for independent." * (label == "printed"),
                     published=label == "printed",
                 )
             )  # fmt: skip

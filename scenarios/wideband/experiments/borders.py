@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIXED = Ensemble(((10, 24, 3), (15, 24, 3), (20, 20, 3)))  # N = 1000, K = 135
+_OUR_PC_SBL = "our pc_sbl is scale-free and has no floor under its variances"
 
 
 def unknown_borders(effort: Effort, figure: "Figure") -> list[Claim]:
@@ -58,7 +59,7 @@ def unknown_borders(effort: Effort, figure: "Figure") -> list[Claim]:
             "ed_amp_js beats pc_sbl when measurements are few",
             "ed_amp_js",
             "pc_sbl",
-            "our pc_sbl is scale-free and has no floor under its variances",
+            _OUR_PC_SBL,
         ),
         at_least(
             "ed_amp_js reaches 0.85 at M = 280",
@@ -99,7 +100,7 @@ def in_noise(effort: Effort, figure: "Figure") -> list[Claim]:
                 f"At {snr_db} dB and few measurements {winner} has less error than {loser}",
                 f"lead at M = {grid[0]} (dB)",
                 errors[loser][0] - errors[winner][0],
-                "amp_js is told the borders" if winner == "amp_js" else "",
+                f"amp_js is told the borders; {_OUR_PC_SBL}" * (winner == "amp_js"),
             )
             for winner, loser in (("pc_sbl", "ed_amp_js"), ("amp_js", "pc_sbl"))
         ]

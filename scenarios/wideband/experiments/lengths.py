@@ -15,6 +15,9 @@ from subnyq.scenarios.wideband.experiments._trials import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# An occupied block costs all its 32 measurements, and an empty one the risk of the shrinkage at 0.
+_EVOLUTION = "state evolution asks for M = K + 1.14 for each empty block: 1416 at N = 5120"
+
 
 def _quarter_full(unknowns: int, length: int) -> Ensemble:
     return Ensemble(((length, unknowns // length, unknowns // length // 4),))
@@ -68,6 +71,7 @@ def near_the_limit(effort: Effort, figure: "Figure") -> list[Claim]:
             "success",
             curve[1],
             ALMOST_ONE,
+            _EVOLUTION * (name == "amp_js"),
             published=effort.full,
         )
         for name, curve in success.items()

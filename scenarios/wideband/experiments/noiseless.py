@@ -116,7 +116,7 @@ def iterations(effort: Effort, figure: "Figure") -> list[Claim]:
             ALMOST_ONE,
         ),
         at_least(
-            "There it reaches 0.97 at M = K = 256",
+            "With N = 1024 and blocks of 32, ir1 reaches 0.97 at M = K = 256 in 8 rounds",
             "success",
             long("ir1", 256, rounds=8),
             0.97,
