@@ -13,8 +13,8 @@ from subnyq.testbench.report.tables import (
     Table,
     csv_text,
     limits_table,
-    ranking_table,
     rows_table,
+    sensitivity_tables,
     troubles,
     value_cell,
 )
@@ -61,7 +61,7 @@ def study_section(name: str, results: Results) -> Section:
         figures = {name: results.plot()} if results.estimates else {}
     elif isinstance(results, Sensitivity) and metrics:
         figures = {name: results.plot()}
-        tables.insert(0, ranking_table(results))
+        tables[:0] = sensitivity_tables(results)
     elif isinstance(results, Budget):
         required = {requirement.metric for requirement in results.requirements}
         figures = {f"{name}-{m.name}": results.plot(m.name) for m in metrics if m.name in required}

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from subnyq.scenarios.metrics import Interval
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row
-from subnyq.testbench.study.sensitivity import Sensitivity
+from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -97,7 +98,7 @@ def rows_table(results: Results) -> Table:
     )
 
 
-def ranking_table(results: Sensitivity) -> Table:
+def _ranking_table(results: Sensitivity) -> Table:
     """A line for each nonideality and level, a column for each estimator; the leading metric."""
     metric, names = results.metric(), results.plan.estimators
     rank = {path: place for place, path in enumerate(results.ranking())}
@@ -113,6 +114,25 @@ def ranking_table(results: Sensitivity) -> Table:
     ]
     title = f"Change of {metric.name} from the ideal receiver, the most harmful first"
     return Table(title, ["nonideality", "level", *names], cells, keys=2)
+
+
+def sensitivity_tables(results: Sensitivity) -> list[Table]:
+    """The ranking of the nonidealities and, if there are several, of the estimators."""
+    if len(results.plan.estimators) == 1:
+        return [_ranking_table(results)]
+    metric, rows = results.metric(), []
+    for name, wins in results.standings().items():
+        # A few nonidealities presuppose another receiver; the usual ideal one is the commonest.
+        ideals = Counter(
+            interval_cell(row.ideal.get(metric.name))
+            for row in results.rows
+            if row.estimator == name
+        )
+        ideal = max(ideals, key=ideals.__getitem__, default=Cell("-"))
+        rows.append([Cell(name), ideal, *map(value_cell, wins.values())])
+    title = f"Of {len(results.ranking())} nonidealities, those under which each estimator does best"
+    header = ["estimator", f"ideal {metric.name}", *(f"best or tied, {level}" for level in LEVELS)]
+    return [_ranking_table(results), Table(title, header, rows, keys=1)]
 
 
 def limits_table(results: Budget) -> Table:

@@ -76,6 +76,28 @@ class Sensitivity(Results):
             harms.setdefault(next(iter(row.params)), []).append(0 if math.isnan(value) else value)
         return sorted(harms, key=lambda path: -sum(harms[path]) / len(harms[path]))
 
+    def standings(self, metric: str | None = None) -> dict[str, dict[str, int]]:
+        """For each estimator and level, under how many nonidealities it ends up best or tied.
+
+        Fewer failed trials come first, then the value of `metric`. The most forgiving is first.
+        """
+        chosen, contests = self.metric(metric), dict[tuple[str, str], dict[str, Any]]()
+        sign = 1 if chosen.better == "lower" else -1
+        for row in self.rows:
+            if chosen.name in row.absolute:
+                contest = contests.setdefault((next(iter(row.params)), row.level), {})
+                contest[row.estimator] = row.failed, sign * row.absolute[chosen.name].value
+        wins = {name: dict.fromkeys(LEVELS, 0) for name in self.plan.estimators}
+        for (_, level), contest in contests.items():
+            for name, outcome in contest.items():
+                wins[name][level] += outcome == min(contest.values())
+        return dict(
+            sorted(wins.items(), key=lambda item: (-item[1]["severe"], -item[1]["typical"]))
+        )
+
+    def document(self) -> dict[str, Any]:
+        return {**super().document(), "standings": self.standings()}
+
     def plot(self, metric: str | None = None) -> "Figure":
         """The ranked heat map."""
         from subnyq.testbench.report.heat_maps import draw_sensitivity

@@ -131,6 +131,19 @@ def test_sensitivity_is_a_paired_difference_from_the_ideal_receiver():
     assert list(results.frame().columns[:4]) == ["estimator", "parameter", "level", "value"]
 
 
+def test_standings_name_the_estimator_that_ends_up_best():
+    """In noise a mean of 16 beats one sample. Failures count against what is left of `moody`."""
+    flags = ["--only=amplifier.noise", "--only=adc.noise", "--trials=40", "--workers=1"]
+    flags += [f"--estimator={name}" for name in ("moody", "first", "mean")]
+    standings = cli("sensitivity", "voltmeter", *flags, "--json").json["standings"]
+    assert [(name, wins["severe"]) for name, wins in standings.items()] == [
+        ("mean", 2),
+        ("moody", 0),
+        ("first", 0),
+    ]
+    assert "under which each estimator does best" in cli("sensitivity", "voltmeter", *flags).out
+
+
 def test_an_error_in_lsb_is_compared_with_a_converter_of_the_same_width():
     results = subnyq.sensitivity("voltmeter", only="adc.dnl", trials=50, workers=1)
     assert results.rows[0].ideal["error"].value == pytest.approx(quantisation_rms(10), rel=0.25)

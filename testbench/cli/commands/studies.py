@@ -80,11 +80,11 @@ def sensitivity(
 ) -> None:
     """Rank each nonideality alone, at typical and severe, against each estimator."""
     from subnyq.testbench import api
-    from subnyq.testbench.report.tables import ranking_table
+    from subnyq.testbench.report.tables import sensitivity_tables
 
     with _storing_in(out):
         results = api.sensitivity(scenario, only=only or (), out=out, **options)
-    print_results(results, json, ranking_table(results))
+    print_results(results, json, *sensitivity_tables(results))
     _write_report(results, out)
 
 
