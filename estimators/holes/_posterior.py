@@ -35,8 +35,9 @@ def bp(
     """
     problem = pose(graph, y, noise_std, occupancy, signal_std)
     result = _propagate(problem, 0, max_pwzd, max_iterations)
-    if problem.graph.nnz < 3 * problem.graph.shape[1] and not result.message:
-        return replace(result, message="bp is unreliable below 3 branches per sub-channel; use ep")
+    if problem.graph.nnz < 3 * problem.graph.shape[1]:
+        advice = "bp is unreliable below 3 branches per sub-channel; use ep"
+        return replace(result, message="; ".join(filter(None, [result.message, advice])))
     return result
 
 

@@ -91,9 +91,8 @@ class Sensitivity(Results):
         for (_, level), contest in contests.items():
             for name, outcome in contest.items():
                 wins[name][level] += outcome == min(contest.values())
-        return dict(
-            sorted(wins.items(), key=lambda item: (-item[1]["severe"], -item[1]["typical"]))
-        )
+        order = sorted(wins, key=lambda name: (-wins[name]["severe"], -wins[name]["typical"]))
+        return {name: wins[name] for name in order}
 
     def document(self) -> dict[str, Any]:
         return {**super().document(), "standings": self.standings()}
