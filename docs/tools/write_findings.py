@@ -25,8 +25,9 @@ $ python docs/tools/write_findings.py claims.json    # writes this page
 
 That takes about 30 CPU-minutes, and also redraws the publications' figures; without `--full` it
 takes three. Brackets are 95% intervals, and each verdict is computed from its measurement. A claim
-is undecided where the trials could support either answer. Where a publication gives no number, the
-criterion is ours, and the remark states it. Each scenario's page lists the misprints."""
+is undecided where the trials could support either answer, and among so many claims a few that lie
+near their limit change with the seed. Where a publication gives no number, the criterion is ours,
+and the remark states it. Each scenario's page lists the misprints."""
 _PUBLICATIONS = {
     "wideband": (
         "Block-sparse recovery",
