@@ -79,7 +79,8 @@ def feed(simulator, *values):
 
 
 @pytest.fixture
-def no_process_left(monkeypatch):
+def no_process_left(name, monkeypatch):
+    require(name)
     started, popen = [], subprocess.Popen
 
     def recorded(*arguments, **options):
