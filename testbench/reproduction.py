@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from concurrent.futures import as_completed
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from subnyq._checks import check_choice, check_integer
+from subnyq.errors import ToolError
 from subnyq.scenarios.claims import Claim, Effort, Experiment
 from subnyq.scenarios.registry import get_scenario, scenario_names
 from subnyq.testbench.progress import watching
@@ -62,7 +64,12 @@ def reproduce(
         runs = [pool.submit(_run, name, each.name, effort) for name, each in chosen]
         progress(0, len(runs))
         for done, run in enumerate(as_completed(runs), 1):
-            run.result()
+            try:
+                run.result()
+            except BrokenProcessPool:
+                raise ToolError(
+                    "a worker process died, perhaps for lack of memory. Try fewer --workers."
+                ) from None
             progress(done, len(runs))
     return [
         Finding(name, experiment, effort, *run.result())

@@ -1,11 +1,14 @@
 """``subnyq reproduce``, and the verdicts that all scenarios share."""
 
+import os
+
 import numpy as np
 import pytest
 from cli_tools import subnyq
 
-from subnyq.scenarios.claims import exceeds, ranking, stays_under
+from subnyq.scenarios.claims import Experiment, exceeds, ranking, stays_under
 from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.registry import get_scenario
 
 
 @pytest.mark.parametrize(
@@ -37,3 +40,11 @@ def test_any_number_of_workers_gives_the_same_page(tmp_path):
     assert page.count("data:image/png") == 2
     assert "undecided" in page
     assert "Ours: ir1 detects more" in page
+
+
+def test_a_worker_that_dies_gives_a_clear_error(tmp_path, monkeypatch):
+    fatal = Experiment("fatal", "Ends its process", lambda effort, figure: os._exit(1))
+    monkeypatch.setattr(type(get_scenario("doa")), "experiments", lambda self: [fatal])
+    done = subnyq("reproduce", "doa", "--out", tmp_path)
+    assert done.status == 1
+    assert "a worker process died" in done.err
