@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.estimators.doa._grid import Manifold
@@ -49,6 +48,8 @@ def strongest_lobes(
     each next lobe counts only for the part of its steering vector outside those already taken, and
     only as far as the covariance R has power there.
     """
+    from scipy.spatial.distance import cdist
+
     geometry, grid = manifold.geometry, manifold.grid
     cells = grid.local_maxima(powers)[: 4 * geometry.elements + count]
     cells = cells[powers[cells] > 1e-7 * powers.max()]
