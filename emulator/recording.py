@@ -67,11 +67,10 @@ class Recording:
         """Refuse a record that is shorter than a frame, has other `channels` or is silent."""
         if channels is not None and self.channels != channels:
             in_pairs = self.channels == 2 * channels and not self.is_complex
+            hint = "; if they are I and Q, add --iq" if in_pairs else ""
             raise InputError(
                 f"{self.name} must have {channels} channel{'s' * (channels != 1)}, "
-                f"one for each input of the front end, not {self.channels}"
-                + "; if they are I and Q, add --iq"
-                * in_pairs
+                f"one for each input of the front end, not {self.channels}{hint}"
             )
         if self.samples < samples:
             raise InputError(

@@ -6,6 +6,8 @@ from functools import cache
 
 import numpy as np
 
+from subnyq._numeric import FloatArray
+
 __all__ = ["Streams"]
 
 
@@ -40,6 +42,11 @@ class Streams:
     def _generator(self, name: str) -> np.random.Generator:
         key = (self.trial, _name_key(name))
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+def spread(streams: Streams, name: str, rms: float, *parts: int) -> FloatArray:
+    """Gaussian errors of like parts, in the shape `parts`, the same in every record of a trial."""
+    return rms * streams.fixed(name).standard_normal(parts) if rms else np.zeros(parts)
 
 
 @cache

@@ -31,11 +31,6 @@ class Noise:
         return values
 
 
-def spread(streams: Streams, name: str, rms: float, parts: int) -> FloatArray:
-    """One Gaussian error for each of `parts` like parts, the same in every record of a trial."""
-    return rms * streams.fixed(name).standard_normal(parts) if rms else np.zeros(parts)
-
-
 @kernel
 def _fill(rng: np.random.Generator, rms: float, values: FloatArray) -> None:
     """NumPy's own sequence, in under half the time."""

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._numeric import BoolArray, FloatArray, fast_kernel
-from subnyq.emulator.blocks._noise import Noise, spread
+from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.drive import Held, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.streams import Streams, spread
 
 __all__ = ["Integrator", "IntegratorSettings"]
 

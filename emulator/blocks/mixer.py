@@ -3,11 +3,10 @@
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.blocks._noise import spread
 from subnyq.emulator.blocks.clock import Clock
 from subnyq.emulator.drive import Drive, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.streams import Streams, spread
 from subnyq.emulator.waveform import Tape
 
 __all__ = ["Mixer", "MixerSettings", "Multiplier"]

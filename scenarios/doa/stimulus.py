@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray
 from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.streams import Streams, spread
 from subnyq.emulator.waveform import Source, repeating, white_noise
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators import doa
@@ -146,10 +146,7 @@ def element_signals(settings: DoaSettings, scene: Scene, streams: Streams) -> So
     array, count = settings.array, settings.array.count
 
     def draw(name: str, *shape: int) -> FloatArray:
-        rms: float = getattr(array, name)
-        if not rms:
-            return np.zeros((count, *shape))
-        return rms * streams.fixed(f"array.{name}").standard_normal((count, *shape))
+        return spread(streams, f"array.{name}", getattr(array, name), count, *shape)
 
     gains = 10 ** (draw("gain_error_db") / 20)
     alive = streams.fixed("array.dead_elements").permutation(count) >= array.dead_elements

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from subnyq._numeric import Array
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.streams import Streams, spread
 from subnyq.scenarios.frugal.settings import AgcSettings, ChannelSettings, FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN, gaussian
 
@@ -51,6 +51,4 @@ def _agc_gain(agc: AgcSettings, streams: Streams, power: float) -> float:
 
 
 def _log_normal(spread_db: float, streams: Streams, name: str) -> float:
-    if not spread_db:
-        return 1.0
-    return math.pow(10, spread_db * streams.fixed(name).standard_normal() / 20)
+    return math.pow(10, spread(streams, name, spread_db, 1)[0] / 20)

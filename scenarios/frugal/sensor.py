@@ -17,7 +17,7 @@ from subnyq.emulator.drive import Drive, FrontEnd, Held
 from subnyq.emulator.front_ends import amplified
 from subnyq.emulator.lfsr import Lfsr
 from subnyq.emulator.parameters import Block
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.streams import Streams, spread
 from subnyq.emulator.waveform import as_rails, repeating, upsampled
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN
@@ -87,7 +87,7 @@ def trip_errors(settings: ComparatorSettings, streams: Streams, sensors: int) ->
 
     A fair coin within the metastable band is the same as a trip point at either edge of it.
     """
-    offsets = settings.offset * streams.fixed("comparator.offset").standard_normal(sensors)
+    offsets = spread(streams, "comparator.offset", settings.offset, sensors)
     noise = settings.noise * streams.rng("comparator.noise").standard_normal(sensors)
     edges = np.where(streams.rng("comparator.metastability").random(sensors) < 0.5, -1.0, 1.0)
     return settings.hysteresis / 2 - offsets - noise + settings.metastability * edges

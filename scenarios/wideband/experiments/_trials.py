@@ -10,7 +10,8 @@ from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
 from subnyq.emulator.streams import Streams
 from subnyq.estimators.recovery import ESTIMATORS
 from subnyq.scenarios.claims import Claim, Effort, exceeds
-from subnyq.scenarios.metrics import Interval, summarise
+from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.plotting import plot_intervals
 from subnyq.scenarios.scenario import call_with
 from subnyq.scenarios.wideband.models import Model, draw_prior, draw_spectrum
 from subnyq.scenarios.wideband.scoring import SUCCESS_ERROR
@@ -107,20 +108,12 @@ def at_least(
     return Claim(statement, quantity, measured, len(successes), holds, remark, published)
 
 
-def plot_intervals(
-    axes: "Axes", positions: Sequence[float], points: Sequence[Interval], label: str
-) -> None:
-    """A curve with its 95% band. Colours repeat after a few curves, so dashes change too."""
-    dashes = "-" if len(axes.lines) < 6 else "--"
-    (line,) = axes.plot(positions, [p.value for p in points], dashes, marker=".", label=label)
-    lows, highs = [p.low for p in points], [p.high for p in points]
-    axes.fill_between(positions, lows, highs, color=line.get_color(), alpha=0.08, linewidth=0)
-
-
 def plot_success(
     axes: "Axes", positions: Sequence[float], successes: Sequence[FloatArray], label: str
 ) -> None:
-    """Success rates against `positions`."""
-    plot_intervals(axes, positions, [summarise("rate", each) for each in successes], label)
+    """Success rates against `positions`. Colours repeat after a few curves, so dashes change."""
+    rates = [summarise("rate", each) for each in successes]
+    dashes = "-" if len(axes.lines) < 6 else "--"
+    plot_intervals(axes, positions, rates, label=label, linestyle=dashes)
     axes.set(ylabel=f"Success ({len(successes[0])} trials)", ylim=(-0.03, 1.03))
     axes.legend(fontsize="small")

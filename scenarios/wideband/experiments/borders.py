@@ -8,10 +8,10 @@ import numpy as np
 
 from subnyq.scenarios.claims import Claim, Effort, ranking
 from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.plotting import plot_intervals
 from subnyq.scenarios.wideband.experiments._trials import (
     Ensemble,
     at_least,
-    plot_intervals,
     plot_success,
 )
 
@@ -93,7 +93,7 @@ def in_noise(effort: Effort, figure: "Figure") -> list[Claim]:
         }
         for name, curve in errors.items():
             label = f"{name}, {snr_db} dB"
-            plot_intervals(mean, grid, [summarise("mean", each) for each in curve], label)
+            plot_intervals(mean, grid, [summarise("mean", each) for each in curve], label=label)
             spread.ecdf(curve[1], color=mean.lines[-1].get_color())
         claims += [
             ranking(

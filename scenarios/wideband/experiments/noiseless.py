@@ -7,11 +7,11 @@ import numpy as np
 
 from subnyq.scenarios.claims import Claim, Effort, ranking, stays_under
 from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.plotting import plot_intervals
 from subnyq.scenarios.wideband.experiments._trials import (
     ALMOST_ONE,
     Ensemble,
     at_least,
-    plot_intervals,
     plot_success,
 )
 
@@ -137,7 +137,7 @@ def models(effort: Effort, figure: "Figure") -> list[Claim]:
     for name in ("l2l1", "ir1", "ir2"):
         run = partial(Ensemble(model="approximate").errors, effort, trials, name)
         errors[name] = [20 * np.log10(run(rows)) for rows in grid]
-        plot_intervals(right, grid, [summarise("mean", each) for each in errors[name]], name)
+        plot_intervals(right, grid, [summarise("mean", each) for each in errors[name]], label=name)
     left.set(title="Model II", xlabel="Measurements M", xticks=grid)
     right.set(title="Approximately sparse", xlabel="Measurements M", ylabel="Error (dB)")
     right.set_xticks(grid)

@@ -9,10 +9,10 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.scenarios.claims import Claim, Effort, ranking
 from subnyq.scenarios.metrics import summarise
+from subnyq.scenarios.plotting import plot_intervals
 from subnyq.scenarios.wideband.experiments._trials import (
     Ensemble,
     at_least,
-    plot_intervals,
 )
 from subnyq.scenarios.wideband.occupancy import detected_at
 
@@ -34,7 +34,7 @@ def noise(effort: Effort, figure: "Figure") -> list[Claim]:
             run = partial(Ensemble(noise_std=std).errors, effort, trials, name)
             rounds = {"rounds": _ROUNDS[name]} if std > 0.01 and name in _ROUNDS else {}
             curve = errors[name, std] = [20 * np.log10(run(rows, **rounds)) for rows in grid]
-            plot_intervals(axes, grid, [summarise("mean", each) for each in curve], name)
+            plot_intervals(axes, grid, [summarise("mean", each) for each in curve], label=name)
         axes.set(title=f"Noise deviation {std}", xlabel="Measurements M", ylabel="Error (dB)")
     axes.legend()
 
@@ -79,7 +79,9 @@ def sensing(effort: Effort, figure: "Figure") -> list[Claim]:
         ensemble, found = replace(_SPECTRUM, noise_std=std / 2), {}
         for name in ("l2l1", "ir1", "ir2"):
             found[name] = [_detected(ensemble, effort, trials, name, rows) for rows in grid]
-            plot_intervals(axes, grid, [summarise("mean", each) for each in found[name]], name)
+            plot_intervals(
+                axes, grid, [summarise("mean", each) for each in found[name]], label=name
+            )
         axes.set(title=f"Noise deviation {std}", xlabel="Measurements M")
         axes.set_ylabel(f"pd at pfa = {_FALSE_ALARMS}")
         claims += [
