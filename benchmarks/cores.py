@@ -9,12 +9,12 @@ from collections.abc import Callable
 from _measure import cpu_seconds, print_table
 
 from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.protocol import CoreFactory
-from subnyq.emulator.lfsr import Lfsr
 from subnyq.errors import ToolError
 from subnyq.hdl.backends import CORES, core_factory
-from subnyq.hdl.export import record_inputs
-from subnyq.testbench.setup import prepare
+from subnyq.hdl.fpga.export import record_inputs
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 # Enough frames for about half a second each. The core alone replays the shortest record.

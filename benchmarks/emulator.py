@@ -10,15 +10,15 @@ from _measure import cpu_seconds, print_table
 # isort: split
 import numpy as np
 
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import Bytes, decode_packets
+from subnyq.emulator.core.bitstream import Bytes, decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.front_ends import amplified, integrating_front_end
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import repeating
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import repeating
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
 from subnyq.scenarios.wideband.settings import WidebandSettings
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

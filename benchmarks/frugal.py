@@ -9,7 +9,7 @@ import numpy as np
 
 from subnyq.estimators import frugal
 from subnyq.scenarios.frugal import SCENARIO
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 TRIALS = 60

@@ -18,7 +18,7 @@ TOY = Path(__file__).parents[1] / "tests" / "toy_plugin.py"
 # The toy scenario's trial is nearly free, so that the runner and the store are what is measured.
 MEMORY_SCRIPT = """
 import resource, sys, tempfile, subnyq
-from subnyq.testbench.plugins import load_plugins
+from subnyq.testbench.config.plugins import load_plugins
 load_plugins([sys.argv[1]])
 with tempfile.TemporaryDirectory() as out:
     subnyq.sweep("voltmeter", {"adc.bits": [4, 8]}, trials=int(sys.argv[2]) // 2, out=out)

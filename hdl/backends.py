@@ -2,31 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from subnyq._checks import check_choice
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core, CoreFactory
 from subnyq.errors import InputError
-
-if TYPE_CHECKING:
-    from subnyq.hdl.rtl import Language, Rtl
-    from subnyq.hdl.simulators.base import Simulator
+from subnyq.hdl.simulators.external import LANGUAGES, start_simulator, writable_vcd
 
 __all__ = ["CORES", "core_factory", "start_simulator"]
 
-# Name to language, module in `simulators` and class.
-_EXTERNAL: "dict[str, tuple[Language, str, str]]" = {
-    "icarus": ("verilog", "piped", "IcarusSimulator"),
-    "verilator": ("verilog", "verilator", "VerilatorSimulator"),
-    "ghdl": ("vhdl", "piped", "GhdlSimulator"),
-    "icarus-vpi": ("verilog", "vpi", "VpiSimulator"),
-}
-LANGUAGES = {name: entry[0] for name, entry in _EXTERNAL.items()}
-"""The language that each external simulator reads."""
-CORES = ("model", "myhdl", *_EXTERNAL)
+CORES = ("model", "myhdl", *LANGUAGES)
 
 
 def core_factory(
@@ -46,8 +32,8 @@ def core_factory(
         timeout: Seconds that an external simulator may stay silent; by default 60.
     """
     check_choice("core", name, CORES)
-    if rtl and name not in _EXTERNAL:
-        raise InputError(f"RTL files need one of the cores {', '.join(_EXTERNAL)}, not {name}")
+    if rtl and name not in LANGUAGES:
+        raise InputError(f"RTL files need one of the cores {', '.join(LANGUAGES)}, not {name}")
     if top and not rtl:
         raise InputError(f"a top module ({top}) needs RTL files")
     if name == "model" and vcd is None:
@@ -56,22 +42,11 @@ def core_factory(
         return ModelCore
     trace = None if vcd is None else Path(vcd)
     if rtl:
-        from subnyq.hdl.own import OwnRtl
+        from subnyq.hdl.user.own import OwnRtl
 
         files = tuple(map(Path, rtl))
         return OwnRtl(simulator=name, files=files, top=top, vcd=trace, timeout=timeout)
     return _Factory(name, trace, timeout)
-
-
-def start_simulator(
-    name: str, rtl: "Rtl", *, vcd: Path | None = None, timeout: float | None = None
-) -> "Simulator":
-    """Build any `rtl` and start it on an external simulator. `SimulatedCore` makes that a core."""
-    _, module, simulator = _EXTERNAL[check_choice("simulator", name, _EXTERNAL)]
-    start = getattr(import_module(f"subnyq.hdl.simulators.{module}"), simulator)
-    options = {} if timeout is None else {"timeout": timeout}
-    started: Simulator = start(rtl, vcd=writable_vcd(vcd), **options)
-    return started
 
 
 @dataclass(frozen=True)
@@ -82,11 +57,11 @@ class _Factory:
 
     def __call__(self, design: CoreDesign) -> Core:
         from subnyq.emulator.core.model import ModelCore
-        from subnyq.hdl.convert import convert
+        from subnyq.hdl.conversion.convert import convert
         from subnyq.hdl.core import core_unit
         from subnyq.hdl.simulators.base import SimulatedCore
         from subnyq.hdl.simulators.myhdl import MyhdlSimulator
-        from subnyq.hdl.vcd import TracedCore
+        from subnyq.hdl.simulators.vcd import TracedCore
 
         if self.name == "model":
             vcd = writable_vcd(self.vcd)
@@ -97,14 +72,3 @@ class _Factory:
         rtl = convert(core_unit(design), LANGUAGES[self.name])
         simulator = start_simulator(self.name, rtl, vcd=self.vcd, timeout=self.timeout)
         return SimulatedCore(design, simulator)
-
-
-def writable_vcd(vcd: Path | None) -> Path | None:
-    """`vcd`, emptied. Some simulators go on in silence when they cannot write their trace."""
-    if vcd is not None:
-        try:
-            vcd.parent.mkdir(parents=True, exist_ok=True)
-            vcd.write_bytes(b"")
-        except OSError as error:
-            raise InputError(f"cannot write the VCD file {vcd}: {error.strerror}") from None
-    return vcd

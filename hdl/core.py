@@ -8,7 +8,7 @@ from subnyq.emulator.core.power import PowerDetector
 from subnyq.errors import InputError
 from subnyq.hdl import blocks
 from subnyq.hdl._myhdl import Instances, Wire, always_seq, block, flag, unsigned
-from subnyq.hdl.unit import Unit
+from subnyq.hdl.conversion.unit import Unit
 
 __all__ = ["PROCESSOR_BLOCKS", "core_unit"]
 

@@ -6,18 +6,19 @@ Names are imported on first use, so that ``import subnyq`` costs next to nothing
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from subnyq._released import redirect_imports
 from subnyq.errors import CheckError, InputError, SubnyqError, SubnyqWarning, ToolError
 
 if TYPE_CHECKING:
-    from subnyq.emulator.recording import Recording
-    from subnyq.scenarios.extensions import (
+    from subnyq.emulator.signals.recording import Recording
+    from subnyq.scenarios.framework.extensions import (
         register_estimator,
         register_nonideality,
         register_scenario,
     )
     from subnyq.testbench.api import budget, run, sensitivity, sweep
-    from subnyq.testbench.cosimulation import cosim
-    from subnyq.testbench.files import open_recording
+    from subnyq.testbench.io import open_recording
+    from subnyq.testbench.regression.cosimulation import cosim
 
 __all__ = [
     "CheckError",
@@ -38,15 +39,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Recording": "subnyq.emulator.recording",
-    "cosim": "subnyq.testbench.cosimulation",
-    "open_recording": "subnyq.testbench.files",
+    "Recording": "subnyq.emulator.signals.recording",
+    "cosim": "subnyq.testbench.regression.cosimulation",
+    "open_recording": "subnyq.testbench.io",
     **dict.fromkeys(
         ("register_estimator", "register_nonideality", "register_scenario"),
-        "subnyq.scenarios.extensions",
+        "subnyq.scenarios.framework.extensions",
     ),
     **dict.fromkeys(("budget", "run", "sensitivity", "sweep"), "subnyq.testbench.api"),
 }
+
+redirect_imports()
 
 
 def __getattr__(name: str) -> object:

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, Unpack, cast
 
 from subnyq._checks import check_integer, check_positive
-from subnyq.emulator.quantities import parse_quantity
+from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.testbench.advice import warn_if_idle
-from subnyq.testbench.progress import watching
-from subnyq.testbench.scenario_file import flatten
-from subnyq.testbench.setup import PathLike, Setup, SetupOptions, prepare, value_text
+from subnyq.testbench.config.advice import warn_if_idle
+from subnyq.testbench.config.scenario_file import flatten
+from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare, value_text
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.opening import OpenStudy, open_study
 from subnyq.testbench.study.plan import Case, Kind, Plan, point_key
+from subnyq.testbench.study.progress import watching
 from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results

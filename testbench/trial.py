@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from subnyq.emulator.bench import Bench, Probe, Progress, no_progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Probe, Progress, no_progress
 from subnyq.errors import CheckError, InputError, SubnyqError, ToolError
 from subnyq.estimators.result import Result
-from subnyq.scenarios.metrics import split
-from subnyq.scenarios.scenario import AnyScenario
-from subnyq.testbench.setup import Setup
+from subnyq.scenarios.framework.metrics import split
+from subnyq.scenarios.framework.scenario import AnyScenario
+from subnyq.testbench.config.setup import Setup
 
 MOST_RECORD_SAMPLES = 1 << 26
 

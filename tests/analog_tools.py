@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import decode_packets
+from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.front_ends import amplified, integrating_front_end
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
 IDEAL = WidebandSettings().at_level("off")

@@ -23,8 +23,8 @@ settings.load_profile("seeded")
 def own_extensions():
     """Whatever a test registers or loads as a plugin is gone after it."""
     from subnyq.emulator.blocks import amplifier
-    from subnyq.scenarios import extensions, registry
-    from subnyq.testbench import plugins
+    from subnyq.scenarios.framework import extensions, registry
+    from subnyq.testbench.config import plugins
 
     tables = [extensions.REGISTERED, registry.ADDED, amplifier.ADDED]
     tables += [registry.get_scenario(name).estimators for name in registry.scenario_names()]

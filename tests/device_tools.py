@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.hdl.device.server import PseudoTerminal
 
 TINY = CoreDesign(

@@ -9,8 +9,8 @@ import pytest
 from subnyq.errors import ToolError
 from subnyq.hdl._tools import find_tool
 from subnyq.hdl.simulators.verilator import Installation
-from subnyq.scenarios.registry import get_scenario
-from subnyq.testbench.setup import value_text
+from subnyq.scenarios.framework.registry import get_scenario
+from subnyq.testbench.config.setup import value_text
 
 # Keep the builds of test designs out of the user's own cache.
 os.environ.setdefault("SUBNYQ_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "hdl"))

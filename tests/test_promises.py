@@ -4,6 +4,7 @@ To add public names, run ``python tests/test_promises.py``: it extends the pinne
 removes or changes an entry. The files in ``tests/formats`` are frozen: add samples, never edit one.
 """
 
+import importlib
 import json
 import shutil
 import sys
@@ -19,9 +20,10 @@ import write_reference  # noqa: E402
 from cli_tools import subnyq  # noqa: E402
 from public_api import surface  # noqa: E402
 
-from subnyq.scenarios.registry import get_scenario, scenario_names  # noqa: E402
+from subnyq._released import MOVED, current_path  # noqa: E402
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names  # noqa: E402
+from subnyq.testbench.config.setup import prepare  # noqa: E402
 from subnyq.testbench.regression.baseline import Baseline  # noqa: E402
-from subnyq.testbench.setup import prepare  # noqa: E402
 
 SCENARIOS = ["blocker", "doa", "frugal", "holes", "hopping", "wideband"]
 
@@ -73,12 +75,20 @@ def test_the_rule_for_signatures(new, works):
 
 
 def test_public_names_and_signatures_are_pinned():
-    pinned, now = json.loads(PINNED.read_text()), everything_public()
+    pinned = {current_path(name): old for name, old in json.loads(PINNED.read_text()).items()}
+    now = everything_public()
     assert [name for name in pinned if name not in now] == []
     assert [
         n for n, old in pinned.items() if old is not None and not still_works(old.split(), now[n])
     ] == []
     assert [name for name in now if name not in pinned] == [], "run python tests/test_promises.py"
+
+
+@pytest.mark.parametrize(("released", "today"), MOVED.items())
+def test_a_released_module_path_gives_todays_module(released, today):
+    module = importlib.import_module(f"subnyq.{released}")
+    assert module is importlib.import_module(f"subnyq.{today}")
+    assert module.__spec__.name == f"subnyq.{today}"
 
 
 @pytest.mark.parametrize("name", write_reference.PAGES)
@@ -138,4 +148,6 @@ def test_baseline_1():
 if __name__ == "__main__":
     earlier = json.loads(PINNED.read_text()) if PINNED.exists() else {}
     current = {n: p if p is None else " ".join(p) for n, p in everything_public().items()}
+    known = set(map(current_path, earlier))
+    current = {name: signature for name, signature in current.items() if name not in known}
     PINNED.write_text(json.dumps(current | earlier, indent=0, sort_keys=True) + "\n")

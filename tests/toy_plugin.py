@@ -15,12 +15,12 @@ from subnyq.emulator.blocks.amplifier import AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.front_ends import amplified, sampling_front_end
 from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
-from subnyq.emulator.waveform import repeating
+from subnyq.emulator.signals.waveform import repeating
+from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 from subnyq.estimators.result import Result
-from subnyq.scenarios.metrics import Metric
-from subnyq.scenarios.scenario import Acquisition, Scenario
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.scenarios.framework.scenario import Acquisition, Scenario
 
 SAMPLES = 16
 

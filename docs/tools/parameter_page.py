@@ -11,10 +11,10 @@ from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
 from subnyq.emulator.blocks.register import LfsrSettings
-from subnyq.emulator.declaration import LEVELS, Declaration
 from subnyq.emulator.parameters import Block, Settings
-from subnyq.emulator.quantities import format_quantity
-from subnyq.scenarios.registry import get_scenario, scenario_names
+from subnyq.emulator.parameters.declaration import LEVELS, Declaration
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.testbench.converter.emulated import ConverterSettings
 
 _SHARED: dict[str, type[Block]] = {

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from parameter_page import table
 
-from subnyq.scenarios.claims import Claim
-from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.framework.claims import Claim
+from subnyq.scenarios.framework.metrics import Interval
 from subnyq.testbench.report.tables import interval_cell
 
 _OPENING = """\

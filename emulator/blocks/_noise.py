@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from subnyq._numeric import FloatArray, kernel
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 
 _FEWEST_COMPILED = 2048
 

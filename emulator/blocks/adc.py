@@ -11,9 +11,9 @@ from simpy.events import ProcessGenerator
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND, ClockSettings
-from subnyq.emulator.drive import Held
+from subnyq.emulator.blocks.drive import Held
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.streams import Streams, spread
+from subnyq.emulator.signals.streams import Streams, spread
 from subnyq.errors import InputError
 
 __all__ = ["Adc", "AdcSettings"]

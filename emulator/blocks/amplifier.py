@@ -8,10 +8,10 @@ import numpy as np
 
 from subnyq._numeric import Array, FloatArray, kernel
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.declaration import Declaration
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, as_rails, from_rails, upsampled, white_noise
+from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, as_rails, from_rails, upsampled, white_noise
 
 __all__ = ["IQ_PARAMETERS", "Amplifier", "AmplifierSettings", "Distortion"]
 

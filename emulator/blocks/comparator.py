@@ -5,7 +5,7 @@ import numpy as np
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams, spread
+from subnyq.emulator.signals.streams import Streams, spread
 
 __all__ = ["Comparator", "ComparatorSettings"]
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from subnyq._numeric import BoolArray, FloatArray, fast_kernel
 from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.drive import Held, Products
+from subnyq.emulator.blocks.drive import Held, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams, spread
+from subnyq.emulator.signals.streams import Streams, spread
 
 __all__ = ["Integrator", "IntegratorSettings"]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from subnyq._numeric import BoolArray
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 
 __all__ = ["Link", "LinkSettings"]
 

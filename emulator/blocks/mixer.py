@@ -4,10 +4,10 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.clock import Clock
-from subnyq.emulator.drive import Drive, Products
+from subnyq.emulator.blocks.drive import Drive, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.streams import Streams, spread
-from subnyq.emulator.waveform import Tape
+from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.waveform import Tape
 
 __all__ = ["Mixer", "MixerSettings", "Multiplier"]
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq.emulator.core.design import LfsrDrive
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
 
 __all__ = ["LfsrSettings", "RegisterFaults"]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from subnyq.emulator.blocks.clock import Clock
-from subnyq.emulator.drive import Drive, Held
-from subnyq.emulator.waveform import Tape
+from subnyq.emulator.blocks.drive import Drive, Held
+from subnyq.emulator.signals.waveform import Tape
 
 __all__ = ["Sampler"]
 

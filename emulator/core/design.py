@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_choice, check_integer
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.errors import InputError
 
 __all__ = ["CoreDesign", "LfsrDrive", "PatternDrive", "Port", "Processor", "Signals"]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from subnyq._numeric import IntArray, kernel
 from subnyq.emulator.core.design import Port, Processor, Signals, store_integer
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 
 __all__ = ["DigitalMixer"]
 

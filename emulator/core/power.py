@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from subnyq._checks import check_number
 from subnyq._numeric import ComplexArray, IntArray, kernel
 from subnyq.emulator.core.design import Port, Processor, Signals, store_integer
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.errors import InputError
 
 __all__ = ["PowerDetector"]

@@ -3,7 +3,7 @@
 from myhdl import Constant, instances, intbv
 
 from subnyq.emulator.core.design import PatternDrive
-from subnyq.emulator.lfsr import Gold, Lfsr
+from subnyq.emulator.core.lfsr import Gold, Lfsr
 from subnyq.hdl._myhdl import (
     Instances,
     Wire,

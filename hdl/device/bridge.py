@@ -8,13 +8,13 @@ from subnyq._checks import check_positive
 from subnyq.emulator.core.design import CoreDesign, Port, store_integer
 from subnyq.errors import InputError
 from subnyq.hdl._tools import cached_build, render
-from subnyq.hdl.convert import convert
+from subnyq.hdl.conversion.convert import convert
+from subnyq.hdl.conversion.rtl import Language, Rtl
+from subnyq.hdl.conversion.unit import Unit
 from subnyq.hdl.core import core_unit
 from subnyq.hdl.device import _bridge
 from subnyq.hdl.device.protocol import VERSION, Identity, record_bytes
-from subnyq.hdl.export import output_folder
-from subnyq.hdl.rtl import Language, Rtl
-from subnyq.hdl.unit import Unit
+from subnyq.hdl.fpga.export import output_folder
 
 FEWEST_CLOCKS_PER_BIT = 8
 _BAUD_TOLERANCE = 0.02

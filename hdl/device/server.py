@@ -13,12 +13,12 @@ from subnyq._numeric import BoolArray, IntArray
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
 from subnyq.errors import CheckError, ToolError
-from subnyq.hdl.backends import start_simulator
+from subnyq.hdl.conversion.rtl import Language
 from subnyq.hdl.device import protocol
 from subnyq.hdl.device.bridge import FEWEST_CLOCKS_PER_BIT, Bridge
 from subnyq.hdl.device.protocol import Frame, FrameReader, Identity, pack, record_bytes, unpack
-from subnyq.hdl.rtl import Language
 from subnyq.hdl.simulators.base import Simulator
+from subnyq.hdl.simulators.external import start_simulator
 
 __all__ = ["Responder"]
 

@@ -13,8 +13,8 @@ import numpy as np
 from subnyq.emulator.core.design import Port, Signals
 from subnyq.errors import ToolError
 from subnyq.hdl._myhdl import Instances, Wire
+from subnyq.hdl.conversion.unit import Unit, port_signals
 from subnyq.hdl.simulators.base import Simulator
-from subnyq.hdl.unit import Unit, port_signals
 
 _HALF_PERIOD = 5
 _CHUNK = 512  # cycles in one run of the simulation

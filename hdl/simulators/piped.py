@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from subnyq.emulator.core.design import Port, Signals
-from subnyq.hdl import _vectors
 from subnyq.hdl._tools import cached_build, find_tool, render, run_tool, tool_identity
-from subnyq.hdl.rtl import Module, Rtl
+from subnyq.hdl.conversion.rtl import Module, Rtl
+from subnyq.hdl.simulators import _vectors
 from subnyq.hdl.simulators._process import TIMEOUT, SimulatorProcess
 from subnyq.hdl.simulators.base import Simulator
 

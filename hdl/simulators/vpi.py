@@ -13,11 +13,11 @@ import myhdl
 from subnyq._checks import check_positive
 from subnyq.errors import ToolError
 from subnyq.hdl._tools import cached_build, find_tool, render, run_tool, tool_identity
-from subnyq.hdl.rtl import Rtl
+from subnyq.hdl.conversion.rtl import Rtl
+from subnyq.hdl.conversion.unit import port_signals
 from subnyq.hdl.simulators._process import TIMEOUT, log_tail
 from subnyq.hdl.simulators.myhdl import MyhdlSimulator, require_no_simulation
 from subnyq.hdl.simulators.piped import compile_with_icarus, vcd_argument
-from subnyq.hdl.unit import port_signals
 
 
 def vpi_module() -> Path:

@@ -14,9 +14,9 @@ from subnyq.estimators import sequences
 from subnyq.estimators.sequences import Bands, Design
 from subnyq.scenarios.blocker.pattern import held_db
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE
-from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds
-from subnyq.scenarios.metrics import Interval, Share, summarise
-from subnyq.scenarios.plotting import plot_intervals
+from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds
+from subnyq.scenarios.framework.metrics import Interval, Share, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,15 +3,15 @@
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, IntArray
-from subnyq.emulator.bench import Bench
 from subnyq.emulator.blocks.adc import Adc
 from subnyq.emulator.blocks.amplifier import Amplifier
 from subnyq.emulator.blocks.clock import Clock
+from subnyq.emulator.blocks.drive import Drive, FrontEnd, Held
 from subnyq.emulator.blocks.integrator import Integrator
 from subnyq.emulator.blocks.mixer import Mixer
-from subnyq.emulator.drive import Drive, FrontEnd, Held
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, Tape, as_rails, from_rails
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, Tape, as_rails, from_rails
+from subnyq.emulator.sim.bench import Bench
 from subnyq.scenarios.blocker.pattern import RAILS
 from subnyq.scenarios.blocker.settings import BlockerSettings
 

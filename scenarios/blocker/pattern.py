@@ -12,7 +12,7 @@ from subnyq.errors import InputError
 from subnyq.estimators import sequences
 from subnyq.estimators.sequences import Design
 from subnyq.scenarios.blocker.settings import BlockerSettings, SequenceSettings
-from subnyq.scenarios.scenario import Estimator, call_with
+from subnyq.scenarios.framework.scenario import Estimator, call_with
 
 RAILS = 2
 

@@ -10,7 +10,7 @@ from subnyq.estimators.sequences import Bands
 from subnyq.scenarios.blocker.pattern import signed
 from subnyq.scenarios.blocker.receiver import Reception
 from subnyq.scenarios.blocker.settings import BlockerSettings
-from subnyq.scenarios.plotting import frequency_axis, power_db
+from subnyq.scenarios.framework.plotting import frequency_axis, power_db
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.capture import Capture
-from subnyq.emulator.waveform import from_rails
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.signals.waveform import from_rails
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators.result import Result
 from subnyq.scenarios.blocker import pattern
 from subnyq.scenarios.blocker.settings import BlockerSettings
 from subnyq.scenarios.blocker.stimulus import AFTER, BEFORE, BOTH, PROBE, QUIET, Schedule
-from subnyq.scenarios.metrics import decibels
+from subnyq.scenarios.framework.metrics import decibels
 
 _NEAR_FLOOR = 4  # a power this close to the noise reads more than 1 dB high
 _CLEAR_PROBE_DB = 20

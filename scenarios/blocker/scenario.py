@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
 from subnyq.scenarios.blocker import pattern, picture
@@ -17,12 +17,12 @@ from subnyq.scenarios.blocker.front_end import front_end
 from subnyq.scenarios.blocker.receiver import Reception, follows_schedule, measure
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE, BlockerSettings
 from subnyq.scenarios.blocker.stimulus import Scene, Schedule, draw_scene, source
-from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.excerpt import Excerpt
-from subnyq.scenarios.inputs import sampled
-from subnyq.scenarios.metrics import Metric, Score, decibels
-from subnyq.scenarios.plotting import power_db
-from subnyq.scenarios.scenario import Acquisition, Scenario
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.inputs import sampled
+from subnyq.scenarios.framework.metrics import Metric, Score, decibels
+from subnyq.scenarios.framework.plotting import power_db
+from subnyq.scenarios.framework.scenario import Acquisition, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

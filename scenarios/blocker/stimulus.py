@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, IntArray
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, upsampled, white_noise
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.scenarios.blocker.pattern import signed
 from subnyq.scenarios.blocker.settings import BlockerSettings
 

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.capture import Capture
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench
 from subnyq.estimators import doa
-from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds, stays_under
 from subnyq.scenarios.doa import hardware, receiver, scoring
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Waves, synthetic_scene
-from subnyq.scenarios.metrics import Interval, Share, summarise
-from subnyq.scenarios.plotting import plot_intervals
+from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, stays_under
+from subnyq.scenarios.framework.metrics import Interval, Share, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from collections.abc import Callable

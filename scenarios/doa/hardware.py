@@ -1,17 +1,17 @@
 """From the elements to the bitstream: an amplifier and a converter for each rail, then the core."""
 
 from subnyq._numeric import IntArray
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import Bytes
 from subnyq.emulator.blocks.comparator import Comparator
-from subnyq.emulator.capture import MAIN
+from subnyq.emulator.blocks.drive import Drive, FrontEnd
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.drive import Drive, FrontEnd
-from subnyq.emulator.front_ends import amplified, sampling_front_end
-from subnyq.emulator.waveform import Tape, upsampled
+from subnyq.emulator.signals.waveform import Tape, upsampled
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Recorded, Scene, calibration_scene, element_signals
-from subnyq.scenarios.scenario import Acquisition
+from subnyq.scenarios.framework.scenario import Acquisition
 
 CALIBRATION = "calibration"
 

@@ -9,7 +9,7 @@ from subnyq._numeric import FloatArray
 from subnyq.estimators import doa
 from subnyq.scenarios.doa.receiver import Bearings
 from subnyq.scenarios.doa.settings import DoaSettings
-from subnyq.scenarios.plotting import power_db
+from subnyq.scenarios.framework.plotting import power_db
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.capture import MAIN, Capture
-from subnyq.emulator.waveform import from_rails
+from subnyq.emulator.core.capture import MAIN, Capture
+from subnyq.emulator.signals.waveform import from_rails
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators import doa
 from subnyq.estimators.result import Result
 from subnyq.scenarios.doa.hardware import CALIBRATION, core_design
 from subnyq.scenarios.doa.settings import DoaSettings
-from subnyq.scenarios.scenario import Estimator
+from subnyq.scenarios.framework.scenario import Estimator
 
 _FAINT = 0.1  # of the median amplitude: an element below it is dead
 

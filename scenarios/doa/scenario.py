@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import doa
-from subnyq.scenarios.claims import Experiment
 from subnyq.scenarios.doa import experiments, hardware, picture, receiver, scoring, stimulus
 from subnyq.scenarios.doa.receiver import Bearings, Snapshots
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Scene
-from subnyq.scenarios.excerpt import Excerpt, refuse_second_record
-from subnyq.scenarios.metrics import Score
-from subnyq.scenarios.scenario import Acquisition, Scenario
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt, refuse_second_record
+from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.scenario import Acquisition, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from subnyq._numeric import FloatArray
 from subnyq.estimators import doa
 from subnyq.scenarios.doa.receiver import Bearings
 from subnyq.scenarios.doa.settings import DoaSettings
-from subnyq.scenarios.metrics import Metric, Score, Share
+from subnyq.scenarios.framework.metrics import Metric, Score, Share
 
 OUTLIER_DEGREES = 5.0
 BOUND = "Cramér-Rao bound"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams, spread
-from subnyq.emulator.waveform import Source, repeating, white_noise
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.waveform import Source, repeating, white_noise
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators import doa
 from subnyq.scenarios.doa.settings import MOST_SAMPLES, DoaSettings
-from subnyq.scenarios.inputs import agc_gain, rate_values
+from subnyq.scenarios.framework.inputs import agc_gain, rate_values
 
 _AGC_SAMPLES = 512
 _LEAST_REAL_SAMPLES = 256

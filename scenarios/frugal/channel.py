@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from subnyq._numeric import Array
-from subnyq.emulator.streams import Streams, spread
+from subnyq.emulator.signals.streams import Streams, spread
 from subnyq.scenarios.frugal.settings import AgcSettings, ChannelSettings, FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN, gaussian
 

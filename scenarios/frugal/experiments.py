@@ -8,14 +8,14 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators import frugal
-from subnyq.scenarios.claims import Claim, Effort, Experiment, ranking
+from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, ranking
+from subnyq.scenarios.framework.metrics import Share, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
+from subnyq.scenarios.framework.scenario import call_with
 from subnyq.scenarios.frugal.sensor import pn_filters, serial_numbers
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import synthetic_scene
 from subnyq.scenarios.frugal.thresholds import ranked_level
-from subnyq.scenarios.metrics import Share, summarise
-from subnyq.scenarios.plotting import plot_intervals
-from subnyq.scenarios.scenario import call_with
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

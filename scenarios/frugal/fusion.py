@@ -8,16 +8,16 @@ import numpy as np
 
 from subnyq._checks import check_array, check_integer
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.bitstream import Packets
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.bitstream import Packets
+from subnyq.emulator.core.capture import Capture
 from subnyq.errors import CheckError, InputError, SubnyqWarning
 from subnyq.estimators.frugal import SpectrumResult
 from subnyq.estimators.result import Result
-from subnyq.scenarios.excerpt import Excerpt
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.scenario import Estimator, call_with
 from subnyq.scenarios.frugal.sensor import core_design, pn_filters
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.thresholds import threshold_pattern
-from subnyq.scenarios.scenario import Estimator, call_with
 
 
 @dataclass(frozen=True, eq=False)

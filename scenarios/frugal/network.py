@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from subnyq._numeric import FloatArray, IntArray
-from subnyq.emulator.bench import Bench, no_progress
-from subnyq.emulator.bitstream import decode_packets
 from subnyq.emulator.blocks.comparator import Comparator
+from subnyq.emulator.blocks.drive import Drive, FrontEnd
 from subnyq.emulator.blocks.link import Link, LinkSettings
-from subnyq.emulator.capture import MAIN
+from subnyq.emulator.core.bitstream import decode_packets
+from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.crc import crc16
 from subnyq.emulator.core.design import CRC_BYTES, HEADER_BYTES, SYNC
 from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.drive import Drive, FrontEnd
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, no_progress
 from subnyq.estimators.frugal import exact_powers
+from subnyq.scenarios.framework.scenario import Acquisition
 from subnyq.scenarios.frugal import sensor
 from subnyq.scenarios.frugal.channel import received_autocorrelation, received_samples
 from subnyq.scenarios.frugal.fusion import read_bits
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import Scene
 from subnyq.scenarios.frugal.thresholds import LevelTracker, ranked_level, threshold_pattern
-from subnyq.scenarios.scenario import Acquisition
 
 _WIRE = LinkSettings()  # from a sensor's core to the shared link
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators.frugal import exact_powers, power_spectrum
+from subnyq.scenarios.framework.plotting import frequency_axis
 from subnyq.scenarios.frugal.fusion import Fused
 from subnyq.scenarios.frugal.scoring import POINTS
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import Scene
-from subnyq.scenarios.plotting import frequency_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import SubnyqWarning
 from subnyq.estimators import frugal
-from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.excerpt import Excerpt
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.inputs import frequency_unit, rate_values
+from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.scenario import Acquisition, Estimator, Scenario
 from subnyq.scenarios.frugal import fusion, network, picture, scoring, sensor
 from subnyq.scenarios.frugal.experiments import EXPERIMENTS
 from subnyq.scenarios.frugal.fusion import Fused, Votes
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN, Scene, recorded_scene, synthetic_scene
-from subnyq.scenarios.inputs import frequency_unit, rate_values
-from subnyq.scenarios.metrics import Score
-from subnyq.scenarios.scenario import Acquisition, Estimator, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,10 +4,10 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators.frugal import exact_powers, nmse, power_spectrum
+from subnyq.scenarios.framework.metrics import Metric, Score, Share
 from subnyq.scenarios.frugal.fusion import Fused
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import Scene
-from subnyq.scenarios.metrics import Metric, Score, Share
 
 POINTS = 512
 

@@ -6,19 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.bench import Bench
 from subnyq.emulator.blocks.adc import Adc
 from subnyq.emulator.blocks.clock import Clock
 from subnyq.emulator.blocks.comparator import ComparatorSettings
+from subnyq.emulator.blocks.drive import Drive, FrontEnd, Held
 from subnyq.emulator.blocks.sampler import Sampler
 from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.power import PowerDetector
-from subnyq.emulator.drive import Drive, FrontEnd, Held
-from subnyq.emulator.front_ends import amplified
-from subnyq.emulator.lfsr import Lfsr
 from subnyq.emulator.parameters import Block
-from subnyq.emulator.streams import Streams, spread
-from subnyq.emulator.waveform import as_rails, repeating, upsampled
+from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.waveform import as_rails, repeating, upsampled
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN
 

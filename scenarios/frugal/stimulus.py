@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import from_rails
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import from_rails
 from subnyq.errors import InputError
 from subnyq.estimators.frugal import ma_autocorrelation
 from subnyq.scenarios.frugal.settings import FrugalSettings

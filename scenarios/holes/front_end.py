@@ -10,15 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.bench import Bench
 from subnyq.emulator.blocks.adc import Adc
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
+from subnyq.emulator.blocks.drive import Drive, FrontEnd, Held
 from subnyq.emulator.blocks.integrator import Integrator
 from subnyq.emulator.blocks.mixer import Multiplier
-from subnyq.emulator.drive import Drive, FrontEnd, Held
-from subnyq.emulator.front_ends import amplified
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, carrier_bins
 

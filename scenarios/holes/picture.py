@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.signals.recording import Recording
+from subnyq.scenarios.framework.plotting import power_db
 from subnyq.scenarios.holes.receiver import HoleMap
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, Replay, recorded_window
-from subnyq.scenarios.plotting import power_db
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

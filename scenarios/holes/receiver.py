@@ -10,14 +10,14 @@ from scipy import sparse
 
 from subnyq._checks import check_array, check_integer
 from subnyq._numeric import BoolArray, FloatArray
-from subnyq.emulator.bench import Progress
-from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import CheckError
 from subnyq.estimators.result import Result
+from subnyq.scenarios.framework.scenario import Estimator, call_with
 from subnyq.scenarios.holes.front_end import frame_powers
 from subnyq.scenarios.holes.settings import HolesSettings
-from subnyq.scenarios.scenario import Estimator, call_with
 
 IDLE = "idle"
 _LONGEST_PACKET = 50

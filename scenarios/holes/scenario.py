@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.bitstream import Bytes
-from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import repeating
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import repeating
+from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import holes
-from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.excerpt import Excerpt, continued, refuse_second_record, whole_units
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt, continued, refuse_second_record, whole_units
+from subnyq.scenarios.framework.inputs import sampled
+from subnyq.scenarios.framework.metrics import Score, Share
+from subnyq.scenarios.framework.scenario import Acquisition, Detection, Estimator, Scenario
 from subnyq.scenarios.holes import picture, receiver, scoring
 from subnyq.scenarios.holes.front_end import emulated_front_end, ideal_front_end
 from subnyq.scenarios.holes.receiver import Frames, HoleMap
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, Replay, draw_band, recorded_window
-from subnyq.scenarios.inputs import sampled
-from subnyq.scenarios.metrics import Score, Share
-from subnyq.scenarios.scenario import Acquisition, Detection, Estimator, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

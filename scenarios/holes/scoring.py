@@ -3,7 +3,7 @@
 import numpy as np
 
 from subnyq._numeric import BoolArray
-from subnyq.scenarios.metrics import Metric, Share
+from subnyq.scenarios.framework.metrics import Metric, Share
 
 METRICS = (
     Metric("pzd", "Share of the vacant sub-channels that is declared vacant.", "rate", "higher"),

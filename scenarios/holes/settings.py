@@ -15,7 +15,7 @@ from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, nonideality, parameter
-from subnyq.emulator.quantities import format_quantity
+from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.errors import InputError
 from subnyq.estimators.holes import Ensemble, sensing_graph
 

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import fft
 
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, repeating
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, repeating
+from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.holes.settings import HolesSettings
-from subnyq.scenarios.inputs import agc_gain
 
 _CHUNK_WINDOWS = 8  # even, so that a shift by half a bin keeps its phase from chunk to chunk
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.errors import InputError
-from subnyq.scenarios.excerpt import Excerpt, continued
+from subnyq.scenarios.framework.excerpt import Excerpt, continued
 from subnyq.scenarios.hopping import receiver
 from subnyq.scenarios.hopping.settings import GATE_BITS, HoppingSettings
 

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from subnyq._numeric import ComplexArray, FloatArray
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.sim.bench import Bench
 from subnyq.estimators import hopping
 from subnyq.estimators.hopping import SlrEstimate, Tone
-from subnyq.scenarios.claims import Claim, Effort, Experiment, exceeds, ranking
+from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, ranking
+from subnyq.scenarios.framework.metrics import Interval, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
+from subnyq.scenarios.framework.scenario import AnyScenario
 from subnyq.scenarios.hopping.patterns import draw_tones
 from subnyq.scenarios.hopping.receiver import Received
 from subnyq.scenarios.hopping.scoring import is_acquired
 from subnyq.scenarios.hopping.settings import HoppingSettings
 from subnyq.scenarios.hopping.stimulus import Scene
-from subnyq.scenarios.metrics import Interval, summarise
-from subnyq.scenarios.plotting import plot_intervals
-from subnyq.scenarios.scenario import AnyScenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

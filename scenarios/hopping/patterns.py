@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from subnyq._numeric import IntArray
-from subnyq.emulator.lfsr import Lfsr
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.core.lfsr import Lfsr
+from subnyq.emulator.signals.streams import Streams
 from subnyq.estimators.hopping import Tone
 from subnyq.scenarios.hopping.settings import HoppingSignal
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.estimators.hopping import Tone
+from subnyq.scenarios.framework.plotting import frequency_axis, power_db
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.settings import HoppingSettings
 from subnyq.scenarios.hopping.stimulus import Scene
 from subnyq.scenarios.hopping.tuner import input_clock, input_samples
-from subnyq.scenarios.plotting import frequency_axis, power_db
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray
-from subnyq.emulator.bench import Progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.waveform import from_rails
+from subnyq.emulator.signals.waveform import from_rails
+from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import InputError
 from subnyq.estimators import hopping
 from subnyq.estimators.hopping import HopEstimate
+from subnyq.scenarios.framework.scenario import Estimator, call_with
 from subnyq.scenarios.hopping.settings import GATE_BITS, HoppingSettings
-from subnyq.scenarios.scenario import Estimator, call_with
 
 _FEWEST_SAMPLES = 4
 _GATE_BLOCK = 1 << 16

@@ -5,23 +5,23 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.front_ends import amplified, sampling_front_end
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Progress
+from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 from subnyq.estimators import hopping
-from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.excerpt import Excerpt
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
+from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
 from subnyq.scenarios.hopping import dump, experiments, picture, receiver, scoring, tuner
 from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.settings import LEAST_SAMPLES, HoppingSettings
 from subnyq.scenarios.hopping.stimulus import Scene, recorded_scene, synthetic_scene
-from subnyq.scenarios.inputs import frequency_unit, rate_values, sampled
-from subnyq.scenarios.metrics import Score
-from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

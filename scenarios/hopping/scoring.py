@@ -9,11 +9,11 @@ import numpy as np
 from subnyq._numeric import IntArray
 from subnyq.errors import SubnyqWarning
 from subnyq.estimators.hopping import Tone
+from subnyq.scenarios.framework.metrics import Metric, Score, Share, decibels
 from subnyq.scenarios.hopping.patterns import channel_step
 from subnyq.scenarios.hopping.receiver import Reading
 from subnyq.scenarios.hopping.settings import HoppingSettings
 from subnyq.scenarios.hopping.stimulus import Scene
-from subnyq.scenarios.metrics import Metric, Score, Share, decibels
 
 TOLERANCE = 2
 """Samples by which a hop may be off: the paper's "less than 3"."""

@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, IntArray
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, upsampled, white_noise
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.errors import InputError
 from subnyq.estimators.hopping import Tone
+from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.hopping.patterns import channel_step, draw_tones, hops_of
 from subnyq.scenarios.hopping.settings import HoppingSettings, HoppingSignal
 from subnyq.scenarios.hopping.tuner import tuned
-from subnyq.scenarios.inputs import agc_gain
 
 _AGC_SAMPLES = 64
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from subnyq._numeric import Array, FloatArray, IntArray
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.signals.recording import Recording
 from subnyq.estimators.hopping import Tone
 from subnyq.scenarios.hopping.settings import MOST_DECIMATION, HoppingSettings, TunerSettings
 

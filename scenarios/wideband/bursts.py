@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from subnyq._numeric import BoolArray, FloatArray
-from subnyq.scenarios.scenario import Detection
+from subnyq.scenarios.framework.scenario import Detection
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_powers, subchannel_sizes

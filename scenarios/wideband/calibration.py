@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import Bytes
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.waveform import Source, as_rails, repeating
+from subnyq.emulator.signals.waveform import Source, as_rails, repeating
+from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import CheckError
 from subnyq.scenarios.wideband.settings import WidebandSettings
 

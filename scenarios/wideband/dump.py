@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from subnyq._numeric import Array
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.estimators.recovery import block_sbl
-from subnyq.scenarios.excerpt import Excerpt, continued, refuse_second_record, whole_units
+from subnyq.scenarios.framework.excerpt import Excerpt, continued, refuse_second_record, whole_units
 from subnyq.scenarios.wideband import receiver
 from subnyq.scenarios.wideband.settings import WidebandSettings
 

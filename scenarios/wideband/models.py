@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray, IntArray
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
 
 Model = Literal["gaussian", "decaying", "approximate", "flat", "tones"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subnyq._numeric import BoolArray, FloatArray
-from subnyq.scenarios.metrics import Share
+from subnyq.scenarios.framework.metrics import Share
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import subchannel_powers

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subnyq._numeric import ComplexArray, FloatArray
-from subnyq.scenarios.plotting import frequency_axis, power_db
+from subnyq.scenarios.framework.plotting import frequency_axis, power_db
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
-from subnyq.emulator.bench import Progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.waveform import from_rails
+from subnyq.emulator.signals.waveform import from_rails
+from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import CheckError
 from subnyq.estimators.result import Result
-from subnyq.scenarios.scenario import Estimator, call_with
+from subnyq.scenarios.framework.scenario import Estimator, call_with
 from subnyq.scenarios.wideband import calibration
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, bin_numbers, subchannel_sizes

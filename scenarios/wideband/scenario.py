@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench, Progress
-from subnyq.emulator.bitstream import Bytes
-from subnyq.emulator.capture import MAIN, Capture
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.front_ends import amplified, integrating_front_end
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim.bench import Bench, Progress
+from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
 from subnyq.estimators import recovery
-from subnyq.scenarios.claims import Experiment
-from subnyq.scenarios.excerpt import Excerpt
-from subnyq.scenarios.inputs import frequency_unit, rate_values, sampled
-from subnyq.scenarios.metrics import Score
-from subnyq.scenarios.plotting import power_db
-from subnyq.scenarios.scenario import Acquisition, Detection, Scenario
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
+from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.plotting import power_db
+from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
 from subnyq.scenarios.wideband import calibration, dump, occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra

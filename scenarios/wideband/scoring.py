@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from subnyq.scenarios.metrics import Metric, Score, Share, decibels
+from subnyq.scenarios.framework.metrics import Metric, Score, Share, decibels
 from subnyq.scenarios.wideband import occupancy
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Source, repeating, upsampled, white_noise
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source, repeating, upsampled, white_noise
 from subnyq.errors import InputError
-from subnyq.scenarios.inputs import agc_gain
+from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.wideband.models import draw_prior, draw_spectrum
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import frame_spectra, subchannel_sizes, synthesise

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from subnyq.emulator.quantities import parse_quantity
+from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError
 
 if TYPE_CHECKING:
     from subnyq.testbench.api import Options
-    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.config.setup import SetupOptions
 
 ScenarioArgument = Annotated[
     str, Argument(metavar="SCENARIO", help="A name from `subnyq list`, or a TOML scenario file.")
@@ -34,7 +34,7 @@ _RECORDING = "Recording"
 
 def _load_plugins(names: list[str] | None) -> None:
     if names:
-        from subnyq.testbench.plugins import load_plugins
+        from subnyq.testbench.config.plugins import load_plugins
 
         load_plugins(names)
 

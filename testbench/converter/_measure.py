@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq._checks import check_array, check_integer, check_positive
 from subnyq._numeric import Array, FloatArray
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError
 from subnyq.testbench.converter._fit import (
     PADDING,

@@ -7,17 +7,17 @@ from fractions import Fraction
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import decode_packets
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.link import LinkSettings
+from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.front_ends import sampling_front_end
 from subnyq.emulator.parameters import Settings, Stimulus, parameter
-from subnyq.emulator.quantities import format_quantity
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Tape
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import sampling_front_end
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.converter._measure import MAX_SAMPLES, ConverterMeasurement, measure_converter
 

@@ -12,8 +12,8 @@ from scipy import stats
 
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
-from subnyq.scenarios.metrics import Metric
-from subnyq.testbench.files import check_version, read_text, write_atomically
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.testbench.io import check_version, read_text, write_atomically
 from subnyq.testbench.study.single import Run
 
 VERSION = 1

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from subnyq.emulator.quantities import format_quantity
-from subnyq.scenarios.metrics import Interval, Metric
-from subnyq.scenarios.plotting import plot_intervals
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.metrics import Interval, Metric
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.testbench.report.style import drawing, plain, series_style
 from subnyq.testbench.report.tables import params_text
 from subnyq.testbench.study.budget import Budget

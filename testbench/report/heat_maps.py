@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from subnyq.emulator.declaration import Declaration
-from subnyq.emulator.quantities import format_quantity
-from subnyq.scenarios.metrics import Metric
+from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.report.style import drawing, plain
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row

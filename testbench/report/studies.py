@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from subnyq.testbench.files import refuse_overwrite, write_atomically
+from subnyq.testbench.io import refuse_overwrite, write_atomically
 from subnyq.testbench.report.curves import draw_pareto
 from subnyq.testbench.report.heat_maps import draw_plane
 from subnyq.testbench.report.page import Section, write_page

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from subnyq.emulator.quantities import format_quantity
-from subnyq.scenarios.metrics import Interval
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.metrics import Interval
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from subnyq.emulator.quantities import format_quantity
-from subnyq.scenarios.metrics import Interval
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.metrics import Interval
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row

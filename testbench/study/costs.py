@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from subnyq._numeric import BoolArray, FloatArray
-from subnyq.scenarios.metrics import Metric
-from subnyq.testbench.setup import Setup
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import point_key
 from subnyq.testbench.study.results import Results
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError
-from subnyq.scenarios.extensions import REGISTERED
-from subnyq.scenarios.registry import get_scenario
-from subnyq.testbench.setup import Setup
+from subnyq.scenarios.framework.extensions import REGISTERED
+from subnyq.scenarios.framework.registry import get_scenario
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.plan import Plan
 from subnyq.testbench.study.results import Results

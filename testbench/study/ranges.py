@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from subnyq._checks import check_integer
-from subnyq.emulator.declaration import Declaration
 from subnyq.emulator.parameters import Settings
+from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.errors import InputError
 
 MOST_POINTS = 100_000

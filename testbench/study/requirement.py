@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from subnyq._checks import check_choice
-from subnyq.emulator.quantities import parse_quantity
+from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError
-from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.framework.metrics import Interval
 
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FORM = re.compile(r"(\w+)\s*(<=|>=|<|>)([^<>=]+)")

@@ -10,8 +10,8 @@ import numpy as np
 
 from subnyq._checks import check_choice
 from subnyq.errors import InputError
-from subnyq.scenarios.metrics import Metric
-from subnyq.testbench.setup import Setup
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import Plan, point_key
 from subnyq.testbench.study.rows import Row
 

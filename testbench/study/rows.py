@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.scenarios.metrics import Interval, Metric
+from subnyq.scenarios.framework.metrics import Interval, Metric
 from subnyq.testbench.study.plan import Case, Plan, point_key
 from subnyq.testbench.study.store import Store
 from subnyq.testbench.trial import Outcome

@@ -14,7 +14,7 @@ import numpy as np
 from subnyq._checks import check_integer
 from subnyq._numeric import BoolArray
 from subnyq.errors import InputError, ToolError
-from subnyq.testbench.setup import Setup
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import MOST_TRIALS, Case, point_key
 from subnyq.testbench.study.store import Store
 from subnyq.testbench.study.workers import (

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.scenarios.metrics import Metric
-from subnyq.testbench.setup import Setup
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import Case
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from subnyq._numeric import FloatArray
 from subnyq.emulator.parameters import Settings
 from subnyq.estimators.result import Result
-from subnyq.scenarios.scenario import Detection
+from subnyq.scenarios.framework.scenario import Detection
 from subnyq.testbench.study.results import Results
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ import numpy as np
 
 from subnyq._numeric import BoolArray
 from subnyq.errors import InputError, SubnyqWarning, ToolError
-from subnyq.testbench.files import check_version
+from subnyq.testbench.io import check_version
 from subnyq.testbench.study.plan import Plan
 from subnyq.testbench.trial import Outcome
 

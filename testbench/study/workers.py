@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from subnyq.errors import InputError, ToolError
-from subnyq.testbench.plugins import pack, unpack
-from subnyq.testbench.setup import Setup
+from subnyq.testbench.config.plugins import pack, unpack
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.trial import Outcome, Point, Trial
 
 _CONNECT_SECONDS = 10

@@ -4,7 +4,7 @@ from analog_tools import db, line, rms, tones
 
 from subnyq.emulator.blocks.amplifier import Amplifier, AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 
 LOW, HIGH = 101 / 1024, 131 / 1024
 either = pytest.mark.parametrize("iq", [False, True])

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from analog_tools import db, ideal, line, measured, rms, tones
 
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import decode_packets
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
+from subnyq.emulator.blocks.drive import Drive
 from subnyq.emulator.blocks.sampler import Sampler
+from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.drive import Drive
-from subnyq.emulator.front_ends import sampling_front_end
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Tape, repeating
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Tape, repeating
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import sampling_front_end
 
 
 def sampled(frequency, count=4096, **values):

@@ -6,10 +6,10 @@ from scipy.special import ndtr
 from subnyq.emulator.blocks.adc import Adc, AdcSettings
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
 from subnyq.emulator.blocks.comparator import Comparator, ComparatorSettings
+from subnyq.emulator.blocks.drive import Drive, Held
 from subnyq.emulator.blocks.sampler import Sampler
-from subnyq.emulator.drive import Drive, Held
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Tape
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Tape
 
 COUNT = 1 << 15
 FREQUENCY = 4099 / COUNT

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from subnyq.emulator.core.crc import crc16
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.model import ModelCore
-from subnyq.emulator.lfsr import Lfsr
 from subnyq.errors import InputError
 
 SOURCE = 0xBEEF

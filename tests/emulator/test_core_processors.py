@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.mixer import DigitalMixer
 from subnyq.emulator.core.power import PowerDetector
-from subnyq.emulator.lfsr import Lfsr
 from subnyq.errors import InputError
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from subnyq.emulator.lfsr import Gold, Lfsr
+from subnyq.emulator.core.lfsr import Gold, Lfsr
 from subnyq.errors import InputError
 
 FORMS = ("fibonacci", "galois")

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from subnyq.emulator.bitstream import decode_packets
 from subnyq.emulator.blocks.link import Link, LinkSettings
+from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 
 DESIGN = CoreDesign(name="test", adc_bits=12, channels=2, packet_codes=2)
 SIZE, COUNT, NANOSECOND = 12, 20000, 10**6

@@ -5,13 +5,13 @@ import pytest
 from analog_tools import IDEAL, TONES, bitstream, db, ideal, tones
 from oracle import event_per_chip
 
-from subnyq.emulator import bench as bench_module
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import decode_packets
+from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.front_ends import amplified, sampling_front_end
-from subnyq.emulator.streams import Streams
-from subnyq.emulator.waveform import Tape, repeating, upsampled, white_noise
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Tape, repeating, upsampled, white_noise
+from subnyq.emulator.sim import bench as bench_module
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 
 DECLARED = {path: d for path, d in IDEAL.declarations().items() if d.is_nonideality}
 IN_THE_ORACLE = [

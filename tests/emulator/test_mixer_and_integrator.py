@@ -3,7 +3,7 @@ import pytest
 from analog_tools import TONES, chips, db, ideal, measured, rms, tones
 
 from subnyq.emulator.blocks.mixer import MixerSettings, Multiplier
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 
 WINDOWS, WINDOW, BRANCHES = 32, 16, 4
 CHIPS = chips(ideal(), WINDOWS, WINDOW, BRANCHES)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from subnyq import InputError
 from subnyq.emulator.blocks.adc import AdcSettings
-from subnyq.emulator.quantities import format_quantity, parse_quantity
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
+from subnyq.emulator.signals.streams import Streams
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
 DEFAULTS = WidebandSettings()

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from analog_tools import ideal
 
-from subnyq.emulator.bench import Bench
 from subnyq.emulator.blocks.register import LfsrSettings, RegisterFaults
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench
 
 WIDTH, COUNT = 3, 600
 

@@ -8,10 +8,10 @@ from analog_tools import TONES, bitstream, chips, ideal, tones
 from cli_tools import subnyq
 from oracle import edge_times
 
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.bitstream import decode_packets
-from subnyq.emulator.vcd import VcdProbe
-from subnyq.scenarios.registry import scenario_names
+from subnyq.emulator.core.bitstream import decode_packets
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.vcd import VcdProbe
+from subnyq.scenarios.framework.registry import scenario_names
 
 
 def parsed(text):
@@ -75,8 +75,8 @@ def test_gtkwave_reads_the_same_waveforms(tmp_path):
 
 @pytest.mark.parametrize("name", scenario_names())
 def test_capture_traces_the_jitter_of_every_scenario(name, tmp_path):
-    from subnyq.scenarios.registry import get_scenario
-    from subnyq.testbench.setup import value_text
+    from subnyq.scenarios.framework.registry import get_scenario
+    from subnyq.testbench.config.setup import value_text
 
     small = [f"--set={p}={value_text(v)}" for p, v in get_scenario(name).small.items()]
     outputs = [f"--out={tmp_path / 'capture'}", f"--vcd={tmp_path / 'waves.vcd'}"]

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 
 from subnyq.emulator.core.crc import crc16
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive, Port
+from subnyq.emulator.core.lfsr import Gold, Lfsr
 from subnyq.emulator.core.mixer import DigitalMixer
 from subnyq.emulator.core.power import PowerDetector
-from subnyq.emulator.lfsr import Gold, Lfsr
 from subnyq.hdl import blocks
 from subnyq.hdl._myhdl import always_comb, block, flag, unsigned
 from subnyq.hdl.backends import start_simulator
-from subnyq.hdl.convert import convert
+from subnyq.hdl.conversion.convert import convert
+from subnyq.hdl.conversion.unit import Unit
 from subnyq.hdl.simulators.myhdl import MyhdlSimulator
-from subnyq.hdl.unit import Unit
 
 CYCLES = 160
 few = settings(max_examples=4)

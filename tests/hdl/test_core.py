@@ -8,16 +8,16 @@ from hypothesis import strategies as st
 from myhdl import Constant, intbv
 
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.mixer import DigitalMixer
 from subnyq.emulator.core.model import ModelCore
-from subnyq.emulator.lfsr import Lfsr
 from subnyq.hdl._myhdl import block
 from subnyq.hdl.backends import CORES, core_factory, start_simulator
-from subnyq.hdl.convert import convert
+from subnyq.hdl.conversion.convert import convert
+from subnyq.hdl.conversion.unit import Unit
 from subnyq.hdl.core import core
-from subnyq.hdl.lockstep import lockstep
-from subnyq.hdl.stress import stress_inputs
-from subnyq.hdl.unit import Unit
+from subnyq.hdl.verification.lockstep import lockstep
+from subnyq.hdl.verification.stress import stress_inputs
 
 WIDEST = CoreDesign(
     name="widest",

@@ -19,9 +19,9 @@ from subnyq.errors import InputError, ToolError
 from subnyq.hdl.device import device_factory
 from subnyq.hdl.device.protocol import HELLO, FrameReader
 from subnyq.hdl.device.server import Responder
-from subnyq.hdl.stress import stress_inputs
-from subnyq.scenarios.registry import get_scenario, scenario_names
-from subnyq.testbench.setup import prepare
+from subnyq.hdl.verification.stress import stress_inputs
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 FAULTS = ["flipped bit", "dropped byte", "false end", "lost end", "all lost", "doubled"]

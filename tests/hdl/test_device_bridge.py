@@ -13,8 +13,8 @@ from subnyq.hdl._tools import find_tool
 from subnyq.hdl.device.bridge import Bridge
 from subnyq.hdl.device.protocol import HELLO, STEP, Frame, FrameReader, pack, record_bytes
 from subnyq.hdl.device.server import Responder, simulated_bridge
-from subnyq.hdl.stress import stress_inputs
-from subnyq.scenarios.registry import get_scenario
+from subnyq.hdl.verification.stress import stress_inputs
+from subnyq.scenarios.framework.registry import get_scenario
 
 WIDEBAND = get_scenario("wideband").core_design(get_scenario("wideband").settings)
 

@@ -26,7 +26,7 @@ from subnyq.hdl.device.protocol import (
     unpack,
 )
 from subnyq.hdl.device.server import Responder
-from subnyq.hdl.stress import stress_inputs
+from subnyq.hdl.verification.stress import stress_inputs
 
 awkward = st.lists(
     st.sampled_from([b"\xc0", b"\xdb", b"\xdc", b"\xdd"]) | st.binary(max_size=6), max_size=12

@@ -9,9 +9,9 @@ import pytest
 from hdl_tools import require
 
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.power import PowerDetector
-from subnyq.emulator.lfsr import Lfsr
-from subnyq.hdl.export import export
+from subnyq.hdl.fpga.export import export
 
 DESIGN = CoreDesign(
     name="shipped",
@@ -61,7 +61,7 @@ def test_port_table_lists_every_port(tmp_path):
 def test_files_are_the_same_in_every_run(tmp_path):
     files = export(DESIGN, tmp_path / "here")
     script = (
-        "import pickle, sys; from subnyq.hdl.export import export; "
+        "import pickle, sys; from subnyq.hdl.fpga.export import export; "
         "export(pickle.load(sys.stdin.buffer), sys.argv[1])"
     )
     subprocess.run(

@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 from hdl_tools import plant, require
 
-from subnyq.emulator.bench import Bench
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.mixer import DigitalMixer
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.power import PowerDetector
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import CheckError
 from subnyq.hdl.backends import core_factory
-from subnyq.hdl.convert import convert
+from subnyq.hdl.conversion.convert import convert
 from subnyq.hdl.core import core_unit
-from subnyq.hdl.lockstep import MismatchError, cosimulate, lockstep
-from subnyq.hdl.stress import stress_inputs
+from subnyq.hdl.verification.lockstep import MismatchError, cosimulate, lockstep
+from subnyq.hdl.verification.stress import stress_inputs
 
 MIXING = CoreDesign(
     name="mixing",

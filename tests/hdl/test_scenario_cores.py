@@ -5,7 +5,7 @@ from cli_tools import subnyq
 from hdl_tools import require, short
 
 from subnyq.hdl.backends import CORES
-from subnyq.scenarios.registry import scenario_names
+from subnyq.scenarios.framework.registry import scenario_names
 
 
 def captured(scenario, core, file):

@@ -13,12 +13,12 @@ import pytest
 from hdl_tools import require
 
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, Port
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.errors import InputError, ToolError
 from subnyq.hdl._tools import cached_build
 from subnyq.hdl.backends import CORES, core_factory, start_simulator
-from subnyq.hdl.rtl import Rtl
-from subnyq.hdl.stress import stress_inputs
+from subnyq.hdl.conversion.rtl import Rtl
+from subnyq.hdl.verification.stress import stress_inputs
 
 EXTERNAL = CORES[2:]
 DESIGN = CoreDesign(

@@ -3,7 +3,7 @@ from hdl_tools import require
 
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.errors import CheckError
-from subnyq.hdl.synthesis import synthesize
+from subnyq.hdl.fpga.synthesis import synthesize
 
 
 def test_a_core_that_does_not_fit_says_what_it_lacks(tmp_path):

@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from subnyq.scenarios.registry import get_scenario, scenario_names
-from subnyq.testbench import offline
-from subnyq.testbench.capture_file import read_capture, write_capture
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+from subnyq.testbench.config.setup import prepare
+from subnyq.testbench.io.capture_file import read_capture, write_capture
 from subnyq.testbench.report.style import image_bytes
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.study import offline
 from subnyq.testbench.study.costs import hardware_costs
 from subnyq.testbench.study.results import strict_json
 from subnyq.testbench.study.sensitivity import sensitivity_cases

@@ -6,8 +6,8 @@ from subnyq.errors import InputError
 from subnyq.estimators import sequences
 from subnyq.scenarios.blocker import SCENARIO
 from subnyq.scenarios.blocker.pattern import from_text, to_text
-from subnyq.scenarios.claims import Effort
-from subnyq.testbench.setup import prepare
+from subnyq.scenarios.framework.claims import Effort
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import BackEnd, Point, Trial
 
 LENGTH, MESSAGE, INTERFERER = 127, np.arange(20, 26), np.arange(40, 43)

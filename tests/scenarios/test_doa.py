@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from subnyq.emulator.recording import Recording
+from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators import doa
-from subnyq.scenarios.claims import Effort
 from subnyq.scenarios.doa import SCENARIO
 from subnyq.scenarios.doa.scoring import angle_errors
-from subnyq.testbench.setup import prepare
+from subnyq.scenarios.framework.claims import Effort
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 SQUARE = 0.02285 * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from subnyq.emulator.bench import Bench
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import InputError
 from subnyq.scenarios.holes import SCENARIO
 from subnyq.scenarios.holes.front_end import Envelope, Waveforms
 from subnyq.scenarios.holes.stimulus import carrier_bins
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 SMALL = {"graph.subchannels": 40, "signal.snr_db": None, "adc.bits": 24}

@@ -10,17 +10,17 @@ from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from subnyq.emulator.recording import Recording
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.hopping import Tone, carrier_grid
-from subnyq.scenarios.claims import Effort
+from subnyq.scenarios.framework.claims import Effort
 from subnyq.scenarios.hopping import SCENARIO
 from subnyq.scenarios.hopping.experiments import lambda2_bound
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.scoring import count_matches
 from subnyq.scenarios.hopping.tuner import occupied_band
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 CLEAN = {"signal.snr_db": 300}

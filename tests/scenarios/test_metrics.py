@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from subnyq.errors import CheckError
-from subnyq.scenarios.metrics import Metric, Share, decibels, summarise
+from subnyq.scenarios.framework.metrics import Metric, Share, decibels, summarise
 
 STUDIES = 400
 LEAST_COVERAGE = 0.95 - 3 * math.sqrt(0.95 * 0.05 / STUDIES)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from subnyq.scenarios.registry import get_scenario, scenario_names
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 
 
 @pytest.mark.subnyq_cores("myhdl")

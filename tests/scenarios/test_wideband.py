@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
 from subnyq.estimators.recovery import Recovery
-from subnyq.scenarios.claims import Effort
+from subnyq.scenarios.framework.claims import Effort
 from subnyq.scenarios.wideband import SCENARIO, occupancy, receiver
 from subnyq.scenarios.wideband.experiments._trials import Ensemble, at_least
 from subnyq.scenarios.wideband.models import draw_prior
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_powers
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 CLEAN = {"signal.snr_db": 300, "adc.bits": 24}

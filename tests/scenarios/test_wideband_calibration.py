@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import CheckError
 from subnyq.scenarios.wideband import calibration, receiver
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 

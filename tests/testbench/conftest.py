@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from subnyq.testbench.plugins import load_plugins
+from subnyq.testbench.config.plugins import load_plugins
 
 TOY_PLUGIN = Path(__file__).parents[1] / "toy_plugin.py"
 

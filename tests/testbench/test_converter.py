@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from subnyq.errors import InputError
 from subnyq.testbench.converter import measure_converter, measure_recording, plot_converter
-from subnyq.testbench.files import Recording, open_recording
+from subnyq.testbench.io import Recording, open_recording
 
 TIME = np.arange(8192)
 OFF_BIN = 0.0713247

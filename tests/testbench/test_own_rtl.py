@@ -17,10 +17,10 @@ from hdl_tools import require
 
 import subnyq
 from subnyq.emulator.core.model import ModelCore
-from subnyq.hdl.lockstep import MismatchError, cosimulate
-from subnyq.hdl.stress import paced_inputs
-from subnyq.scenarios.registry import get_scenario, scenario_names
-from subnyq.testbench.setup import prepare
+from subnyq.hdl.verification.lockstep import MismatchError, cosimulate
+from subnyq.hdl.verification.stress import paced_inputs
+from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "project"

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from subnyq import InputError
-from subnyq.emulator.capture import Capture
-from subnyq.emulator.declaration import Declaration
-from subnyq.scenarios.metrics import Interval
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.scenarios.framework.metrics import Interval
 from subnyq.scenarios.wideband.settings import WidebandSettings
-from subnyq.testbench.capture_file import Origin, read_capture, write_capture
+from subnyq.testbench.io.capture_file import Origin, read_capture, write_capture
 from subnyq.testbench.study.ranges import grid_points, parse_axes, parse_axis
 from subnyq.testbench.study.requirement import Requirement
 

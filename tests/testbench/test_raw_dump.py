@@ -10,11 +10,11 @@ from cli_tools import subnyq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from subnyq.emulator.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.errors import InputError
-from subnyq.testbench import offline
-from subnyq.testbench.raw_dump import read_dump
-from subnyq.testbench.setup import prepare
+from subnyq.testbench.config.setup import prepare
+from subnyq.testbench.study import offline
+from subnyq.testbench.study.raw_dump import read_dump
 from subnyq.testbench.trial import Point, Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::subnyq.errors.SubnyqWarning")

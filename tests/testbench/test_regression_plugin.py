@@ -10,7 +10,7 @@ import pytest
 from cli_tools import subnyq as cli
 
 import subnyq
-from subnyq.testbench.capture_file import read_capture
+from subnyq.testbench.io.capture_file import read_capture
 from subnyq.testbench.regression.baseline import Baseline, compare
 
 USER_TESTS = """

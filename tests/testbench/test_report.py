@@ -14,7 +14,7 @@ import pytest
 from cli_tools import subnyq as cli
 
 import subnyq
-from subnyq.scenarios.metrics import Interval
+from subnyq.scenarios.framework.metrics import Interval
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.testbench.cli import main
 from subnyq.testbench.cli.output import print_table

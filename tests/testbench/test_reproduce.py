@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from cli_tools import subnyq
 
-from subnyq.scenarios.claims import Experiment, exceeds, ranking, stays_under
-from subnyq.scenarios.metrics import Interval
-from subnyq.scenarios.registry import get_scenario
+from subnyq.scenarios.framework.claims import Experiment, exceeds, ranking, stays_under
+from subnyq.scenarios.framework.metrics import Interval
+from subnyq.scenarios.framework.registry import get_scenario
 
 
 @pytest.mark.parametrize(

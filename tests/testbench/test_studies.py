@@ -12,8 +12,8 @@ from cli_tools import subnyq as cli
 import subnyq
 from subnyq import InputError, SubnyqWarning
 from subnyq.estimators.result import Result
-from subnyq.scenarios.metrics import Share
-from subnyq.scenarios.registry import get_scenario
+from subnyq.scenarios.framework.metrics import Share
+from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.study.plan import Case
 from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.trial import Outcome

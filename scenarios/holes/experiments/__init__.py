@@ -1,6 +1,6 @@
 """The experiments of the thesis's sections 5.4 and 6.4, and three that go beyond it."""
 
-from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.holes.experiments import beyond, verification, zero_measurement
 
 EXPERIMENTS = (

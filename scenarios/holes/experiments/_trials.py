@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from subnyq.estimators import holes, recovery
-from subnyq.scenarios.claims import Effort
+from subnyq.scenarios.framework.claims import Effort
+from subnyq.scenarios.framework.metrics import Interval, Share, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes.scoring import rates
-from subnyq.scenarios.metrics import Interval, Share, summarise
-from subnyq.scenarios.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

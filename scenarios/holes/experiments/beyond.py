@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from subnyq.emulator.bench import Bench, no_progress
-from subnyq.emulator.capture import Capture
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.sim.bench import Bench, no_progress
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
-from subnyq.scenarios.claims import Claim, Effort
+from subnyq.scenarios.framework.claims import Claim, Effort
+from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes import SCENARIO
 from subnyq.scenarios.holes.experiments._trials import (
     Pooled,
@@ -16,8 +18,6 @@ from subnyq.scenarios.holes.experiments._trials import (
     rate_panels,
     simulate,
 )
-from subnyq.scenarios.metrics import Score
-from subnyq.scenarios.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,9 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import THESIS_ENSEMBLES, Ensemble
-from subnyq.scenarios.claims import Claim, Effort, exceeds, stays_under
+from subnyq.scenarios.framework.claims import Claim, Effort, exceeds, stays_under
+from subnyq.scenarios.framework.metrics import Interval, summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes.experiments._trials import (
     Pooled,
     difference,
@@ -20,8 +22,6 @@ from subnyq.scenarios.holes.experiments._trials import (
     simulate_amp,
 )
 from subnyq.scenarios.holes.scoring import rates
-from subnyq.scenarios.metrics import Interval, summarise
-from subnyq.scenarios.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

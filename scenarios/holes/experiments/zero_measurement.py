@@ -7,7 +7,9 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
-from subnyq.scenarios.claims import Claim, Effort, exceeds
+from subnyq.scenarios.framework.claims import Claim, Effort, exceeds
+from subnyq.scenarios.framework.metrics import Share
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes.experiments._trials import (
     difference,
     draws,
@@ -19,8 +21,6 @@ from subnyq.scenarios.holes.experiments._trials import (
     simulate_amp,
     standard_errors,
 )
-from subnyq.scenarios.metrics import Share
-from subnyq.scenarios.plotting import plot_intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,7 +4,7 @@ A claimed figure reproduces if our measurement reaches it. A claimed ranking rep
 whole interval of the difference, over the same problems, has the claimed sign.
 """
 
-from subnyq.scenarios.claims import Experiment
+from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.wideband.experiments import borders, hardware, lengths, noiseless, noisy
 
 EXPERIMENTS = (

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
-from subnyq.emulator.streams import Streams
+from subnyq.emulator.signals.streams import Streams
 from subnyq.estimators.recovery import ESTIMATORS
-from subnyq.scenarios.claims import Claim, Effort, exceeds
-from subnyq.scenarios.metrics import summarise
-from subnyq.scenarios.plotting import plot_intervals
-from subnyq.scenarios.scenario import call_with
+from subnyq.scenarios.framework.claims import Claim, Effort, exceeds
+from subnyq.scenarios.framework.metrics import summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
+from subnyq.scenarios.framework.scenario import call_with
 from subnyq.scenarios.wideband.models import Model, draw_prior, draw_spectrum
 from subnyq.scenarios.wideband.scoring import SUCCESS_ERROR
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.emulator.bench import Bench, no_progress
-from subnyq.emulator.capture import Capture
-from subnyq.emulator.streams import Streams
-from subnyq.scenarios.claims import Claim, Effort, ranking
-from subnyq.scenarios.metrics import summarise
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, no_progress
+from subnyq.scenarios.framework.claims import Claim, Effort, ranking
+from subnyq.scenarios.framework.metrics import summarise
 from subnyq.scenarios.wideband import SCENARIO, occupancy
 from subnyq.scenarios.wideband.experiments._trials import Ensemble
 from subnyq.scenarios.wideband.receiver import Spectra

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.scenarios.claims import Claim, Effort, ranking
+from subnyq.scenarios.framework.claims import Claim, Effort, ranking
 from subnyq.scenarios.wideband.experiments._trials import (
     ALMOST_ONE,
     Ensemble,

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.scenarios.claims import Claim, Effort, ranking, stays_under
-from subnyq.scenarios.metrics import summarise
-from subnyq.scenarios.plotting import plot_intervals
+from subnyq.scenarios.framework.claims import Claim, Effort, ranking, stays_under
+from subnyq.scenarios.framework.metrics import summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.wideband.experiments._trials import (
     ALMOST_ONE,
     Ensemble,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.scenarios.claims import Claim, Effort, ranking
-from subnyq.scenarios.metrics import summarise
-from subnyq.scenarios.plotting import plot_intervals
+from subnyq.scenarios.framework.claims import Claim, Effort, ranking
+from subnyq.scenarios.framework.metrics import summarise
+from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.wideband.experiments._trials import (
     Ensemble,
     at_least,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from subnyq.emulator.quantities import format_quantity
+from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.errors import InputError
 from subnyq.testbench.cli.options import (
     JsonFlag,
@@ -48,7 +48,7 @@ def characterize(
     Without FILE, of the emulated clock and ADC: --set takes signal.frequency, clock.* and adc.*.
     """
     from subnyq._checks import check_integer
-    from subnyq.testbench import converter, files
+    from subnyq.testbench import converter, io
 
     sources: tuple[Path, ...] = ()
     if file is None:
@@ -64,7 +64,7 @@ def characterize(
         if set or seed is not None:
             flag = "set" if set else "seed"
             raise InputError(f"--{flag} is for the emulated converter, so it cannot go with FILE")
-        recording = files.open_recording(file, **reading)
+        recording = io.open_recording(file, **reading)
         measurement = converter.measure_recording(recording, channel=channel)
         title, sources = file.name, recording.sources
     if out:
@@ -102,7 +102,7 @@ def _lines(measured: "ConverterMeasurement") -> list[tuple[str, str]]:
 def _write(
     out: Path, measurement: "ConverterMeasurement", title: str, inputs: tuple[Path, ...]
 ) -> None:
-    from subnyq.testbench import converter, files
+    from subnyq.testbench import converter, io
     from subnyq.testbench.report.style import drawing, image_bytes
     from subnyq.testbench.study.results import strict_json
 
@@ -113,7 +113,7 @@ def _write(
     if picture != out:
         outputs[out / "converter.json"] = strict_json(measurement.as_dict())
     for path in outputs:
-        files.refuse_overwrite(path, inputs)
+        io.refuse_overwrite(path, inputs)
     for path, content in outputs.items():
-        files.write_atomically(path, content)
+        io.write_atomically(path, content)
         say(f"wrote {path}")

@@ -12,7 +12,7 @@ from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, expands, se
 from subnyq.testbench.cli.output import print_json, say
 
 if TYPE_CHECKING:
-    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.config.setup import SetupOptions
 
 
 def register(app: Typer) -> None:
@@ -52,11 +52,11 @@ def cosim(
 
     The core is the scenario file's, or else ours on myhdl.
     """
-    from subnyq.hdl.lockstep import MismatchError
-    from subnyq.testbench import files
-    from subnyq.testbench.cosimulation import compare_with_model, repeat_command
-    from subnyq.testbench.progress import watching
-    from subnyq.testbench.setup import prepare
+    from subnyq.hdl.verification.lockstep import MismatchError
+    from subnyq.testbench import io
+    from subnyq.testbench.config.setup import prepare
+    from subnyq.testbench.regression.cosimulation import compare_with_model, repeat_command
+    from subnyq.testbench.study.progress import watching
 
     if stress is not None:
         check_integer("--stress", stress, 0, 10_000_000)
@@ -75,7 +75,7 @@ def cosim(
     if setup.core == "model" and not options.get("core"):
         setup = replace(setup, core="myhdl")
     if vcd:
-        files.refuse_overwrite(vcd, setup.inputs)
+        io.refuse_overwrite(vcd, setup.inputs)
     if setup.core == "model":
         say("note: --core model compares the model with itself")
 

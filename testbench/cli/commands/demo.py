@@ -23,10 +23,10 @@ def demo(
 ) -> None:
     """Recover a spectrum through the RTL, sweep the ADC's bits, and write an HTML page."""
     from subnyq.testbench import api
+    from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.report.page import Section, write_page
     from subnyq.testbench.report.studies import study_section
     from subnyq.testbench.report.tables import rows_table
-    from subnyq.testbench.setup import prepare
     from subnyq.testbench.trial import Point, Trial
 
     check_folder(out)

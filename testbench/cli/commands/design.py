@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option, Typer
 
 from subnyq._checks import check_choice, check_integer, check_positive
-from subnyq.emulator.quantities import format_quantity, parse_quantity
+from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import JsonFlag
 from subnyq.testbench.cli.output import print_json, say
@@ -187,10 +187,10 @@ def _write(
     folder: Path, result: "Design", settings: "BlockerSettings", values: dict[str, Any]
 ) -> list[Path]:
     from subnyq.scenarios.blocker.picture import plot_spectrum
-    from subnyq.scenarios.plotting import frequency_axis
-    from subnyq.testbench.files import write_atomically
+    from subnyq.scenarios.framework.plotting import frequency_axis
+    from subnyq.testbench.config.scenario_file import scenario_file_text
+    from subnyq.testbench.io import write_atomically
     from subnyq.testbench.report.style import drawing, image_bytes
-    from subnyq.testbench.scenario_file import scenario_file_text
 
     length = len(result.chips)
     scale, label = frequency_axis(settings.clock) if "clock.rate" in values else (length, "Bin")

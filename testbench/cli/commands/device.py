@@ -10,7 +10,7 @@ from subnyq.testbench.cli.options import ScenarioArgument, design_flags, expands
 from subnyq.testbench.cli.output import say
 
 if TYPE_CHECKING:
-    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.config.setup import SetupOptions
 
 
 def register(app: Typer) -> None:
@@ -31,7 +31,7 @@ def device(
 ) -> None:
     """Serve a core on a pseudo-terminal until Ctrl-C, and print PATH for --core device:PATH."""
     from subnyq.hdl.device.server import Device, PseudoTerminal, Responder, simulated_bridge
-    from subnyq.testbench.setup import prepare
+    from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.trial import Point
 
     if not bridge:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
-from subnyq.emulator.quantities import parse_quantity
+from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, design_flags, expands
 from subnyq.testbench.cli.output import print_json, say
 
 if TYPE_CHECKING:
-    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.config.setup import SetupOptions
 
 
 def register(app: Typer) -> None:
@@ -40,9 +40,9 @@ def export(
 ) -> None:
     """Write Verilog, VHDL, a port table, and self-checking test benches with their vectors."""
     from subnyq.hdl.device.bridge import Bridge
-    from subnyq.hdl.export import export as export_core
-    from subnyq.hdl.export import record_inputs
-    from subnyq.testbench.setup import prepare
+    from subnyq.hdl.fpga.export import export as export_core
+    from subnyq.hdl.fpga.export import record_inputs
+    from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.trial import Point, Trial
 
     if not uart and (clock, baud) != (None, None):
@@ -76,8 +76,8 @@ def synth(
     json: JsonFlag = False,
 ) -> None:
     """Place and route the core with Yosys and nextpnr. --seed seeds the placer, 1 by default."""
-    from subnyq.hdl.synthesis import synthesize
-    from subnyq.testbench.setup import prepare
+    from subnyq.hdl.fpga.synthesis import synthesize
+    from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.trial import Point
 
     setup, seed = prepare(scenario, **options), options.get("seed")

@@ -9,8 +9,8 @@ from subnyq.testbench.cli.options import JsonFlag, PluginFlag
 from subnyq.testbench.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
-    from subnyq.emulator.declaration import Declaration
-    from subnyq.scenarios.scenario import AnyScenario
+    from subnyq.emulator.parameters.declaration import Declaration
+    from subnyq.scenarios.framework.scenario import AnyScenario
 
 
 def register(app: Typer) -> None:
@@ -26,9 +26,9 @@ def list_scenarios(
     json: JsonFlag = False,
 ) -> None:
     """Show the scenarios with their estimators and metrics, or one scenario's parameters."""
-    from subnyq.scenarios.registry import get_scenario, scenario_names
+    from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+    from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.report.tables import Cell, Table
-    from subnyq.testbench.setup import prepare
 
     chosen = [prepare(scenario).scenario] if scenario else list(map(get_scenario, scenario_names()))
     if json:

@@ -24,15 +24,15 @@ def inspect(
     json: JsonFlag = False,
 ) -> None:
     """Say what is read from a recording, and what was inferred."""
-    from subnyq.emulator.quantities import format_quantity
-    from subnyq.testbench import files
+    from subnyq.emulator.parameters.quantities import format_quantity
+    from subnyq.testbench import io
 
     path = out / "spectrogram.png" if out and out.suffix.lower() != ".png" else out
     check_folder(path.parent if path else None)
-    recording = files.open_recording(file, **reading)
+    recording = io.open_recording(file, **reading)
     for note in recording.notes:
         say(f"note: {note}")
-    summary = files.inspect_recording(recording).as_dict()
+    summary = io.inspect_recording(recording).as_dict()
     if json:
         print_json(summary)
     else:
@@ -44,8 +44,8 @@ def inspect(
     if path:
         from subnyq.testbench.report.style import drawing, image_bytes
 
-        files.refuse_overwrite(path, recording.sources)
+        io.refuse_overwrite(path, recording.sources)
         with drawing() as figure:
-            files.plot_spectrogram(files.spectrogram(recording), figure)
-        files.write_atomically(path, image_bytes(figure, "png"))
+            io.plot_spectrogram(io.spectrogram(recording), figure)
+        io.write_atomically(path, image_bytes(figure, "png"))
         say(f"wrote {path}")

@@ -30,8 +30,8 @@ def reproduce(
     json: JsonFlag = False,
 ) -> None:
     """Redraw the publications' experiments, and say which of their claims reproduce."""
-    from subnyq.scenarios.claims import Effort
-    from subnyq.testbench import reproduction
+    from subnyq.scenarios.framework.claims import Effort
+    from subnyq.testbench.report import reproduction
 
     check_folder(out)
     findings = reproduction.reproduce(scenario, Effort(full, seed, trials), only or (), workers)

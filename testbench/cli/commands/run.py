@@ -26,7 +26,7 @@ from subnyq.testbench.cli.output import (
 
 if TYPE_CHECKING:
     from subnyq.testbench.api import Options
-    from subnyq.testbench.setup import SetupOptions
+    from subnyq.testbench.config.setup import SetupOptions
     from subnyq.testbench.study.single import Run
 
 _DEFAULT_FOLDER = Path("subnyq-out")
@@ -49,7 +49,7 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Run a scenario at one point. With --input, its picture goes to --out or subnyq-out."""
-    from subnyq.testbench import api, files
+    from subnyq.testbench import api, io
 
     if annotations and not options.get("input"):
         raise InputError("--annotations describes a recording, so it needs --input")
@@ -58,7 +58,7 @@ def run(
     recording = results.setup.recording
     _show(results, out or (_DEFAULT_FOLDER if recording and not json else None), json)
     if annotations and recording:
-        say(f"wrote {files.write_annotations(annotations, recording, results.detections())}")
+        say(f"wrote {io.write_annotations(annotations, recording, results.detections())}")
 
 
 @expands(options=setup_flags)
@@ -76,14 +76,15 @@ def capture(
     json: JsonFlag = False,
 ) -> None:
     """Run the hardware once, and write its bitstream with what the receiver knows."""
-    from subnyq.testbench import files, offline
-    from subnyq.testbench.capture_file import write_capture
-    from subnyq.testbench.progress import watching
-    from subnyq.testbench.setup import prepare
+    from subnyq.testbench import io
+    from subnyq.testbench.config.setup import prepare
+    from subnyq.testbench.io.capture_file import write_capture
+    from subnyq.testbench.study import offline
+    from subnyq.testbench.study.progress import watching
     from subnyq.testbench.trial import Point, Trial
 
     setup = prepare(scenario, **options)
-    files.refuse_overwrite(out, [*setup.inputs, stimulus])
+    io.refuse_overwrite(out, [*setup.inputs, stimulus])
     if vcd and vcd.resolve() in [path.resolve() for path in (out, stimulus) if path]:
         raise InputError(f"--vcd must name a file of its own, not {vcd}")
     check_folder(out.parent)
@@ -100,8 +101,8 @@ def capture(
         waveform = setup.scenario.waveform(chosen.point.settings, chosen.truth)
         if waveform is None:
             raise InputError(f"the {setup.name} scenario has no waveform for --stimulus here")
-        files.refuse_overwrite(stimulus, setup.inputs)
-        say(f"wrote {files.write_sigmf(stimulus, waveform)}")
+        io.refuse_overwrite(stimulus, setup.inputs)
+        say(f"wrote {io.write_sigmf(stimulus, waveform)}")
     if json:
         print_json({"file": str(out), "scenario": setup.name, "bytes": size})
 
@@ -128,11 +129,11 @@ def estimate(
     """Decode a capture, or bytes logged from real hardware, and run estimators on it."""
     from dataclasses import replace
 
-    from subnyq.testbench import offline
-    from subnyq.testbench.capture_file import read_capture
-    from subnyq.testbench.progress import watching
-    from subnyq.testbench.raw_dump import read_dump
-    from subnyq.testbench.setup import prepare
+    from subnyq.testbench.config.setup import prepare
+    from subnyq.testbench.io.capture_file import read_capture
+    from subnyq.testbench.study import offline
+    from subnyq.testbench.study.progress import watching
+    from subnyq.testbench.study.raw_dump import read_dump
 
     check_folder(out)
     if scenario is None:

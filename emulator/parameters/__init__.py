@@ -1,0 +1,207 @@
+"""Parameters, declared once on their block and addressed everywhere by dotted path."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.errors import InputError, unknown_name
+
+__all__ = ["Block", "Settings", "Stimulus", "nonideality", "parameter"]
+
+
+def parameter(
+    default: object,
+    help: str,
+    *,
+    unit: str = "",
+    low: float = -math.inf,
+    high: float = math.inf,
+    known: bool | None = None,
+) -> Any:
+    """Declare a field of a `Block`. A receiver knows it unless the block is a `Stimulus`."""
+    return _field(
+        Declaration(default=default, help=help, unit=unit, low=low, high=high, known=known)
+    )
+
+
+def nonideality(
+    help: str,
+    *,
+    off: float,
+    typical: float,
+    severe: float,
+    low: float = 0,
+    high: float = math.inf,
+    periods: float | None = None,
+    unit: str = "",
+    default: float | None = None,
+    given: Mapping[str, Any] | None = None,
+    model: str = "",
+    known: bool = False,
+) -> Any:
+    """Declare a hardware error as a field of a `Block`. See `Declaration` for the arguments."""
+    return _field(
+        Declaration(
+            default=off if default is None else default,
+            help=help,
+            unit=unit,
+            low=low,
+            high=high,
+            periods=periods,
+            off=off,
+            typical=typical,
+            severe=severe,
+            given=given or {},
+            model=model,
+            known=known,
+        )
+    )
+
+
+def _field(declaration: Declaration) -> Any:
+    info = Field(default=declaration.default, validate_default=True)
+    info.metadata.append(declaration)
+    return info
+
+
+class Block(BaseModel):
+    """The parameters of one hardware block, checked on construction."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+    known_to_receiver: ClassVar[bool] = True
+
+    def __init__(self, **values: Any) -> None:
+        declared = self.declarations()
+        for name in values.keys() - declared.keys():
+            raise unknown_name("parameter", name, declared)
+        super().__init__(**{name: declared[name].check(name, v) for name, v in values.items()})
+
+    @classmethod
+    def declarations(cls) -> Mapping[str, Declaration]:
+        """The declaration of each field, by name."""
+        return _declared_fields(cls)
+
+    def check(self) -> None:
+        """Raise InputError if the values of this block do not fit together."""
+
+
+class Stimulus(Block):
+    """Parameters of the scene. They are truth, so they stay out of a Capture unless `known`."""
+
+    known_to_receiver: ClassVar[bool] = False
+
+
+@cache
+def _declared_fields(block: type[Block]) -> dict[str, Declaration]:
+    declared = {}
+    for name, info in block.model_fields.items():
+        declaration = next(item for item in info.metadata if isinstance(item, Declaration))
+        known = block.known_to_receiver if declaration.known is None else declaration.known
+        declared[name] = replace(declaration, kind=info.annotation, known=known)
+    return declared
+
+
+class Settings(BaseModel):
+    """All the parameters of a scenario: each field is a `Block`, with its defaults as default.
+
+    Attributes:
+        unused: Paths that the scenario's front end has no use for. They are not offered.
+        revised: Changes to the shared declaration of a path, such as ``{"severe": 1e-8}``.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    unused: ClassVar[frozenset[str]] = frozenset()
+    revised: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    @classmethod
+    def declarations(cls) -> dict[str, Declaration]:
+        """The declaration of each parameter, by dotted path."""
+        declared = {}
+        for prefix, info in cls.model_fields.items():
+            for name, declaration in info.default.declarations().items():
+                path = f"{prefix}.{name}"
+                if path not in cls.unused:
+                    default = getattr(info.default, name, declaration.default)
+                    changes = cls.revised.get(path, {})
+                    unchanged = not changes and default == declaration.default
+                    declared[path] = (
+                        declaration
+                        if unchanged
+                        else replace(declaration, default=default, **changes)
+                    )
+        return declared
+
+    @classmethod
+    def declaration(cls, path: str) -> Declaration:
+        """The declaration of `path`, or an InputError that suggests the nearest path."""
+        declared = cls.declarations()
+        if path not in declared:
+            raise unknown_name("parameter", path, declared)
+        return declared[path]
+
+    def values(self) -> dict[str, Any]:
+        """Every value, by dotted path."""
+        values = {}
+        for path, declaration in self.declarations().items():
+            prefix, name = path.split(".")
+            values[path] = getattr(getattr(self, prefix), name, declaration.default)
+        return values
+
+    def changes(self) -> dict[str, Any]:
+        """The values that differ from the defaults."""
+        declared = self.declarations()
+        return {path: v for path, v in self.values().items() if v != declared[path].default}
+
+    def known_values(self) -> dict[str, Any]:
+        """The nominal design: the values that a real receiver knows."""
+        declared = self.declarations()
+        return {path: value for path, value in self.values().items() if declared[path].known}
+
+    def with_values(self, values: Mapping[str, object], *, check: bool = True) -> Self:
+        """A copy with `values` set. Each is a number or text as a user would type it.
+
+        Raises:
+            InputError: A path is unknown, a value breaks its rule or, with `check`, the values
+                do not fit together.
+        """
+        declared = self.declarations()
+        updates: dict[str, dict[str, Any]] = {}
+        for path, value in values.items():
+            if path not in declared:
+                raise unknown_name("parameter", path, declared)
+            prefix, name = path.split(".")
+            updates.setdefault(prefix, {})[name] = declared[path].check(path, value)
+        blocks = {key: getattr(self, key).model_copy(update=new) for key, new in updates.items()}
+        settings = self.model_copy(update=blocks)
+        if check:
+            settings._check_times(declared)
+            for prefix in type(self).model_fields:
+                getattr(settings, prefix).check()
+            settings.check()
+        return settings
+
+    def _check_times(self, declared: Mapping[str, Declaration]) -> None:
+        values = self.values()
+        for path, declaration in declared.items():
+            if declaration.periods and values[path]:
+                longest = declaration.periods / values["clock.rate"]
+                if values[path] > longest * (1 + 1e-12):
+                    raise InputError(
+                        f"{path} must be at most {declaration.periods:g} of a clock period "
+                        f"({format_quantity(longest, 's')}), "
+                        f"not {format_quantity(values[path], 's')}"
+                    )
+
+    def at_level(self, level: str) -> Self:
+        """A copy with every nonideality at `level`; ``"off"`` gives the ideal receiver."""
+        declared = self.declarations()
+        return self.with_values({path: level for path in declared if declared[path].is_nonideality})
+
+    def check(self) -> None:
+        """Raise InputError if the values of several blocks do not fit together."""

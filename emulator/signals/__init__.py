@@ -1,0 +1,1 @@
+"""Signals: waveforms on the emulator's grid, recordings and random draws."""

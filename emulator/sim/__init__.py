@@ -1,0 +1,1 @@
+"""Simulation: components on SimPy time, wired into receivers."""

@@ -1,0 +1,1 @@
+"""MyHDL blocks as Verilog and VHDL source."""

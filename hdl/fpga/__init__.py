@@ -1,0 +1,1 @@
+"""Export to an FPGA project, synthesis and timing."""

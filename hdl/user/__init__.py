@@ -1,0 +1,1 @@
+"""Users' own Verilog, VHDL and MyHDL as the core of a design."""

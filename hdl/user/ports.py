@@ -1,0 +1,108 @@
+"""The ports of a user's module, as the simulator itself elaborates them."""
+
+import json
+import re
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from subnyq.errors import InputError, ToolError
+from subnyq.hdl._tools import cached_build, find_tool, run_tool, tool_identity
+from subnyq.hdl.conversion.rtl import Module
+from subnyq.hdl.simulators.piped import analyse_with_ghdl, icarus_options
+from subnyq.hdl.simulators.verilator import Installation
+
+_DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
+
+
+class DeclaredPort(NamedTuple):
+    """`direction` is input, output or inout. `vhdl_type` is that of a vector, or else empty."""
+
+    direction: str
+    width: int
+    vhdl_type: str = ""
+
+
+_Ports = dict[str, DeclaredPort]
+
+
+def read_ports(module: Module, simulator: str) -> _Ports:
+    """Every port of `module` under its parameters, by name; in lower case for VHDL.
+
+    Raises:
+        InputError: The sources do not compile, or lack the top module or a parameter.
+    """
+    ask: Callable[[Module, Path], _Ports]
+    if simulator == "ghdl":
+        module.require("vhdl", "GHDL")
+        ask, tool = _ask_ghdl, find_tool("ghdl")
+    elif simulator == "verilator":
+        module.require("verilog", "Verilator")
+        ask, tool = _ask_verilator, Installation.find().translator
+    else:
+        module.require("verilog", "Icarus")
+        ask, tool = _ask_icarus, find_tool("iverilog")
+
+    def build(folder: Path) -> None:
+        scratch = folder / "scratch"
+        scratch.mkdir()
+        try:
+            (folder / "ports.json").write_text(json.dumps(ask(module, scratch)))
+        except ToolError as error:
+            raise InputError(f"module {module.top} does not elaborate: {error}") from None
+        shutil.rmtree(scratch)
+
+    key = [tool_identity(tool), module.fingerprint(), module.top, repr(dict(module.parameters))]
+    found = json.loads((cached_build("ports", key, build) / "ports.json").read_text())
+    return {name: DeclaredPort(*port) for name, port in found.items()}
+
+
+def _settings(module: Module, prefix: str) -> list[str]:
+    return [f"{prefix}{name}={value}" for name, value in module.parameters.items()]
+
+
+def _ask_icarus(module: Module, folder: Path) -> _Ports:
+    options = [*icarus_options(module), *_settings(module, f"-P{module.top}."), "-s", module.top]
+    said = run_tool([find_tool("iverilog"), *options, "-o", "top.vvp", *module.files], cwd=folder)
+    if unknown := re.search(r"parameter (\w+) not found", said):  # only a warning to Icarus
+        raise InputError(f"module {module.top} has no parameter {unknown[1]}")
+    scopes = re.split(r"(?m)^S_\w+ \.scope ", (folder / "top.vvp").read_text(errors="replace"))
+    top = next(text for text in scopes if text.startswith(f'module, "{module.top}" '))
+    listed = re.findall(r'\.port_info \d+ /(\w+) (\d+) "(.*)"', top)
+    return {name: DeclaredPort(way.lower(), int(width)) for way, width, name in listed}
+
+
+def _ask_verilator(module: Module, folder: Path) -> _Ports:
+    options = [*_settings(module, "-G"), "--top-module", module.top, "--prefix", "Top"]
+    Installation.find().translate(module, options, folder)
+    header = (folder / "generated" / "Top.h").read_text()
+    ports = {}
+    for way, name, high, low in re.findall(
+        r"VL_(INOUT|IN|OUT)\w*\(&?(\w+),(-?\d+),(-?\d+)", header
+    ):
+        plain = name.removeprefix("__SYM__").replace("__05F", "_")
+        direction = _DIRECTIONS.get(way.lower(), "inout")
+        ports[plain] = DeclaredPort(direction, abs(int(high) - int(low)) + 1)
+    return ports
+
+
+def _ask_ghdl(module: Module, folder: Path) -> _Ports:
+    """GHDL shows directions in its tree and widths in a trace; types are read from the text."""
+    analyse_with_ghdl(module, folder, module.top)
+    options = ["--disp-tree=port", "--vcd=top.vcd", "--stop-time=0ns", "--ieee-asserts=disable"]
+    command = [find_tool("ghdl"), "-r", "--std=08", module.top, *_settings(module, "-g"), *options]
+    tree = run_tool(command, cwd=folder)
+    trace = (folder / "top.vcd").read_text().partition(f"$scope module {module.top.lower()} ")[2]
+    variables = re.findall(r"\$var \w+ (\d+) \S+ (\w+)(\[?)", trace.partition("$scope")[0])
+    shapes = {name: (int(width), bool(vector)) for width, name, vector in variables}
+    text = "\n".join(file.read_text(errors="replace") for file in module.files).lower()
+    entity = re.split(rf"\bentity\s+{module.top.lower()}\s+is\b", re.sub(r"--.*", "", text))[-1]
+    ports = {}
+    for name, way in re.findall(r"(?m)^[+`]-(\w+) \[port (\w+)\]", tree):
+        width, vector = shapes.get(name, (0, False))
+        mark = re.search(rf"\b{name}\b[\w\s,]*:\s*(?:(?:in|out|buffer)\s+)?([\w.]+)", entity)
+        kind = mark[1].rpartition(".")[2] if mark else ""
+        kind = kind if kind in ("signed", "unsigned") else "std_logic_vector"
+        ports[name] = DeclaredPort(_DIRECTIONS.get(way, "inout"), width, kind if vector else "")
+    return ports

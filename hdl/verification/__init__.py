@@ -1,0 +1,1 @@
+"""Checks of any core against the model."""

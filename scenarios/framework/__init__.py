@@ -1,0 +1,1 @@
+"""What all scenarios share: the base class, metrics, claims and the registry."""

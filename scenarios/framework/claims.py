@@ -1,0 +1,86 @@
+"""What `subnyq reproduce` gathers: a publication's claims beside our measurements."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from subnyq._numeric import FloatArray
+from subnyq.emulator.signals.streams import Streams
+from subnyq.scenarios.framework.metrics import Interval, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Claim", "Effort", "Experiment", "exceeds", "ranking", "stays_under"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of a publication, put to the test.
+
+    Attributes:
+        statement: The claim in our words, with the publication's figure.
+        quantity: What we measured, with its unit.
+        reproduces: Computed from the measurement, never fixed in advance. None if the trials
+            leave it undecided.
+        remark: Why it does not reproduce, or what had to be assumed.
+        published: False for a statement of our own.
+    """
+
+    statement: str
+    quantity: str
+    measured: Interval
+    trials: int
+    reproduces: bool | None
+    remark: str = ""
+    published: bool = True
+
+    @property
+    def verdict(self) -> str:
+        """``yes``, ``no`` or ``undecided``."""
+        return "undecided" if self.reproduces is None else "yes" if self.reproduces else "no"
+
+
+def exceeds(measured: Interval, bound: float = 0.0) -> bool | None:
+    """Whether the interval lies above `bound`; None if it lies on neither side."""
+    return True if measured.low > bound else False if measured.high < bound else None
+
+
+def stays_under(measured: Interval, bound: float) -> bool | None:
+    """Whether the interval lies below `bound`; None if it lies on neither side."""
+    above = exceeds(measured, bound)
+    return None if above is None else not above
+
+
+def ranking(
+    statement: str, quantity: str, lead: FloatArray, remark: str = "", *, published: bool = True
+) -> Claim:
+    """The claim that one method beats another, by `lead` in each independent trial."""
+    measured = summarise("mean", lead)
+    return Claim(statement, quantity, measured, len(lead), exceeds(measured), remark, published)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How thoroughly to run an experiment."""
+
+    full: bool = False
+    seed: int = 0
+    fixed_trials: int | None = None
+
+    def trials(self, *, quick: int, full: int) -> int:
+        """The number of trials for this mode, unless the user has set one."""
+        return self.fixed_trials or (full if self.full else quick)
+
+    def streams(self, trial: int) -> Streams:
+        """The randomness of one trial."""
+        return Streams(self.seed, trial)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A figure or table of a publication. `run` draws ours on the figure and judges the claims."""
+
+    name: str
+    title: str
+    run: Callable[[Effort, "Figure"], list[Claim]]

@@ -1,0 +1,172 @@
+"""What a scenario provides, so that one runner, one store and one report serve them all."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.parameters import Settings
+from subnyq.emulator.signals.recording import Detection, Recording
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.sim.bench import Bench, Progress
+from subnyq.errors import InputError
+from subnyq.estimators.result import Result
+from subnyq.scenarios.framework.claims import Experiment
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.metrics import Metric, Score
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Acquisition", "AnyScenario", "Detection", "Estimator", "Scenario", "call_with"]
+
+Estimator = Callable[..., Any]
+SettingsT = TypeVar("SettingsT", bound=Settings)
+TruthT = TypeVar("TruthT")
+ObservationT = TypeVar("ObservationT")
+ResultT = TypeVar("ResultT", bound=Result)
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """What the hardware hands over: the `streams` and `known` of a `Capture`."""
+
+    streams: Mapping[str, Bytes]
+    known: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
+    """A trial is `stimulus`, `acquire`, `decode`, then `estimate` and `score` for each estimator.
+
+    `decode` and `estimate` get only the Capture and the nominal design: settings in which all that
+    a receiver does not know is back at its default.
+
+    Attributes:
+        settings: The default settings.
+        estimators: The estimators by name. Users add theirs here.
+        default_estimators: Those that run when none is named.
+        named_estimators: Those that ``all`` leaves out, as they need values from the user.
+        metrics: The first is the one that plots and rankings lead with.
+        presets: Sets of values by name, among them ``paper`` and ``realistic``.
+        small: Values for a short record, for checks on slow simulators.
+        recording_parameters: The ``signal.*`` paths that a receiver does not know and that still
+            count with a recording.
+        estimator_parameter: If the estimator changes the hardware, the path that names it. Each
+            estimator then gets a capture of its own.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    settings: SettingsT
+    estimators: ClassVar[dict[str, Estimator]]
+    default_estimators: ClassVar[tuple[str, ...]]
+    named_estimators: ClassVar[frozenset[str]] = frozenset()
+    metrics: ClassVar[tuple[Metric, ...]]
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    small: ClassVar[Mapping[str, Any]] = {}
+    recording_parameters: ClassVar[frozenset[str]] = frozenset()
+    estimator_parameter: ClassVar[str | None] = None
+
+    def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
+        """The values that `recording` dictates or suggests, such as its length and rate.
+
+        The user's own values are applied over them. Raise InputError if it does not suit.
+        """
+        raise InputError(f"the {self.name} scenario takes no --input")
+
+    def excerpt(self, settings: SettingsT, packets: range) -> Excerpt:
+        """The record within `packets` of a raw dump, which are numbered from the core's reset."""
+        raise InputError(f"the {self.name} scenario takes no dump")
+
+    def network_excerpt(self, settings: SettingsT, sources: Sequence[int]) -> Excerpt:
+        """In place of `excerpt` where `core_count` is above 1: `sources` has each packet's id."""
+        raise InputError(f"the {self.name} scenario takes no dump")
+
+    @abstractmethod
+    def core_design(self, settings: SettingsT) -> CoreDesign:
+        """The digital core, from the nominal design alone."""
+
+    @abstractmethod
+    def stimulus(
+        self, settings: SettingsT, streams: Streams, recording: Recording | None
+    ) -> TruthT:
+        """Draw the scene. The draws must not depend on any nonideality."""
+
+    @abstractmethod
+    def acquire(self, settings: SettingsT, truth: TruthT, bench: Bench) -> Acquisition:
+        """Run the scene through the emulated hardware."""
+
+    @abstractmethod
+    def decode(self, design: SettingsT, capture: Capture) -> ObservationT:
+        """Turn the bitstream into what the estimators take; done once for all of them."""
+
+    @abstractmethod
+    def estimate(
+        self, design: SettingsT, observation: ObservationT, name: str, progress: Progress
+    ) -> ResultT:
+        """Run the estimator `name`. An exception counts as a failed trial."""
+
+    @abstractmethod
+    def score(self, settings: SettingsT, truth: TruthT, result: ResultT) -> Mapping[str, Score]:
+        """The trial's score by metric; a metric that does not apply is left out."""
+
+    @abstractmethod
+    def describe(self, design: SettingsT, result: ResultT) -> dict[str, Any]:
+        """The estimate as plain JSON values, for a row's ``estimate``."""
+
+    @abstractmethod
+    def draw(
+        self,
+        figure: "Figure",
+        settings: SettingsT,
+        truth: TruthT | None,
+        results: Mapping[str, ResultT],
+    ) -> None:
+        """Draw one trial, for each estimator. A capture read from a file may come without truth."""
+
+    def detections(self, design: SettingsT, result: ResultT) -> Sequence[Detection]:
+        """What was found in a recording, for SigMF annotations."""
+        return ()
+
+    def waveform(self, settings: SettingsT, truth: TruthT) -> Recording | None:
+        """The stimulus at the clock rate, so that it can be written to a file."""
+        return None
+
+    def bounds(self, settings: SettingsT) -> Mapping[str, Mapping[str, float]]:
+        """Theoretical values to draw beside the curves, as {metric: {label: value}}."""
+        return {}
+
+    def record_samples(self, settings: SettingsT) -> int:
+        """Samples that the back end holds in memory, if the settings do not limit them already."""
+        return 0
+
+    def branches(self, settings: SettingsT) -> int:
+        """Analog signal paths in the whole receiver: mixers, elements or sensors."""
+        return 1
+
+    def core_count(self, settings: SettingsT) -> int:
+        """Copies of the digital core in the whole receiver."""
+        return 1
+
+    def experiments(self) -> Sequence[Experiment]:
+        """The publication's experiments, for ``subnyq reproduce``."""
+        return ()
+
+
+AnyScenario = Scenario[Any, Any, Any, Any]
+
+
+def call_with(estimator: Estimator, *arguments: object, **options: object) -> Any:
+    """Call `estimator` with `arguments` and with those of `options` that it has a name for."""
+    names = _parameter_names(estimator)
+    return estimator(*arguments, **{name: v for name, v in options.items() if name in names})
+
+
+@cache
+def _parameter_names(estimator: Estimator) -> frozenset[str]:
+    return frozenset(inspect.signature(estimator).parameters)

@@ -1,0 +1,1 @@
+"""What a user chose: scenario files, values, plugins and the core."""

@@ -1,0 +1,54 @@
+"""A setup's core beside the model: what `cosim`, its command and ``assert_bit_exact`` run."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+from subnyq.errors import InputError
+from subnyq.hdl.verification.lockstep import Agreement, cosimulate
+from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare
+from subnyq.testbench.io import refuse_overwrite
+from subnyq.testbench.trial import Point, Trial, Watcher, unwatched
+
+
+def cosim(
+    scenario: PathLike, *, vcd: PathLike | None = None, **options: Unpack[SetupOptions]
+) -> Agreement:
+    """Run the `core`, or the scenario file's, in lockstep with the model.
+
+    Raises:
+        MismatchError: At the first difference, with its cycle, signal and both values.
+    """
+    setup = prepare(scenario, **options)
+    if setup.core == "model":
+        raise InputError("core must be one to compare with the model, such as myhdl, not model")
+    if vcd is not None:
+        refuse_overwrite(vcd, setup.inputs)
+    return compare_with_model(setup, vcd=None if vcd is None else Path(vcd))
+
+
+def compare_with_model(
+    setup: Setup, *, vcd: Path | None = None, watcher: Watcher = unwatched
+) -> Agreement:
+    """Run the first trial and the stress phase in lockstep, as the ``[core]`` table asks.
+
+    Raises:
+        MismatchError: At the first difference.
+    """
+    point, estimator, table = Point(setup), setup.estimators[0], setup.hardware.table
+    return cosimulate(
+        lambda cores: Trial(point, cores=cores, watcher=watcher).capture(estimator),
+        setup.cores(point.variant(estimator)[0], vcd=vcd),
+        stress_cycles=table.stress,
+        seed=setup.seed,
+        stream=table.compare == "stream",
+        absent=() if setup.core == "model" else table.absent,
+    )
+
+
+def repeat_command(setup: Setup, *flags: str) -> str:
+    """The command line of `compare_with_model`."""
+    # Estimators are named only where they change the hardware.
+    named = setup.estimators[:1] if setup.scenario.estimator_parameter else ()
+    return shlex.join(["subnyq", "cosim", *replace(setup, estimators=named).flags(), *flags])
