@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from subnyq.scenarios.framework.alignment import NMSE_ALIGNED, nmse_aligned_db
 from subnyq.scenarios.framework.metrics import Metric, Score, Share, decibels
 from subnyq.scenarios.wideband import occupancy
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
-from subnyq.scenarios.wideband.spectrum import subchannel_powers
+from subnyq.scenarios.wideband.spectrum import frame_samples, subchannel_powers
 from subnyq.scenarios.wideband.stimulus import Scene
 
 SUCCESS_ERROR = 0.01
@@ -24,6 +25,7 @@ METRICS = (
         "rate",
         "higher",
     ),
+    NMSE_ALIGNED,
 )
 
 
@@ -31,8 +33,14 @@ def score(settings: WidebandSettings, scene: Scene, result: Spectra) -> dict[str
     """One trial's scores. A recording has no known occupancy, and no sparse truth to hit."""
     error = np.sum(np.abs(result.spectra - scene.spectra) ** 2)
     energy = np.sum(np.abs(scene.spectra) ** 2)
+    recovered = frame_samples(settings, result.spectra)
+    aligned = nmse_aligned_db(
+        scene.samples, recovered, samples=len(recovered), frame=settings.aic.frame
+    )
     scores: dict[str, Score] = {
         "nmse_db": decibels(error, energy),
+        # A real frame's spectrum weighs its two end bins otherwise than its samples do.
+        "nmse_aligned_db": min(aligned, decibels(error, energy)),
         "peak_match": _peak_match(settings, scene, result),
     }
     if scene.occupied is not None:

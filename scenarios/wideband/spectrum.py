@@ -37,6 +37,13 @@ def frame_spectra(design: WidebandSettings, samples: Array) -> ComplexArray:
     return np.fft.fft(frames, norm="ortho")[:, bin_numbers(design)]
 
 
+def frame_samples(design: WidebandSettings, spectra: ComplexArray) -> Array:
+    """The record whose `frame_spectra` are `spectra`."""
+    if design.signal.real:
+        return np.fft.irfft(spectra, design.aic.frame, norm="ortho").ravel()
+    return np.fft.ifft(np.fft.ifftshift(spectra, axes=1), norm="ortho").ravel()
+
+
 def synthesise(design: WidebandSettings, spectrum: ComplexArray, oversampling: int) -> Array:
     """One period of the signal whose frames have `spectrum`, at `oversampling` points a chip."""
     points = design.aic.frame * oversampling
