@@ -1,4 +1,4 @@
-"""The amplifier and down-converter. Its gain is 1, and the nominal signal is 1 V rms (0 dBV)."""
+"""The amplifier and down-converter. Its errors are referred to its input."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,8 +8,9 @@ import numpy as np
 
 from subnyq._numeric import Array, FloatArray, kernel
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.parameters import Block, nonideality
+from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.parameters.levels import IMPEDANCE, added_noise_volts, nyquist_band
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, as_rails, from_rails, upsampled, white_noise
 
@@ -29,8 +30,21 @@ _POLE_TAPS = 6
 
 
 class AmplifierSettings(Block):
-    """The analog path, in this order: noise, IP2 and IP3, compression, bandwidth, I/Q, offset."""
+    """The analog path, in order: noise, IP2 and IP3, compression, gain, bandwidth, I/Q, offset."""
 
+    gain: float = parameter(
+        0.0, "Gain for small signals.", unit="dB", low=-100, high=160, opt_in=True
+    )
+    impedance: float = parameter(
+        IMPEDANCE, "Load in which levels in dBm are meant.", unit="ohm", low=1e-3, high=1e9,
+        opt_in=True,
+    )  # fmt: skip
+    noise_figure: float = nonideality(
+        "Noise figure, for a source at 290 K.",
+        unit="dB", off=0, typical=3, severe=15, high=150, opt_in=True, instead_of=("noise",),
+        model="Adds white noise of (F - 1) k T0 a hertz at the input, independent in each channel. "
+        "The source's own k T0 is part of the scene.",
+    )  # fmt: skip
     noise: float = nonideality(
         "Input noise in the Nyquist band, rms.",
         unit="V", off=0, typical=3e-3, severe=0.1, high=100,
@@ -78,6 +92,11 @@ class AmplifierSettings(Block):
         model="Added to every channel, and to both I and Q.",
     )  # fmt: skip
 
+    def noise_volts(self, rate: float, is_complex: bool) -> float:
+        """The rms noise that it adds in the Nyquist band of `rate`, referred to its input."""
+        band = nyquist_band(rate, is_complex)
+        return self.noise or added_noise_volts(band, self.noise_figure, self.impedance)
+
     @classmethod
     def declarations(cls) -> Mapping[str, Declaration]:
         """The fields above, then the nonidealities that users have registered."""
@@ -102,13 +121,15 @@ class Amplifier:
     def __call__(self, start: int, stop: int) -> Array:
         settings = self._settings
         x = self._source(start, stop)
-        if settings.noise:
+        if rms := settings.noise_volts(self._clock.rate, np.iscomplexobj(x)):
             if self._noise is None:
                 rng = self._streams.rng("amplifier.noise")
                 noise = white_noise(rng, x.shape[1], np.iscomplexobj(x))
                 self._noise = upsampled(noise, self._clock.oversampling)
-            x = x + settings.noise * self._noise(start, stop)
+            x = x + rms * self._noise(start, stop)
         x = _compress(_intermodulate(x, settings.ip2, settings.ip3), settings.compression)
+        if settings.gain:
+            x = x * 10 ** (settings.gain / 20)
         if settings.bandwidth < _UNLIMITED_HZ:
             x = self._low_pass(x)
         if np.iscomplexobj(x) and (settings.iq_gain_db or settings.iq_phase):

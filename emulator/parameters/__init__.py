@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.emulator.parameters.rivals import settled
 from subnyq.errors import InputError, unknown_name
 
 __all__ = ["Block", "Settings", "Stimulus", "nonideality", "parameter"]
@@ -23,10 +24,21 @@ def parameter(
     low: float = -math.inf,
     high: float = math.inf,
     known: bool | None = None,
+    opt_in: bool = False,
+    instead_of: tuple[str, ...] = (),
 ) -> Any:
     """Declare a field of a `Block`. A receiver knows it unless the block is a `Stimulus`."""
     return _field(
-        Declaration(default=default, help=help, unit=unit, low=low, high=high, known=known)
+        Declaration(
+            default=default,
+            help=help,
+            unit=unit,
+            low=low,
+            high=high,
+            known=known,
+            opt_in=opt_in,
+            instead_of=instead_of,
+        )
     )
 
 
@@ -44,6 +56,8 @@ def nonideality(
     given: Mapping[str, Any] | None = None,
     model: str = "",
     known: bool = False,
+    opt_in: bool = False,
+    instead_of: tuple[str, ...] = (),
 ) -> Any:
     """Declare a hardware error as a field of a `Block`. See `Declaration` for the arguments."""
     return _field(
@@ -60,6 +74,8 @@ def nonideality(
             given=given or {},
             model=model,
             known=known,
+            opt_in=opt_in,
+            instead_of=instead_of,
         )
     )
 
@@ -80,12 +96,17 @@ class Block(BaseModel):
         declared = self.declarations()
         for name in values.keys() - declared.keys():
             raise unknown_name("parameter", name, declared)
+        values = settled(declared, values)
         super().__init__(**{name: declared[name].check(name, v) for name, v in values.items()})
 
     @classmethod
     def declarations(cls) -> Mapping[str, Declaration]:
         """The declaration of each field, by name."""
         return _declared_fields(cls)
+
+    def updated(self, values: Mapping[str, Any]) -> Self:
+        """A copy with `values`, which are checked already, and with all that follows from them."""
+        return self.model_copy(update=values)
 
     def check(self) -> None:
         """Raise InputError if the values of this block do not fit together."""
@@ -158,10 +179,19 @@ class Settings(BaseModel):
         declared = self.declarations()
         return {path: v for path, v in self.values().items() if v != declared[path].default}
 
+    def stated_values(self) -> dict[str, Any]:
+        """Every value but those of the `opt_in` parameters that are at their defaults."""
+        declared = self.declarations()
+        return {
+            path: value
+            for path, value in self.values().items()
+            if not (declared[path].opt_in and value == declared[path].default)
+        }
+
     def known_values(self) -> dict[str, Any]:
         """The nominal design: the values that a real receiver knows."""
         declared = self.declarations()
-        return {path: value for path, value in self.values().items() if declared[path].known}
+        return {path: v for path, v in self.stated_values().items() if declared[path].known}
 
     def with_values(self, values: Mapping[str, object], *, check: bool = True) -> Self:
         """A copy with `values` set. Each is a number or text as a user would type it.
@@ -172,12 +202,12 @@ class Settings(BaseModel):
         """
         declared = self.declarations()
         updates: dict[str, dict[str, Any]] = {}
-        for path, value in values.items():
+        for path, value in settled(declared, values).items():
             if path not in declared:
                 raise unknown_name("parameter", path, declared)
             prefix, name = path.split(".")
             updates.setdefault(prefix, {})[name] = declared[path].check(path, value)
-        blocks = {key: getattr(self, key).model_copy(update=new) for key, new in updates.items()}
+        blocks = {key: getattr(self, key).updated(new) for key, new in updates.items()}
         settings = self.model_copy(update=blocks)
         if check:
             settings._check_times(declared)
@@ -199,9 +229,17 @@ class Settings(BaseModel):
                     )
 
     def at_level(self, level: str) -> Self:
-        """A copy with every nonideality at `level`; ``"off"`` gives the ideal receiver."""
-        declared = self.declarations()
-        return self.with_values({path: level for path in declared if declared[path].is_nonideality})
+        """A copy with the nonidealities at `level`; ``"off"`` gives the ideal receiver.
+
+        The other levels leave out those that are `opt_in`.
+        """
+        return self.with_values(
+            {
+                path: level
+                for path, declared in self.declarations().items()
+                if declared.is_nonideality and (level == "off" or not declared.opt_in)
+            }
+        )
 
     def check(self) -> None:
         """Raise InputError if the values of several blocks do not fit together."""

@@ -34,6 +34,10 @@ class Declaration:
             for an error in LSB. A sensitivity study sets them on both sides of the comparison.
         model: The equation behind it and its limits, for the reference.
         known: Whether a real receiver knows it. Only such values reach a Capture.
+        opt_in: Whether it stays out of the way until it is set: a level for the whole receiver
+            leaves it off, and a capture does not name it. Presets, corners and captures that
+            users hold then keep their meaning when a block gains a parameter.
+        instead_of: Fields of the same block whose effect it sets in another way.
     """
 
     default: Any
@@ -49,11 +53,18 @@ class Declaration:
     given: Mapping[str, Any] = field(default_factory=dict)
     model: str = ""
     known: bool | None = None
+    opt_in: bool = False
+    instead_of: tuple[str, ...] = ()
 
     @property
     def is_nonideality(self) -> bool:
         """Whether it has *off*, *typical* and *severe* values."""
         return self.off is not None
+
+    @property
+    def idle(self) -> Any:
+        """The value at which it has no effect."""
+        return self.off if self.is_nonideality else self.default
 
     @property
     def is_integer(self) -> bool:

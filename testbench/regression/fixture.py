@@ -141,7 +141,11 @@ class RegressionBench:
         if isinstance(corner, str):
             setup = prepare(scenario)
             declared = setup.scenario.settings.declarations()
-            free = [p for p, d in declared.items() if d.is_nonideality and not (d.known or d.needs)]
+            free = [
+                path
+                for path, d in declared.items()
+                if d.is_nonideality and not (d.known or d.needs or d.opt_in)
+            ]
             corner = {path: corner for path in free if path not in setup.values}
         return {
             "core": given.get("core") or self.core,

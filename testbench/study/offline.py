@@ -40,7 +40,7 @@ def acquire(trial: Trial) -> tuple[Capture, Origin | None]:
     check_integer("trial", trial.index)
     with single_threaded():
         capture = trial.capture(setup.estimators[0])
-    values = trial.point.variant(setup.estimators[0])[0].values()
+    values = trial.point.variant(setup.estimators[0])[0].stated_values()
     unknown = {path: value for path, value in values.items() if path not in capture.design}
     return capture, None if setup.recording else Origin(setup.seed, trial.index, unknown)
 

@@ -5,6 +5,7 @@ from analog_tools import db, line, rms, tones
 from subnyq.emulator.blocks.amplifier import Amplifier, AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.signals.streams import Streams
+from subnyq.errors import InputError
 
 LOW, HIGH = 101 / 1024, 131 / 1024
 either = pytest.mark.parametrize("iq", [False, True])
@@ -76,3 +77,16 @@ def test_image_of_iq_imbalance(gain_db, degrees):
 def test_dc_offset(iq):
     mean = output(at_level(0, iq, LOW), dc_offset=0.2).mean()
     assert mean == pytest.approx(0.2 + 0.2j if iq else 0.2)
+
+
+@either
+@pytest.mark.parametrize("ohms", [50, 75])
+def test_a_noise_figure_adds_its_excess_over_kt(iq, ohms):
+    noise = output(tones((0, 0, 0), iq=iq), 8192, noise_figure=6, gain=20, impedance=ohms)[::4]
+    watts = 100 * (10**0.6 - 1) * 1.380649e-23 * 290 * (1e9 if iq else 0.5e9)
+    assert rms(noise) ** 2 / ohms == pytest.approx(watts, rel=0.06)
+
+
+def test_one_effect_cannot_be_set_in_two_ways():
+    with pytest.raises(InputError, match="noise_figure and noise set one effect in two ways"):
+        AmplifierSettings(noise=1e-3, noise_figure=3)
