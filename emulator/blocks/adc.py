@@ -157,6 +157,25 @@ class Adc:
 
     def convert(self, held: Held) -> IntArray:
         """The codes for `held`, in its shape (strobes, channels)."""
+        settings = self._settings
+        codes = self._quantise(self._input_stage(held))
+        if settings.stuck_bit >= 0:
+            is_sign = settings.stuck_bit == settings.bits - 1
+            codes &= (1 << settings.stuck_bit) - 1 if is_sign else ~(1 << settings.stuck_bit)
+        codes[:, self._overrun] = 0
+        return codes
+
+    def sense(self, held: Held) -> FloatArray:
+        """In place of `convert`, the volts that a quantiser would get: the analog errors alone.
+
+        They are clipped to full scale, and a channel that overruns reads 0 V.
+        """
+        full_scale = self._settings.full_scale
+        volts = self._input_stage(held).clip(-full_scale, full_scale)
+        volts[:, self._overrun] = 0
+        return volts
+
+    def _input_stage(self, held: Held) -> FloatArray:
         settings, volts = self._settings, held.volts
         if self._aperture:
             volts = volts + held.slopes() * self._aperture.draw(*volts.shape)
@@ -166,15 +185,10 @@ class Adc:
             volts = volts * self._gains + self._offsets
         if self._noise:
             volts = volts + self._noise.draw(*volts.shape)
-        codes = self._quantise(volts)
-        if settings.stuck_bit >= 0:
-            is_sign = settings.stuck_bit == settings.bits - 1
-            codes &= (1 << settings.stuck_bit) - 1 if is_sign else ~(1 << settings.stuck_bit)
-        codes[:, self._overrun] = 0
-        self.counts["conversions"] += codes.size
+        self.counts["conversions"] += volts.size
         self.counts["clipped"] += int(np.count_nonzero(np.abs(volts) > settings.full_scale))
-        self.counts["overruns"] += len(codes) * int(np.count_nonzero(self._overrun))
-        return codes
+        self.counts["overruns"] += len(volts) * int(np.count_nonzero(self._overrun))
+        return volts
 
     def _previous_inputs(self, volts: FloatArray) -> FloatArray:
         history = np.concatenate([self._last_input, volts])

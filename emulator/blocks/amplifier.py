@@ -92,6 +92,11 @@ class AmplifierSettings(Block):
         model="Added to every channel, and to both I and Q.",
     )  # fmt: skip
 
+    @property
+    def total_gain(self) -> float:
+        """The gain for small signals from the scene to the output, in dB."""
+        return self.gain
+
     def noise_volts(self, rate: float, is_complex: bool) -> float:
         """The rms noise that it adds in the Nyquist band of `rate`, referred to its input."""
         band = nyquist_band(rate, is_complex)
