@@ -104,6 +104,15 @@ class Block(BaseModel):
         """The declaration of each field, by name."""
         return _declared_fields(cls)
 
+    @classmethod
+    def open_declaration(cls, name: str) -> Declaration | None:
+        """The declaration of a `name` that holds a word of the user's; see `Group`."""
+        return None
+
+    def declared_values(self) -> dict[str, Any]:
+        """Every value, by name."""
+        return {name: getattr(self, name, d.default) for name, d in self.declarations().items()}
+
     def updated(self, values: Mapping[str, Any]) -> Self:
         """A copy with `values`, which are checked already, and with all that follows from them."""
         return self.model_copy(update=values)
@@ -128,6 +137,36 @@ def _declared_fields(block: type[Block]) -> dict[str, Declaration]:
     return declared
 
 
+class _Paths(dict[str, Declaration]):
+    """Lists the fixed paths, and also answers for those with a name of the user's in them."""
+
+    def __init__(self, blocks: Mapping[str, Block]) -> None:
+        super().__init__()
+        self._blocks = blocks
+
+    def __missing__(self, path: str) -> Declaration:
+        prefix, _, name = str(path).partition(".")
+        if prefix in self._blocks and (found := self._blocks[prefix].open_declaration(name)):
+            return found
+        raise KeyError(path)
+
+    def __contains__(self, path: object) -> bool:
+        return self.get(path) is not None
+
+    def get(self, path: Any, default: Any = None) -> Any:
+        try:
+            return self[path]
+        except KeyError:
+            return default
+
+    def unknown(self, path: str) -> InputError:
+        """The error for `path`. In a group it suggests a field of the member that was named."""
+        member = str(path).rpartition(".")[0]
+        fields = dict.fromkeys(known.rpartition(".")[2] for known in self)
+        own = [f"{member}.{field}" for field in fields if f"{member}.{field}" in self]
+        return unknown_name("parameter", path, own if own and "." in member else self)
+
+
 class Settings(BaseModel):
     """All the parameters of a scenario: each field is a `Block`, with its defaults as default.
 
@@ -143,7 +182,11 @@ class Settings(BaseModel):
     @classmethod
     def declarations(cls) -> dict[str, Declaration]:
         """The declaration of each parameter, by dotted path."""
-        declared = {}
+        return cls._paths()
+
+    @classmethod
+    def _paths(cls) -> _Paths:
+        declared = _Paths({prefix: info.default for prefix, info in cls.model_fields.items()})
         for prefix, info in cls.model_fields.items():
             for name, declaration in info.default.declarations().items():
                 path = f"{prefix}.{name}"
@@ -163,21 +206,28 @@ class Settings(BaseModel):
         """The declaration of `path`, or an InputError that suggests the nearest path."""
         declared = cls.declarations()
         if path not in declared:
-            raise unknown_name("parameter", path, declared)
+            raise cls._paths().unknown(path)
         return declared[path]
 
     def values(self) -> dict[str, Any]:
         """Every value, by dotted path."""
-        values = {}
-        for path, declaration in self.declarations().items():
-            prefix, name = path.split(".")
-            values[path] = getattr(getattr(self, prefix), name, declaration.default)
-        return values
+        return {
+            path: value
+            for prefix in type(self).model_fields
+            for name, value in getattr(self, prefix).declared_values().items()
+            if (path := f"{prefix}.{name}") not in self.unused
+        }
 
     def changes(self) -> dict[str, Any]:
         """The values that differ from the defaults."""
         declared = self.declarations()
-        return {path: v for path, v in self.values().items() if v != declared[path].default}
+        values = self.values()
+        # What a member of a group falls back on depends on its other values, so all of them count.
+        named = {path for path in values if path.count(".") > 1}
+        usual = type(self)().values() if named else {}
+        if all(usual.get(path) == values.get(path) for path in named):
+            named = set()
+        return {p: v for p, v in values.items() if p in named or v != declared[p].default}
 
     def stated_values(self) -> dict[str, Any]:
         """Every value but those of the `opt_in` parameters that are at their defaults."""
@@ -204,8 +254,8 @@ class Settings(BaseModel):
         updates: dict[str, dict[str, Any]] = {}
         for path, value in settled(declared, values).items():
             if path not in declared:
-                raise unknown_name("parameter", path, declared)
-            prefix, name = path.split(".")
+                raise self._paths().unknown(path)
+            prefix, name = path.split(".", 1)
             updates.setdefault(prefix, {})[name] = declared[path].check(path, value)
         blocks = {key: getattr(self, key).updated(new) for key, new in updates.items()}
         settings = self.model_copy(update=blocks)

@@ -117,9 +117,7 @@ class Declaration:
     def _convert(self, path: str, value: object, kind: Any) -> Any:
         origin, arguments = get_origin(kind), get_args(kind)
         if origin in (Union, UnionType):
-            if value is None or (isinstance(value, str) and value.lower() in ("none", "null")):
-                return None
-            return self._convert(path, value, next(a for a in arguments if a is not NoneType))
+            return self._either(path, value, arguments)
         if origin is tuple:
             return tuple(self._convert(path, item, arguments[0]) for item in _items(path, value))
         if origin is Literal:
@@ -137,6 +135,21 @@ class Declaration:
                 raise InputError(f"{path} must be text, not {value!r}")
             return value
         return self._number(path, value, kind)
+
+    def _either(self, path: str, value: object, kinds: tuple[Any, ...]) -> Any:
+        """A value of the first of `kinds`, or None or a word, as in ``float | Literal["auto"]``."""
+        text = value.strip().lower() if isinstance(value, str) else None
+        if NoneType in kinds and (value is None or text in ("none", "null")):
+            return None
+        first, *others = (kind for kind in kinds if kind is not NoneType)
+        words = [word for kind in others if get_origin(kind) is Literal for word in get_args(kind)]
+        if text in words:
+            return text
+        try:
+            return self._convert(path, value, first)
+        except InputError as error:
+            allowed = "".join(f" or {word}" for word in words)
+            raise InputError(str(error).replace(", not ", f"{allowed}, not ", 1)) from None
 
     def _number(self, path: str, value: object, kind: type) -> float:
         number = value

@@ -55,8 +55,20 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         estimators=tuple(map(str, document.get("estimators", ()))),
         plugins=tuple(map(str, document.get("plugins", ()))),
         core=document.get("core", {}),
-        values=flatten({key: value for key, value in document.items() if key not in _KEYS}),
+        values=_values({key: value for key, value in document.items() if key not in _KEYS}),
     )
+
+
+def _values(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A file that gives an emitter a kind, or has an empty table of them, holds the whole scene."""
+    values = flatten(tables)
+    if tables.get("emitter") == {} or any(map(_is_emitter_kind, values)):
+        values.setdefault("emitter.defaults", "drop")
+    return values
+
+
+def _is_emitter_kind(path: str) -> bool:
+    return path.startswith("emitter.") and path.endswith(".kind")
 
 
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,7 +76,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping):
-            flat |= {f"{key}.{name}": inner for name, inner in value.items()}
+            flat |= {f"{key}.{name}": inner for name, inner in flatten(value).items()}
         else:
             flat[key] = value
     return flat
@@ -73,8 +85,11 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 def scenario_file_text(scenario: str, values: Mapping[str, Any]) -> str:
     """A scenario file that sets `values`, given by dotted path."""
     tables: dict[str, list[str]] = {}
+    if any(map(_is_emitter_kind, values)):
+        values = {"emitter.defaults": "auto", **values}
     for path, value in values.items():
-        block, name = path.split(".")
+        *heads, name = path.split(".")
+        block = ".".join(h if h.isascii() and h.isidentifier() else _toml(h) for h in heads)
         tables.setdefault(block, []).append(f"{name} = {_toml(value)}\n")
     head = f"version = {VERSION}\nscenario = {_toml(scenario)}\n"
     return head + "".join(f"\n[{block}]\n{''.join(lines)}" for block, lines in tables.items())
