@@ -12,6 +12,7 @@ from typing import Any, Unpack, cast
 from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
+from subnyq.scenarios.framework.pipeline import check_record
 from subnyq.testbench.config.advice import warn_if_idle
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare, value_text
@@ -27,7 +28,7 @@ from subnyq.testbench.study.runner import Execution, check_size
 from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.workers import single_threaded
-from subnyq.testbench.trial import Point, Trial, check_record
+from subnyq.testbench.trial import Point, Trial
 
 __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
 

@@ -1,203 +1,27 @@
-"""One trial: draw the scene, acquire it once, and give the Capture to every estimator."""
+"""The scenarios' trial pipeline, run on a user's setup: their files, recording and RTL."""
 
-import math
-import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any
 
-from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.sim.bench import Bench, Probe, Progress, no_progress
-from subnyq.errors import CheckError, InputError, SubnyqError, ToolError
-from subnyq.estimators.result import Result
-from subnyq.scenarios.framework.metrics import split
-from subnyq.scenarios.framework.scenario import AnyScenario
+from subnyq.scenarios.framework import pipeline
 from subnyq.testbench.config.setup import Setup
 
-MOST_RECORD_SAMPLES = 1 << 26
 
-Status = Literal["done", "unconverged", "failed", "refused"]
-"""``refused`` is a failure in which the estimator rejected its input."""
-
-Watcher = Callable[[str], Progress]
-"""Gives a `Progress` for a named stage of the work."""
-
-
-def unwatched(stage: str) -> Progress:
-    """The `Watcher` that shows nothing."""
-    return no_progress
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How one estimator did in one trial. Scores are (value, weight); see `Metric`."""
-
-    estimator: str
-    status: Status
-    message: str = ""
-    seconds: float = 0.0
-    scores: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    counts: Mapping[str, int] = field(default_factory=dict)
-
-
-def check_record(scenario: AnyScenario, settings: Settings) -> None:
-    """Refuse a record that is too long to estimate from. A capture streams, and may be longer."""
-    if (samples := scenario.record_samples(settings)) > MOST_RECORD_SAMPLES:
-        raise InputError(
-            f"estimators hold the record in memory, so it must have at most {MOST_RECORD_SAMPLES} "
-            f"samples, not {samples}; shorten it, or choose a span with --start and --count"
-        )
-
-
-def _failure(estimator: str, error: Exception) -> Outcome:
-    reason = str(error) if isinstance(error, SubnyqError) else f"{type(error).__name__}: {error}"
-    return Outcome(estimator, "refused" if isinstance(error, InputError) else "failed", reason)
-
-
-class BackEnd:
-    """The estimators' side of one Capture. Nothing here can reach the truth."""
-
-    def __init__(self, scenario: AnyScenario, design: Settings, capture: Capture) -> None:
-        self.scenario, self.design, self.capture = scenario, design, capture
-        self.results: dict[str, Result] = {}
-
-    @cached_property
-    def _observation(self) -> Any:
-        check_record(self.scenario, self.design)
-        return self.scenario.decode(self.design, self.capture)
-
-    def estimate(self, name: str, progress: Progress = no_progress) -> Outcome:
-        """Run one estimator and keep its result. A failure is an outcome, not an exception."""
-        try:
-            observation = self._observation
-            start = time.process_time()
-            result = self.scenario.estimate(self.design, observation, name, progress)
-            if not isinstance(result, Result):
-                raise CheckError(f"an estimator must return a Result, not {type(result).__name__}")
-        except Exception as error:
-            return replace(_failure(name, error), counts=self.capture.link_counts())
-        self.results[name] = result
-        return Outcome(
-            name,
-            "done" if result.converged else "unconverged",
-            result.message,
-            time.process_time() - start,
-            counts=self.capture.link_counts(),
-        )
-
-
-class Point:
-    """A setup at one set of values, with all that its trials share worked out once."""
+class Point(pipeline.Point):
+    """`setup` with `values`, by dotted path, applied last."""
 
     def __init__(self, setup: Setup, values: Mapping[str, Any] | None = None) -> None:
-        self.setup, self.scenario = setup, setup.scenario
-        self.settings = setup.settings(values)
-        self._variants: dict[str | None, tuple[Settings, dict[str, Any], Settings]] = {}
+        settings = setup.settings(values)
+        super().__init__(setup.scenario, settings, seed=setup.seed, recording=setup.recording)
+        self.setup = setup
 
-    def variant(self, estimator: str | None) -> tuple[Settings, dict[str, Any], Settings]:
-        """The settings that `estimator` runs under, the known values, and the nominal design."""
-        path = self.scenario.estimator_parameter
-        key = estimator if path else None
-        if key not in self._variants:
-            settings = self.settings.with_values({path: key}) if path and key else self.settings
-            known = settings.known_values()
-            self._variants[key] = settings, known, nominal_design(self.scenario, known)
-        return self._variants[key]
+    def cores(self, settings: Settings) -> CoreFactory:
+        return self.setup.cores(settings)
 
 
-def nominal_design(scenario: AnyScenario, known: Mapping[str, Any]) -> Settings:
-    """The settings that a back end sees: `known`, with all else at its default."""
-    design: Settings = scenario.settings.with_values(known, check=False)
-    return design
+class Trial(pipeline.Trial):
+    """A trial whose point has a setup."""
 
-
-class Trial:
-    """Trial `index` at `point`. `cores` replaces the setup's back end, and `probe` listens in."""
-
-    def __init__(
-        self,
-        point: Point,
-        index: int = 0,
-        *,
-        cores: CoreFactory | None = None,
-        probe: Probe | None = None,
-        watcher: Watcher = unwatched,
-    ) -> None:
-        self.point, self.index, self.scenario = point, index, point.scenario
-        self.results: dict[str, Result] = {}
-        self._cores, self._probe, self._watcher = cores, probe, watcher
-        self._streams = Streams(point.setup.seed, index)
-        self._acquired: dict[str | None, tuple[BackEnd, Counter[str]]] = {}
-
-    @cached_property
-    def truth(self) -> Any:
-        """The scene."""
-        return self.scenario.stimulus(
-            self.point.settings, self._streams, self.point.setup.recording
-        )
-
-    def capture(self, estimator: str | None = None) -> Capture:
-        """Run the hardware, once. `estimator` matters only where it changes the hardware."""
-        return self._acquire(estimator)[0].capture
-
-    def run(self, estimators: Iterable[str]) -> list[Outcome]:
-        """Estimate and score. The estimators' results stay in `results`."""
-        outcomes = []
-        for name in estimators:
-            try:
-                back_end, counts = self._acquire(name)
-            except (ToolError, OSError):
-                raise  # no fault of the trial, so it must not be stored
-            except Exception as error:
-                if not self.scenario.estimator_parameter:
-                    raise
-                # This estimator could not build its hardware; the others still can.
-                outcomes.append(_failure(name, error))
-                continue
-            outcome = back_end.estimate(name, self._watcher(name))
-            outcome = replace(outcome, counts={**counts, **outcome.counts})
-            if name in back_end.results:
-                outcome = self.score(outcome, back_end.results[name])
-                if outcome.status != "failed":
-                    self.results[name] = back_end.results[name]
-            outcomes.append(outcome)
-        return outcomes
-
-    def score(self, outcome: Outcome, result: Result) -> Outcome:
-        """`outcome` with the scores of `result` against this trial's truth, or a failure."""
-        settings, truth = self.point.variant(outcome.estimator)[0], self.truth
-        try:
-            given = self.scenario.score(settings, truth, result)
-            scores = {name: split(score) for name, score in given.items()}
-            for name, (value, _) in scores.items():
-                if math.isinf(value):
-                    raise CheckError(f"{name} is {value}")
-        except Exception as error:
-            message = f"the estimate cannot be scored: {_failure(outcome.estimator, error).message}"
-            return replace(outcome, status="failed", message=message)
-        return replace(outcome, scores=scores)
-
-    def _acquire(self, estimator: str | None) -> tuple[BackEnd, Counter[str]]:
-        key = estimator if self.scenario.estimator_parameter else None
-        if key not in self._acquired:
-            settings, known, design = self.point.variant(key)
-            bench = Bench(
-                streams=self._streams,
-                cores=self._cores or self.point.setup.cores(settings),
-                progress=self._watcher("emulating"),
-                probe=self._probe,
-            )
-            acquired = self.scenario.acquire(settings, self.truth, bench)
-            capture = Capture(
-                scenario=self.scenario.name,
-                design=known,
-                streams=acquired.streams,
-                known=acquired.known,
-            )
-            self._acquired[key] = BackEnd(self.scenario, design, capture), bench.counts
-        return self._acquired[key]
+    point: Point

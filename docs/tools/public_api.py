@@ -41,14 +41,20 @@ def parameters(thing: object) -> list[str] | None:
 
 
 def members(owner: type) -> Iterator[tuple[str, object]]:
-    """The public methods, properties and fields that a class of ours defines itself."""
+    """The public methods, properties and fields that a class of ours defines, or a private base."""
     if owner.__module__.startswith("subnyq"):
         fields = (
             [f.name for f in dataclasses.fields(owner)] if dataclasses.is_dataclass(owner) else []
         )
-        for name in dict.fromkeys([*fields, *inspect.get_annotations(owner), *vars(owner)]):
+        own = vars(owner).copy()
+        for base in owner.__bases__:
+            if base.__module__.startswith("subnyq") and not hasattr(
+                inspect.getmodule(base), "__all__"
+            ):
+                own = {**vars(base), **own}
+        for name in dict.fromkeys([*fields, *inspect.get_annotations(owner), *own]):
             if not name.startswith(("_", "model_")):
-                value = vars(owner).get(name)
+                value = own.get(name)
                 yield name, value if inspect.isfunction(value) else None
 
 

@@ -1,6 +1,6 @@
 """The `blocker` scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
@@ -12,12 +12,10 @@ from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
 from subnyq.scenarios.blocker import pattern, picture
-from subnyq.scenarios.blocker.experiments import EXPERIMENTS
 from subnyq.scenarios.blocker.front_end import front_end
 from subnyq.scenarios.blocker.receiver import Reception, follows_schedule, measure
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE, BlockerSettings
 from subnyq.scenarios.blocker.stimulus import Scene, Schedule, draw_scene, source
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import sampled
 from subnyq.scenarios.framework.metrics import Metric, Score, decibels
@@ -42,6 +40,7 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
     """The sequences of Mo and Duarte in a receiver. Its estimators are the designers."""
 
     name = "blocker"
+    paper = "subnyq.scenarios.papers.blocker"
     summary = "Shaped chip sequences that notch a strong blocker, measured through the hardware"
     settings = BlockerSettings()
     estimators = {**sequences.ESTIMATORS, "given": pattern.given}
@@ -148,9 +147,6 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
     def waveform(self, settings: BlockerSettings, truth: Scene) -> Recording:
         chips = Schedule(settings).periods * settings.sequence.length
         return sampled(source(settings, truth), settings.clock, chips)
-
-    def experiments(self) -> Sequence[Experiment]:
-        return EXPERIMENTS
 
     def _designed(self, settings: BlockerSettings) -> sequences.Design:
         name = check_choice("sequence.designer", settings.sequence.designer, self.estimators)

@@ -1,6 +1,6 @@
 """The `doa` scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +11,10 @@ from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import doa
-from subnyq.scenarios.doa import experiments, hardware, picture, receiver, scoring, stimulus
+from subnyq.scenarios.doa import hardware, picture, receiver, scoring, stimulus
 from subnyq.scenarios.doa.receiver import Bearings, Snapshots
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Scene
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt, refuse_second_record
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.scenario import Acquisition, Scenario
@@ -28,6 +27,7 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     """Section V of Stoica, Babu and Li, behind an emulated array."""
 
     name = "doa"
+    paper = "subnyq.scenarios.papers.doa"
     summary = "Direction finding with an antenna or microphone array and the SPICE family"
     settings = DoaSettings()
     estimators = dict(doa.ESTIMATORS)
@@ -35,12 +35,19 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     recording_parameters = frozenset({"signal.angles", "signal.start"})
     metrics = scoring.METRICS
     presets = {
-        "paper": experiments.PAPER,
+        "paper": {"adc.bits": 24, "adc.full_scale": 16.0, "receiver.drop_dead": False},
         "realistic": {
             **DoaSettings().at_level("typical").changes(),
             "array.dead_elements": 0,
         },
-        "tracking": experiments.TRACKING,
+        "tracking": {
+            "array.elements": 16,
+            "signal.angles": (30.0, 60.0),
+            "signal.travel": (30.0, -30.0),
+            "signal.snapshots": 1000,
+            "receiver.window": 100,
+            "receiver.hop": 50,
+        },
     }
     small = {"signal.snapshots": 24}
 
@@ -117,6 +124,3 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
 
     def branches(self, settings: DoaSettings) -> int:
         return settings.array.count
-
-    def experiments(self) -> Sequence[Experiment]:
-        return experiments.EXPERIMENTS

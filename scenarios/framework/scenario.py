@@ -1,5 +1,6 @@
 """What a scenario provides, so that one runner, one store and one report serve them all."""
 
+import importlib
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -58,6 +59,8 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
             count with a recording.
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
+        paper: The module whose ``EXPERIMENTS`` put a publication to the test. It imports the
+            scenario, never the reverse.
     """
 
     name: ClassVar[str]
@@ -71,6 +74,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     small: ClassVar[Mapping[str, Any]] = {}
     recording_parameters: ClassVar[frozenset[str]] = frozenset()
     estimator_parameter: ClassVar[str | None] = None
+    paper: ClassVar[str | None] = None
 
     def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
         """The values that `recording` dictates or suggests, such as its length and rate.
@@ -129,6 +133,14 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     ) -> None:
         """Draw one trial, for each estimator. A capture read from a file may come without truth."""
 
+    def told(self, settings: SettingsT, estimator: str, recorded: bool) -> Sequence[str]:
+        """What `estimator` is told of the scene, as phrases such as ``the source count (3)``.
+
+        They are printed with every result. The nominal design and what the receiver measured
+        itself do not count. `recorded` is true if the scene is a recording.
+        """
+        return ()
+
     def detections(self, design: SettingsT, result: ResultT) -> Sequence[Detection]:
         """What was found in a recording, for SigMF annotations."""
         return ()
@@ -155,7 +167,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
 
     def experiments(self) -> Sequence[Experiment]:
         """The publication's experiments, for ``subnyq reproduce``."""
-        return ()
+        return importlib.import_module(self.paper).EXPERIMENTS if self.paper else ()
 
 
 AnyScenario = Scenario[Any, Any, Any, Any]

@@ -14,13 +14,11 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import SubnyqWarning
 from subnyq.estimators import frugal
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.scenario import Acquisition, Estimator, Scenario
 from subnyq.scenarios.frugal import fusion, network, picture, scoring, sensor
-from subnyq.scenarios.frugal.experiments import EXPERIMENTS
 from subnyq.scenarios.frugal.fusion import Fused, Votes
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN, Scene, recorded_scene, synthetic_scene
@@ -36,6 +34,7 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
     """The network of Konar, Sidiropoulos and Mehanna, with every sensor emulated in time."""
 
     name = "frugal"
+    paper = "subnyq.scenarios.papers.frugal"
     summary = "Power spectrum from a network of sensors that each report one bit"
     settings = FrugalSettings()
     estimators: ClassVar[dict[str, Estimator]] = dict(frugal.ESTIMATORS)
@@ -142,6 +141,3 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
 
     def core_count(self, settings: FrugalSettings) -> int:
         return settings.network.sensors
-
-    def experiments(self) -> Sequence[Experiment]:
-        return EXPERIMENTS

@@ -15,7 +15,6 @@ from subnyq.emulator.signals.waveform import repeating
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import holes
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt, continued, refuse_second_record, whole_units
 from subnyq.scenarios.framework.inputs import sampled
 from subnyq.scenarios.framework.metrics import Score, Share
@@ -36,6 +35,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
     """Chapters 5 and 6 of the thesis, with the front end of section 5.2 emulated in time."""
 
     name = "holes"
+    paper = "subnyq.scenarios.papers.holes"
     summary = "Block-sparse AIC that finds vacant sub-channels without reconstructing the signal"
     settings = HolesSettings()
     estimators: ClassVar[dict[str, Estimator]] = dict(holes.ESTIMATORS)
@@ -163,11 +163,6 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
 
     def branches(self, settings: HolesSettings) -> int:
         return int(settings.graph.matrix().shape[0])
-
-    def experiments(self) -> Sequence[Experiment]:
-        from subnyq.scenarios.holes.experiments import EXPERIMENTS
-
-        return EXPERIMENTS
 
 
 def _known(settings: HolesSettings, truth: Band | Replay | None) -> dict[str, Any]:

@@ -12,12 +12,11 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 from subnyq.estimators import hopping
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
-from subnyq.scenarios.hopping import dump, experiments, picture, receiver, scoring, tuner
+from subnyq.scenarios.hopping import dump, picture, receiver, scoring, tuner
 from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.settings import LEAST_SAMPLES, HoppingSettings
@@ -31,6 +30,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     """Angelosante, Giannakis and Sidiropoulos, behind an emulated amplifier and I/Q sampler."""
 
     name = "hopping"
+    paper = "subnyq.scenarios.papers.hopping"
     summary = "Hop instants and tones of frequency-hopping emitters, by sparse regression"
     settings = HoppingSettings()
     estimators = dict(hopping.ESTIMATORS)
@@ -158,6 +158,3 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
 
     def waveform(self, settings: HoppingSettings, truth: Scene) -> Recording:
         return sampled(truth.source, settings.clock, settings.signal.samples)
-
-    def experiments(self) -> Sequence[Experiment]:
-        return experiments.experiments(self)

@@ -16,7 +16,6 @@ from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
 from subnyq.estimators import recovery
-from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.framework.metrics import Score
@@ -54,6 +53,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     """Section 3.3 of the thesis, behind emulated mixer, integrator and ADC branches."""
 
     name = "wideband"
+    paper = "subnyq.scenarios.papers.wideband"
     summary = "Random demodulator and block-sparse recovery of a wideband spectrum"
     settings = WidebandSettings()
     estimators = dict(recovery.ESTIMATORS)
@@ -146,8 +146,3 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
 
     def branches(self, settings: WidebandSettings) -> int:
         return settings.aic.branches
-
-    def experiments(self) -> Sequence[Experiment]:
-        from subnyq.scenarios.wideband.experiments import EXPERIMENTS  # which run this scenario
-
-        return EXPERIMENTS

@@ -7,9 +7,10 @@ from typing import Unpack
 
 from subnyq.errors import InputError
 from subnyq.hdl.verification.lockstep import Agreement, cosimulate
+from subnyq.scenarios.framework.pipeline import Watcher, unwatched
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare
 from subnyq.testbench.io import refuse_overwrite
-from subnyq.testbench.trial import Point, Trial, Watcher, unwatched
+from subnyq.testbench.trial import Point, Trial
 
 
 def cosim(

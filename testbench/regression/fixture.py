@@ -14,6 +14,7 @@ from subnyq._checks import check_choice
 from subnyq.errors import SubnyqError
 from subnyq.hdl.verification.lockstep import Agreement, MismatchError
 from subnyq.scenarios.framework.registry import scenario_names
+from subnyq.scenarios.framework.style import image_bytes
 from subnyq.testbench import api
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare
@@ -21,7 +22,6 @@ from subnyq.testbench.io import write_atomically
 from subnyq.testbench.io.capture_file import write_capture
 from subnyq.testbench.regression.baseline import Baseline, compare
 from subnyq.testbench.regression.cosimulation import compare_with_model, repeat_command
-from subnyq.testbench.report.style import image_bytes
 from subnyq.testbench.report.tables import interval_cell
 from subnyq.testbench.study import offline
 from subnyq.testbench.study.requirement import Requirement

@@ -9,8 +9,8 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from subnyq.scenarios.framework.style import fix_layout, image_bytes
 from subnyq.testbench.io import refuse_overwrite, write_atomically
-from subnyq.testbench.report.style import fix_layout, image_bytes
 from subnyq.testbench.report.tables import Table
 
 FORMAT_VERSION = 1

@@ -12,8 +12,8 @@ from subnyq._checks import check_choice, check_integer
 from subnyq.errors import ToolError
 from subnyq.scenarios.framework.claims import Claim, Effort, Experiment
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+from subnyq.scenarios.framework.style import drawing
 from subnyq.testbench.report.page import Section, write_page
-from subnyq.testbench.report.style import drawing
 from subnyq.testbench.report.tables import Cell, Table, interval_cell, value_cell
 from subnyq.testbench.study.progress import watching
 from subnyq.testbench.study.workers import available_cores, local_processes, single_threaded

@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from subnyq.testbench.io import refuse_overwrite, write_atomically
-from subnyq.testbench.report.curves import draw_pareto
-from subnyq.testbench.report.heat_maps import draw_plane
 from subnyq.testbench.report.page import Section, write_page
 from subnyq.testbench.report.tables import (
     Cell,
@@ -20,6 +18,8 @@ from subnyq.testbench.report.tables import (
 )
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.opening import stored_results
+from subnyq.testbench.study.plots.curves import draw_pareto
+from subnyq.testbench.study.plots.heat_maps import draw_plane
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.sensitivity import Sensitivity
 from subnyq.testbench.study.single import Run

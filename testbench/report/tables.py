@@ -12,8 +12,8 @@ from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Interval
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import Row
-from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity
+from subnyq.testbench.study.rows import LEVELS, Row
+from subnyq.testbench.study.sensitivity import Sensitivity
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -59,12 +59,6 @@ def interval_cell(interval: Interval | None) -> Cell:
     return Cell(value if math.isnan(interval.low) else f"{value} [{low}, {high}]", interval.value)
 
 
-def params_text(results: Results, params: Mapping[str, Any]) -> str:
-    """``adc.bits = 8 bits, clock.jitter = 2 ps``."""
-    declare = results.setup.scenario.settings.declaration
-    return ", ".join(f"{p} = {format_quantity(v, declare(p).unit)}" for p, v in params.items())
-
-
 def rows_table(results: Results) -> Table:
     """Every row, with each metric and its 95% interval."""
     rows, metrics, paths = list(results.rows), results.metrics(), results.plan.paths
@@ -77,7 +71,7 @@ def rows_table(results: Results) -> Table:
 
     def point(row: Row) -> list[Cell]:
         if row.level:
-            return [Cell(params_text(results, row.params)), Cell(row.level)]
+            return [Cell(results.params_text(row.params)), Cell(row.level)]
         return [
             value_cell(row.params[p], declared[p].unit) if p in row.params else Cell("")
             for p in paths
@@ -107,7 +101,7 @@ def _ranking_table(results: Sensitivity) -> Table:
         cell = interval_cell(row.metrics.get(metric.name))
         if row.failed:
             cell = Cell(f"{cell.text} ({row.failed} failed)", cell.order)
-        lines.setdefault((params_text(results, row.params), row.level), {})[row.estimator] = cell
+        lines.setdefault((results.params_text(row.params), row.level), {})[row.estimator] = cell
     cells = [
         [*map(Cell, key), *(line.get(name, Cell("")) for name in names)]
         for key, line in lines.items()
@@ -148,7 +142,7 @@ def limits_table(results: Budget) -> Table:
                 cell = Cell(f"{cell.text} (the loosest tried)", cell.order)
             row.append(cell)
         if check := results.together.get(name):
-            tighter = f"no; it takes {params_text(results, check.limits)}" if check.limits else "no"
+            tighter = f"no; it takes {results.params_text(check.limits)}" if check.limits else "no"
             joint = results.joint_points(name)[:1]
             untried = joint and joint[0] not in [r.params for r in results.rows]
             row.append(Cell("not tried yet" if untried else "yes" if check.meets else tighter))

@@ -185,6 +185,14 @@ class Budget(Results):
 
     def plot(self, metric: str | None = None) -> "Figure":
         """Each parameter's curves, with the requirement and the limits marked."""
-        from subnyq.testbench.report.curves import draw_budget
+        from subnyq.testbench.study.plots.curves import draw_budget
 
-        return draw_budget(self, self.metric(metric or self.requirements[0].metric))
+        limits = [
+            row
+            for name in self.plan.estimators
+            for path in self.plan.paths
+            for row in self.curve(name, path)
+            if row.params[path] in self.passing(name, path)[:1]
+        ]
+        chosen = self.metric(metric or self.requirements[0].metric)
+        return draw_budget(self, chosen, self.requirements, limits)

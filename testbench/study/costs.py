@@ -10,7 +10,7 @@ from subnyq._numeric import BoolArray, FloatArray
 from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import point_key
-from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.row_set import RowSet
 
 COSTS = {
     "branches": "Analog branches",
@@ -32,7 +32,7 @@ def hardware_costs(setup: Setup, values: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def pareto_records(results: Results, metric: Metric) -> list[dict[str, Any]]:
+def pareto_records(results: RowSet, metric: Metric) -> list[dict[str, Any]]:
     """See `Results.pareto`. A row with a failed trial is never on a front."""
     rows = [row for row in results.rows if metric.name in row.metrics and not row.level]
     points = {point_key(row.params): row.params for row in rows}

@@ -9,6 +9,7 @@ from subnyq._checks import check_integer
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.sim.vcd import VcdProbe
 from subnyq.errors import InputError
+from subnyq.scenarios.framework.pipeline import BackEnd, Watcher, nominal_design, unwatched
 from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.config.setup import Setup, choose_estimators
 from subnyq.testbench.io import atomic_path, refuse_overwrite
@@ -17,7 +18,7 @@ from subnyq.testbench.study.plan import Case, Plan
 from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.workers import single_threaded
-from subnyq.testbench.trial import BackEnd, Point, Trial, Watcher, nominal_design, unwatched
+from subnyq.testbench.trial import Point, Trial
 
 
 @contextmanager

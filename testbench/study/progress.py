@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, TimeRemainingColumn
 from rich.progress import Progress as Bars
 
 from subnyq.emulator.sim.bench import Progress
-from subnyq.testbench.trial import Watcher, unwatched
+from subnyq.scenarios.framework.pipeline import Watcher, unwatched
 
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 15

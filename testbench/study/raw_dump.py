@@ -12,9 +12,10 @@ from subnyq.emulator.core.bitstream import Packets, decode_packets
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import SYNC, CoreDesign
 from subnyq.errors import InputError, SubnyqWarning
+from subnyq.scenarios.framework.pipeline import nominal_design
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.io.capture_file import MAGIC
-from subnyq.testbench.trial import Point, nominal_design
+from subnyq.testbench.trial import Point
 
 LONGEST_DUMP = 256 << 20
 _NUMBERS = 1 << 16

@@ -2,18 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subnyq._checks import check_choice
-from subnyq.errors import InputError
-from subnyq.scenarios.framework.metrics import Metric
-from subnyq.testbench.config.setup import Setup
-from subnyq.testbench.study.plan import Plan, point_key
-from subnyq.testbench.study.rows import Row
+from subnyq.testbench.study.costs import pareto_records
+from subnyq.testbench.study.plan import point_key
+from subnyq.testbench.study.row_set import RowSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,38 +20,8 @@ __all__ = ["Results", "strict_json"]
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class Results(RowSet):
     """The rows of a study: one for each point and estimator."""
-
-    setup: Setup
-    plan: Plan
-    rows: Sequence[Row]
-
-    def row(self, estimator: str | None = None, params: Mapping[str, Any] | None = None) -> Row:
-        """The one row of `estimator` that has `params`; either may be left out if it is clear."""
-        declare = self.setup.scenario.settings.declaration
-        wanted = {path: declare(path).check(path, v) for path, v in (params or {}).items()}
-        rows = [
-            row
-            for row in self.rows
-            if estimator in (None, row.estimator) and wanted.items() <= row.params.items()
-        ]
-        if len(rows) != 1:
-            raise InputError(
-                f"estimator {estimator!r} and params {wanted} must pick one row, not {len(rows)}"
-            )
-        return rows[0]
-
-    def metrics(self) -> list[Metric]:
-        """The scenario's metrics that any row has, the leading one first."""
-        return [
-            m for m in self.setup.scenario.metrics if any(m.name in r.metrics for r in self.rows)
-        ]
-
-    def metric(self, name: str | None = None) -> Metric:
-        """The metric `name`, or the leading one."""
-        known = {metric.name: metric for metric in self.metrics() or self.setup.scenario.metrics}
-        return known[check_choice("metric", name, known)] if name else next(iter(known.values()))
 
     def caveats(self) -> list[str]:
         """Sentences on what the numbers alone would hide, such as a parameter without effect."""
@@ -106,7 +73,7 @@ class Results:
 
     def plot(self, metric: str | None = None) -> "Figure":
         """A matplotlib figure of `metric`, by default the scenario's leading one."""
-        from subnyq.testbench.report.curves import draw_sweep
+        from subnyq.testbench.study.plots.curves import draw_sweep
 
         return draw_sweep(self, self.metric(metric))
 
@@ -116,8 +83,6 @@ class Results:
         The costs are ``branches``, ``adc_bit_rate`` and ``link_rate`` in bit/s, and ``seconds``.
         """
         import pandas as pd
-
-        from subnyq.testbench.study.costs import pareto_records
 
         return pd.DataFrame(pareto_records(self, self.metric(metric)))
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.scenarios.framework.metrics import Interval, Metric
+from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.testbench.study.plan import Case, Plan, point_key
 from subnyq.testbench.study.store import Store
-from subnyq.testbench.trial import Outcome
 
 __all__ = ["Row"]
 
+LEVELS = ("typical", "severe")
 _MOST_MESSAGES = 3
 
 
@@ -60,6 +61,13 @@ class Row:
             for key, value in asdict(self).items()
             if key not in ("seconds", "refused") and (value or key not in optional)
         }
+
+
+def harm(row: Row, metric: Metric) -> float:
+    """How much worse `metric` is than in the ideal receiver; infinite if no pair has a score."""
+    if metric.name not in row.metrics:
+        return math.inf if metric.name in row.ideal else math.nan
+    return row.metrics[metric.name].value * (1 if metric.better == "lower" else -1)
 
 
 class Tally:

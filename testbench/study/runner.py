@@ -14,6 +14,7 @@ import numpy as np
 from subnyq._checks import check_integer
 from subnyq._numeric import BoolArray
 from subnyq.errors import InputError, ToolError
+from subnyq.scenarios.framework.pipeline import Outcome, Watcher, unwatched
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import MOST_TRIALS, Case, point_key
 from subnyq.testbench.study.store import Store
@@ -26,7 +27,7 @@ from subnyq.testbench.study.workers import (
     process_pool,
     single_threaded,
 )
-from subnyq.testbench.trial import Outcome, Point, Trial, Watcher, unwatched
+from subnyq.testbench.trial import Point, Trial
 
 _POOL_RESTARTS = 3
 _LARGEST_TASK = 1000

@@ -8,18 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import Case
 from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import Row
+from subnyq.testbench.study.rows import LEVELS, harm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Sensitivity"]
-
-LEVELS = ("typical", "severe")
 
 
 def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> list[Case]:
@@ -57,13 +54,6 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     return cases
 
 
-def harm(row: Row, metric: Metric) -> float:
-    """How much worse `metric` is than in the ideal receiver; infinite if no pair has a score."""
-    if metric.name not in row.metrics:
-        return math.inf if metric.name in row.ideal else math.nan
-    return row.metrics[metric.name].value * (1 if metric.better == "lower" else -1)
-
-
 @dataclass(frozen=True, eq=False)
 class Sensitivity(Results):
     """A row for each nonideality, level and estimator. Its `metrics` are changes."""
@@ -99,6 +89,6 @@ class Sensitivity(Results):
 
     def plot(self, metric: str | None = None) -> "Figure":
         """The ranked heat map."""
-        from subnyq.testbench.report.heat_maps import draw_sensitivity
+        from subnyq.testbench.study.plots.heat_maps import draw_sensitivity
 
-        return draw_sensitivity(self, self.metric(metric))
+        return draw_sensitivity(self, self.metric(metric), self.ranking(metric))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from subnyq._numeric import FloatArray
 from subnyq.emulator.parameters import Settings
 from subnyq.estimators.result import Result
+from subnyq.scenarios.framework.pipeline import Point
 from subnyq.scenarios.framework.scenario import Detection
 from subnyq.testbench.study.results import Results
 
@@ -36,27 +37,33 @@ class Run(Results):
         """A copy whose rows carry their estimate."""
         describe = self.setup.scenario.describe
         rows = [
-            replace(row, estimate=describe(self.settings, self.estimates[row.estimator]))
+            replace(
+                row, estimate=describe(self._design(row.estimator), self.estimates[row.estimator])
+            )
             if row.estimator in self.estimates
             else row
             for row in self.rows
         ]
         return replace(self, rows=rows)
 
+    def _design(self, estimator: str) -> Settings:
+        return Point(self.setup.scenario, self.settings).variant(estimator)[2]
+
     def detections(self) -> Sequence[Detection]:
         """What the estimators found in the first trial, labelled with their names."""
         return [
             replace(found, label=f"{name}: {found.label}")
             for name, result in self.estimates.items()
-            for found in self.setup.scenario.detections(self.settings, result)
+            for found in self.setup.scenario.detections(self._design(name), result)
         ]
 
     def plot(self, metric: str | None = None) -> "Figure":
         """The scenario's picture of the first trial, or with `metric` that metric's values."""
-        from subnyq.testbench.report.style import drawing
+        from subnyq.scenarios.framework.style import drawing, plain
 
         if metric or not self.estimates:
             return super().plot(metric)
         with drawing() as figure:
-            self.setup.scenario.draw(figure, self.settings, self.truth, self.estimates)
+            named = {plain(name): result for name, result in self.estimates.items()}
+            self.setup.scenario.draw(figure, self.settings, self.truth, named)
         return figure

@@ -15,9 +15,9 @@ import numpy as np
 
 from subnyq._numeric import BoolArray
 from subnyq.errors import InputError, SubnyqWarning, ToolError
+from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.testbench.io import check_version
 from subnyq.testbench.study.plan import Plan
-from subnyq.testbench.trial import Outcome
 
 FILE_NAME = "results.sqlite"
 VERSION = 1

@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from subnyq.errors import InputError, ToolError
+from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.testbench.config.plugins import pack, unpack
 from subnyq.testbench.config.setup import Setup
-from subnyq.testbench.trial import Outcome, Point, Trial
+from subnyq.testbench.trial import Point, Trial
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
+from subnyq.scenarios.framework.style import image_bytes
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.io.capture_file import read_capture, write_capture
-from subnyq.testbench.report.style import image_bytes
 from subnyq.testbench.study import offline
 from subnyq.testbench.study.costs import hardware_costs
 from subnyq.testbench.study.results import strict_json

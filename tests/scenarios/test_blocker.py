@@ -7,8 +7,9 @@ from subnyq.estimators import sequences
 from subnyq.scenarios.blocker import SCENARIO
 from subnyq.scenarios.blocker.pattern import from_text, to_text
 from subnyq.scenarios.framework.claims import Effort
+from subnyq.scenarios.framework.pipeline import BackEnd
 from subnyq.testbench.config.setup import prepare
-from subnyq.testbench.trial import BackEnd, Point, Trial
+from subnyq.testbench.trial import Point, Trial
 
 LENGTH, MESSAGE, INTERFERER = 127, np.arange(20, 26), np.arange(40, 43)
 QUICK = {"sequence.steps": 20_000, "sequence.draws": 2000}

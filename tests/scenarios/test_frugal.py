@@ -12,10 +12,11 @@ from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.frugal import exact_powers, power_spectrum
-from subnyq.scenarios.frugal import SCENARIO, experiments, sensor
+from subnyq.scenarios.frugal import SCENARIO, sensor
 from subnyq.scenarios.frugal.channel import received_samples
 from subnyq.scenarios.frugal.stimulus import MARGIN
 from subnyq.scenarios.frugal.thresholds import LevelTracker
+from subnyq.scenarios.papers import frugal as experiments
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 

@@ -16,10 +16,10 @@ from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.hopping import Tone, carrier_grid
 from subnyq.scenarios.framework.claims import Effort
 from subnyq.scenarios.hopping import SCENARIO
-from subnyq.scenarios.hopping.experiments import lambda2_bound
 from subnyq.scenarios.hopping.receiver import Reading, Received
 from subnyq.scenarios.hopping.scoring import count_matches
 from subnyq.scenarios.hopping.tuner import occupied_band
+from subnyq.scenarios.papers.hopping import lambda2_bound
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 

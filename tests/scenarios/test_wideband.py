@@ -10,8 +10,8 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
 from subnyq.estimators.recovery import Recovery
 from subnyq.scenarios.framework.claims import Effort
+from subnyq.scenarios.papers.wideband._trials import Ensemble, at_least
 from subnyq.scenarios.wideband import SCENARIO, occupancy, receiver
-from subnyq.scenarios.wideband.experiments._trials import Ensemble, at_least
 from subnyq.scenarios.wideband.models import draw_prior
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_powers
 from subnyq.testbench.config.setup import prepare
@@ -186,7 +186,7 @@ def test_verdicts_follow_the_measurement():
 
 
 def test_the_unknown_border_problem_is_that_of_the_thesis():
-    from subnyq.scenarios.wideband.experiments.borders import _MIXED
+    from subnyq.scenarios.papers.wideband.borders import _MIXED
 
     draw = _MIXED.draw(Streams(), 10)
     assert (len(draw.x), np.count_nonzero(draw.x)) == (1000, 135)

@@ -13,10 +13,10 @@ import subnyq
 from subnyq import InputError, SubnyqWarning
 from subnyq.estimators.result import Result
 from subnyq.scenarios.framework.metrics import Share
+from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.study.plan import Case
 from subnyq.testbench.study.rows import Tally
-from subnyq.testbench.trial import Outcome
 
 pytestmark = pytest.mark.usefixtures("toy")
 

@@ -102,8 +102,8 @@ def _lines(measured: "ConverterMeasurement") -> list[tuple[str, str]]:
 def _write(
     out: Path, measurement: "ConverterMeasurement", title: str, inputs: tuple[Path, ...]
 ) -> None:
+    from subnyq.scenarios.framework.style import drawing, image_bytes
     from subnyq.testbench import converter, io
-    from subnyq.testbench.report.style import drawing, image_bytes
     from subnyq.testbench.study.results import strict_json
 
     picture = out if out.suffix.lower() in _PICTURES else out / "converter.png"

@@ -188,9 +188,9 @@ def _write(
 ) -> list[Path]:
     from subnyq.scenarios.blocker.picture import plot_spectrum
     from subnyq.scenarios.framework.plotting import frequency_axis
+    from subnyq.scenarios.framework.style import drawing, image_bytes
     from subnyq.testbench.config.scenario_file import scenario_file_text
     from subnyq.testbench.io import write_atomically
-    from subnyq.testbench.report.style import drawing, image_bytes
 
     length = len(result.chips)
     scale, label = frequency_axis(settings.clock) if "clock.rate" in values else (length, "Bin")

@@ -42,7 +42,7 @@ def inspect(
                 shown = "unknown" if value is None else format_quantity(value, units.get(key, ""))
                 print(f"{key.replace('_', ' '):18}{shown}")
     if path:
-        from subnyq.testbench.report.style import drawing, image_bytes
+        from subnyq.scenarios.framework.style import drawing, image_bytes
 
         io.refuse_overwrite(path, recording.sources)
         with drawing() as figure:

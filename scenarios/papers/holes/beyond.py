@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from subnyq.emulator.core.capture import Capture
-from subnyq.emulator.sim.bench import Bench, no_progress
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
 from subnyq.scenarios.framework.claims import Claim, Effort
 from subnyq.scenarios.framework.metrics import Score
+from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes import SCENARIO
-from subnyq.scenarios.holes.experiments._trials import (
+from subnyq.scenarios.papers.holes._trials import (
     Pooled,
     plot_rates,
     pooled,
@@ -67,17 +66,9 @@ def _through_chain(
         lfsr_seed, graph_seed = streams.fixed("seeds").integers(1, 2**31, 2).tolist()
         seeds = {"lfsr.seed": lfsr_seed, "graph.seed": graph_seed}
         settings = SCENARIO.settings.with_values({**values, **seeds})
-        truth = SCENARIO.stimulus(settings, streams, None)
-        acquired = SCENARIO.acquire(settings, truth, Bench(streams=streams))
-        known = settings.known_values()
-        capture = Capture(
-            scenario=SCENARIO.name, design=known, streams=acquired.streams, known=acquired.known
-        )
-        design = SCENARIO.settings.with_values(known)
-        observation = SCENARIO.decode(design, capture)
+        run = Trial(Point(SCENARIO, settings, seed=effort.seed), trial)
         for name in names:
-            result = SCENARIO.estimate(design, observation, name, no_progress)
-            scores[name].append(SCENARIO.score(settings, truth, result))
+            scores[name].append(SCENARIO.score(settings, run.truth, run.back_end().result(name)))
     return {name: pooled(trial_scores) for name, trial_scores in scores.items()}
 
 

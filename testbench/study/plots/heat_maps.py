@@ -1,7 +1,7 @@
 """Heat maps: the ranked sensitivity matrix, and sweeps over two parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,17 +11,16 @@ from matplotlib.figure import Figure
 from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Metric
-from subnyq.testbench.report.style import drawing, plain
-from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import Row
-from subnyq.testbench.study.sensitivity import LEVELS, Sensitivity, harm
+from subnyq.scenarios.framework.style import drawing, plain
+from subnyq.testbench.study.row_set import RowSet
+from subnyq.testbench.study.rows import LEVELS, Row, harm
 
 _GIVEN = " \N{DAGGER}"
 
 
-def draw_sensitivity(results: Sensitivity, metric: Metric) -> Figure:
-    """The change of `metric` for each nonideality and estimator, the most harmful on top."""
-    paths, names = results.ranking(metric.name), results.plan.estimators
+def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> Figure:
+    """The change of `metric` for each nonideality and estimator, in the order of `paths`."""
+    names = results.plan.estimators
     cells = {(row.level, next(iter(row.params)), row.estimator): row for row in results.rows}
     harms = np.abs([harm(row, metric) for row in results.rows])
     top = float(np.max(harms[np.isfinite(harms)], initial=0)) or 1.0
@@ -73,7 +72,7 @@ def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, *, on_dark
     axes.text(x, y, text, ha="center", va="center", fontsize=7, color=colour)
 
 
-def draw_plane(results: Results, metric: Metric) -> Figure:
+def draw_plane(results: RowSet, metric: Metric) -> Figure:
     """`metric` over a grid of two parameters, with a panel for each estimator."""
     names, paths = results.plan.estimators, results.plan.paths
     ticks = [list(dict.fromkeys(row.params[path] for row in results.rows)) for path in paths]

@@ -10,7 +10,7 @@ from subnyq.estimators.holes import Ensemble
 from subnyq.scenarios.framework.claims import Claim, Effort, exceeds
 from subnyq.scenarios.framework.metrics import Share
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.scenarios.holes.experiments._trials import (
+from subnyq.scenarios.papers.holes._trials import (
     difference,
     draws,
     plot_rates,

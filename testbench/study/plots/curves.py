@@ -13,11 +13,10 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Interval, Metric
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.testbench.report.style import drawing, plain, series_style
-from subnyq.testbench.report.tables import params_text
-from subnyq.testbench.study.budget import Budget
+from subnyq.scenarios.framework.style import drawing, plain, series_style
 from subnyq.testbench.study.costs import COSTS, pareto_records
-from subnyq.testbench.study.results import Results
+from subnyq.testbench.study.requirement import Requirement
+from subnyq.testbench.study.row_set import RowSet
 from subnyq.testbench.study.rows import Row
 
 _MOST_PANELS = 12
@@ -25,7 +24,7 @@ _LOG_ERROR_SPAN = 8
 _MISSING = Interval(math.nan, math.nan, math.nan)
 
 
-def draw_sweep(results: Results, metric: Metric) -> Figure:
+def draw_sweep(results: RowSet, metric: Metric) -> Figure:
     """`metric` against the first varied parameter, with a panel for each setting of the others.
 
     A Sobol sample, or a grid with too many panels, is shown as points against each parameter.
@@ -36,7 +35,7 @@ def draw_sweep(results: Results, metric: Metric) -> Figure:
     groups: dict[str, list[Row]] = {}
     for row in results.rows:
         others = {path: row.params[path] for path in paths[1:]}
-        groups.setdefault(params_text(results, others), []).append(row)
+        groups.setdefault(results.params_text(others), []).append(row)
     scatter = results.plan.sampled or len(groups) > _MOST_PANELS
     panels = (
         [(p, "", results.rows) for p in paths]
@@ -52,7 +51,9 @@ def draw_sweep(results: Results, metric: Metric) -> Figure:
     return figure
 
 
-def draw_budget(results: Budget, metric: Metric) -> Figure:
+def draw_budget(
+    results: RowSet, metric: Metric, requirements: Sequence[Requirement], limits: Sequence[Row]
+) -> Figure:
     """For each parameter its curves, the requirement as a line, and a ring on each limit."""
     paths = results.plan.paths
     with drawing() as figure:
@@ -60,26 +61,27 @@ def draw_budget(results: Budget, metric: Metric) -> Figure:
             _curves(
                 axes, results, [r for r in results.rows if list(r.params) == [path]], path, metric
             )
-            for requirement in results.requirements:
+            for requirement in requirements:
                 if requirement.metric == metric.name:
                     axes.axhline(
                         requirement.limit, color="black", linewidth=1, label=str(requirement)
                     )
             for index, name in enumerate(results.plan.estimators):
-                for limit in results.passing(name, path)[:1]:
-                    row = next(r for r in results.curve(name, path) if r.params[path] == limit)
+                for row in (r for r in limits if r.estimator == name and path in r.params):
                     ring: dict[str, Any] = {
                         "facecolor": "none",
                         "edgecolor": series_style(index)["color"],
                         "s": 160,
                     }
-                    axes.scatter(limit, row.metrics.get(metric.name, _MISSING).value, **ring)
+                    axes.scatter(
+                        row.params[path], row.metrics.get(metric.name, _MISSING).value, **ring
+                    )
         _metric_axis(figure, metric)
         _legend(figure)
     return figure
 
 
-def draw_pareto(results: Results, metric: Metric) -> Figure:
+def draw_pareto(results: RowSet, metric: Metric) -> Figure:
     """`metric` against each cost that varies, with the front of the designs that none beats."""
     records = pareto_records(results, metric)
     costs = [cost for cost in COSTS if len({record[cost] for record in records}) > 1] or ["seconds"]
@@ -100,7 +102,7 @@ def draw_pareto(results: Results, metric: Metric) -> Figure:
     return figure
 
 
-def _draw_estimators(results: Results, metric: Metric) -> Figure:
+def _draw_estimators(results: RowSet, metric: Metric) -> Figure:
     intervals = [row.metrics.get(metric.name, _MISSING) for row in results.rows]
     value, low, high = np.array([(i.value, i.low, i.high) for i in intervals]).T
     with drawing(7, 1 + 0.3 * len(intervals)) as figure:
@@ -125,7 +127,7 @@ def _panels(figure: Figure, count: int) -> list[Axes]:
 
 def _curves(
     axes: Axes,
-    results: Results,
+    results: RowSet,
     rows: Sequence[Row],
     path: str,
     metric: Metric,
@@ -170,7 +172,7 @@ def _curves(
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _bounds(axes: Axes, results: Results, rows: dict[float, Row], metric: Metric) -> None:
+def _bounds(axes: Axes, results: RowSet, rows: dict[float, Row], metric: Metric) -> None:
     setup, curves = results.setup, dict[str, list[tuple[float, float]]]()
     for x in sorted(rows):
         bounds = setup.scenario.bounds(setup.settings(rows[x].params)).get(metric.name, {})

@@ -1,19 +1,17 @@
 """Figures 2 and 3 of Stoica, Babu and Li, through the emulated receiver with ideal parts."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.core.capture import Capture
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.sim.bench import Bench
 from subnyq.estimators import doa
-from subnyq.scenarios.doa import hardware, receiver, scoring
+from subnyq.scenarios.doa import SCENARIO, receiver, scoring
 from subnyq.scenarios.doa.settings import DoaSettings
-from subnyq.scenarios.doa.stimulus import Waves, synthetic_scene
+from subnyq.scenarios.doa.stimulus import Waves
 from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, stays_under
 from subnyq.scenarios.framework.metrics import Interval, Share, summarise
+from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
 
 if TYPE_CHECKING:
@@ -21,15 +19,7 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-PAPER = {"adc.bits": 24, "adc.full_scale": 16.0, "receiver.drop_dead": False}
-TRACKING = {
-    "array.elements": 16,
-    "signal.angles": (30.0, 60.0),
-    "signal.travel": (30.0, -30.0),
-    "signal.snapshots": 1000,
-    "receiver.window": 100,
-    "receiver.hop": 50,
-}
+PAPER, TRACKING = SCENARIO.presets["paper"], SCENARIO.presets["tracking"]
 
 _SNRS = (-10, -7, -4, -1, 2, 10, 20)
 _METHODS = ("periodogram", "iaa", "music", "spice", "spice_plus", "spice_ml")
@@ -38,13 +28,11 @@ _HALF_BAND = 1.75  # half of the 3 degrees that a source moves in a window, and 
 
 
 def _observe(
-    settings: DoaSettings, streams: Streams
+    settings: DoaSettings, effort: Effort, index: int
 ) -> tuple[Waves, DoaSettings, receiver.Snapshots]:
-    scene, known = synthetic_scene(settings, streams), settings.known_values()
-    acquired = hardware.acquire(settings, scene, Bench(streams=streams))
-    capture = Capture(scenario="doa", design=known, streams=acquired.streams, known=acquired.known)
-    design = DoaSettings().with_values(known, check=False)
-    return scene, design, receiver.decode(design, capture)
+    trial = Trial(Point(SCENARIO, settings, seed=effort.seed), index)
+    back_end = trial.back_end()
+    return trial.truth, cast(DoaSettings, back_end.design), back_end.observation
 
 
 def _resampled(statistic: "Callable[[Any], float]", trials: int) -> Interval:
@@ -75,7 +63,7 @@ def _fixed_sources(effort: Effort, figure: "Figure") -> list[Claim]:
         settings = DoaSettings().with_values({**PAPER, **scene_values})
         bounds[coherent, level] = scoring.bound(settings)
         for trial in range(trials):
-            scene, design, snapshots = _observe(settings, effort.streams(trial))
+            scene, design, snapshots = _observe(settings, effort, trial)
             for name in _METHODS:
                 result = receiver.locate(design, snapshots, name, doa.ESTIMATORS[name])
                 errors = scoring.angle_errors(result.angles[0], scene.angles[0])
@@ -181,7 +169,7 @@ def _moving_sources(effort: Effort, figure: "Figure") -> list[Claim]:
     inside: dict[str, list[Share]] = {title: [] for title in panels}
     lower: dict[str, list[Share]] = {title: [] for title in panels}
     for trial in range(trials):
-        scene, design, snapshots = _observe(settings, effort.streams(trial))
+        scene, design, snapshots = _observe(settings, effort, trial)
         for axes, (title, (name, options)) in zip(grid, panels.items(), strict=True):
             result = receiver.locate(design, snapshots, name, doa.ESTIMATORS[name], **options)
             middles = np.sort(scene.angles[result.times.astype(int)], axis=1)

@@ -1,20 +1,19 @@
 """Sections V-A to V-D of the paper. All but the noiseless case go through the bitstream."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from subnyq._numeric import ComplexArray, FloatArray
-from subnyq.emulator.core.capture import Capture
-from subnyq.emulator.sim.bench import Bench
 from subnyq.estimators import hopping
 from subnyq.estimators.hopping import SlrEstimate, Tone
 from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, ranking
 from subnyq.scenarios.framework.metrics import Interval, summarise
+from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.scenarios.framework.scenario import AnyScenario
+from subnyq.scenarios.hopping import SCENARIO
 from subnyq.scenarios.hopping.patterns import draw_tones
 from subnyq.scenarios.hopping.receiver import Received
 from subnyq.scenarios.hopping.scoring import is_acquired
@@ -33,7 +32,15 @@ _PATTERN_BAR = 0.9
 _EXACT_BAR = 1e-12
 _GAMMAS = (0.5, 0.7, 0.8, 0.9)
 _ITERATIONS = (3, 10, 30, 100, 200, 400, 700, 1000)
-_VARYING: Values = {"signal.pattern": "varying"}
+_VARYING = {
+    "varying": (
+        "SLR follows several hops and a tone that stops (Fig. 5).",
+        {"signal.pattern": "varying"},
+    ),
+}
+_CHIRPS = {
+    "chirps": ("SLR recovers tones and hopping chirps (Fig. 11).", SCENARIO.presets["chirps"]),
+}
 _MISMATCHES: dict[str, tuple[str, Values]] = {
     "between carriers": (
         "For tones halfway between carriers, SLR picks the nearest two (Fig. 6).",
@@ -50,25 +57,6 @@ _MISMATCHES: dict[str, tuple[str, Values]] = {
 }
 
 
-def experiments(scenario: AnyScenario) -> list[Experiment]:
-    """The experiments, which run on `scenario`."""
-    varying = {
-        "varying": ("SLR follows several hops and a tone that stops (Fig. 5).", _VARYING),
-    }
-    chirps = {
-        "chirps": ("SLR recovers tones and hopping chirps (Fig. 11).", scenario.presets["chirps"]),
-    }
-    runs: dict[str, tuple[str, Callable[[Effort, Figure], list[Claim]]]] = {
-        "two-tones": ("V-A: hop timing with two tones", partial(_two_tones, scenario)),
-        "three-tones": ("V-A: hop timing with three tones", partial(_three_tones, scenario)),
-        "varying": ("V-A: a varying number of tones", partial(_patterns, scenario, varying)),
-        "mismatch": ("V-B: model mismatch", partial(_patterns, scenario, _MISMATCHES)),
-        "noiseless": ("V-C: the noiseless case", _noiseless),
-        "chirps": ("V-D: polynomial-phase hops", partial(_patterns, scenario, chirps)),
-    }
-    return [Experiment(name, title, run) for name, (title, run) in runs.items()]
-
-
 def lambda2_bound(y: ComplexArray, carriers: int) -> float:
     """The lambda2 from which x has no hop when lambda1 is 0: the paper's Proposition 2."""
     basis = np.exp(1j * np.outer(np.arange(len(y)), hopping.carrier_grid(carriers)))
@@ -77,18 +65,12 @@ def lambda2_bound(y: ComplexArray, carriers: int) -> float:
 
 
 def _records(
-    scenario: AnyScenario, settings: HoppingSettings, effort: Effort, trials: int
+    settings: HoppingSettings, effort: Effort, trials: int
 ) -> Iterator[tuple[Scene, Received]]:
-    known = settings.known_values()
-    design = scenario.settings.with_values(known)
-    for trial in range(trials):
-        streams = effort.streams(trial)
-        scene = scenario.stimulus(settings, streams, None)
-        acquired = scenario.acquire(settings, scene, Bench(streams=streams))
-        capture = Capture(
-            scenario=scenario.name, design=known, streams=acquired.streams, known=acquired.known
-        )
-        yield scene, scenario.decode(design, capture)
+    point = Point(SCENARIO, settings, seed=effort.seed)
+    for index in range(trials):
+        trial = Trial(point, index)
+        yield trial.truth, trial.back_end().observation
 
 
 def _ideal(values: Values) -> HoppingSettings:
@@ -108,16 +90,14 @@ def _papers_slr(settings: HoppingSettings, received: Received) -> SlrEstimate:
     )
 
 
-def _misses(
-    scenario: AnyScenario, values: Values, effort: Effort, figure: "Figure"
-) -> dict[str, FloatArray]:
+def _misses(values: Values, effort: Effort, figure: "Figure") -> dict[str, FloatArray]:
     """Plot the curves. For each method, 1 where it missed, shape (SNRs, trials)."""
     trials = effort.trials(quick=50, full=500)
     names = ("entropy", "gradient", "slr", "slr_polish")
     misses = {name: np.zeros((len(_SNRS_DB), trials)) for name in names}
     for row, snr_db in enumerate(_SNRS_DB):
         settings = _ideal({**values, "signal.snr_db": snr_db})
-        for trial, (scene, received) in enumerate(_records(scenario, settings, effort, trials)):
+        for trial, (scene, received) in enumerate(_records(settings, effort, trials)):
             for name in names:
                 if name == "slr":
                     hops = _papers_slr(settings, received).hops
@@ -149,14 +129,14 @@ def _slr_wins(figure_number: int, misses: dict[str, FloatArray]) -> Claim:
     return _advantage(statement, misses, "slr", rival)
 
 
-def _two_tones(scenario: AnyScenario, effort: Effort, figure: "Figure") -> list[Claim]:
-    misses = _misses(scenario, {}, effort, figure)
+def _two_tones(effort: Effort, figure: "Figure") -> list[Claim]:
+    misses = _misses({}, effort, figure)
     statement = "With two tones, entropy misses less often than the gradient (Fig. 2)."
     return [_slr_wins(2, misses), _advantage(statement, misses, "entropy", "gradient")]
 
 
-def _three_tones(scenario: AnyScenario, effort: Effort, figure: "Figure") -> list[Claim]:
-    misses = _misses(scenario, _THREE, effort, figure)
+def _three_tones(effort: Effort, figure: "Figure") -> list[Claim]:
+    misses = _misses(_THREE, effort, figure)
     statement = "A third tone degrades entropy (Fig. 4); we ask that it fall behind the gradient."
     return [_slr_wins(4, misses), _advantage(statement, misses, "gradient", "entropy")]
 
@@ -181,7 +161,7 @@ def _share_right(x: ComplexArray, cells: FloatArray) -> float:
 
 
 def _patterns(
-    scenario: AnyScenario, cases: dict[str, tuple[str, Values]], effort: Effort, figure: "Figure"
+    cases: Mapping[str, tuple[str, Values]], effort: Effort, figure: "Figure"
 ) -> list[Claim]:
     """The paper shows one picture for each case. We draw one too, and score many."""
     trials, claims = effort.trials(quick=30, full=300), []
@@ -189,7 +169,7 @@ def _patterns(
     for (title, (statement, values)), (above, below) in zip(cases.items(), panels, strict=True):
         settings, missed = _ideal(values), []
         shares: list[float] = []
-        for scene, received in _records(scenario, settings, effort, trials):
+        for scene, received in _records(settings, effort, trials):
             result, cells = _papers_slr(settings, received), _true_cells(settings, scene.tones)
             assert result.x is not None
             if not shares:
@@ -255,3 +235,13 @@ def _noiseless(effort: Effort, figure: "Figure") -> list[Claim]:
     panels[0].set_ylabel("Squared error")
     panels[0].legend()
     return claims
+
+
+EXPERIMENTS = (
+    Experiment("two-tones", "V-A: hop timing with two tones", _two_tones),
+    Experiment("three-tones", "V-A: hop timing with three tones", _three_tones),
+    Experiment("varying", "V-A: a varying number of tones", partial(_patterns, _VARYING)),
+    Experiment("mismatch", "V-B: model mismatch", partial(_patterns, _MISMATCHES)),
+    Experiment("noiseless", "V-C: the noiseless case", _noiseless),
+    Experiment("chirps", "V-D: polynomial-phase hops", partial(_patterns, _CHIRPS)),
+)

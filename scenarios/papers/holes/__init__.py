@@ -1,7 +1,7 @@
 """The experiments of the thesis's sections 5.4 and 6.4, and three that go beyond it."""
 
 from subnyq.scenarios.framework.claims import Experiment
-from subnyq.scenarios.holes.experiments import beyond, verification, zero_measurement
+from subnyq.scenarios.papers.holes import beyond, verification, zero_measurement
 
 EXPERIMENTS = (
     Experiment("zmd-degree", "Figure 5.3: ZMD against branch degree", zero_measurement.degree),

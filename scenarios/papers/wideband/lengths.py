@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subnyq.scenarios.framework.claims import Claim, Effort, ranking
-from subnyq.scenarios.wideband.experiments._trials import (
+from subnyq.scenarios.papers.wideband._trials import (
     ALMOST_ONE,
     Ensemble,
     at_least,

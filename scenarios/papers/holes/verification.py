@@ -10,7 +10,8 @@ from subnyq.estimators.holes import THESIS_ENSEMBLES, Ensemble
 from subnyq.scenarios.framework.claims import Claim, Effort, exceeds, stays_under
 from subnyq.scenarios.framework.metrics import Interval, summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.scenarios.holes.experiments._trials import (
+from subnyq.scenarios.holes.scoring import rates
+from subnyq.scenarios.papers.holes._trials import (
     Pooled,
     difference,
     draws,
@@ -21,7 +22,6 @@ from subnyq.scenarios.holes.experiments._trials import (
     simulate,
     simulate_amp,
 )
-from subnyq.scenarios.holes.scoring import rates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

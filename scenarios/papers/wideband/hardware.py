@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.emulator.core.capture import Capture
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.sim.bench import Bench, no_progress
 from subnyq.scenarios.framework.claims import Claim, Effort, ranking
 from subnyq.scenarios.framework.metrics import summarise
+from subnyq.scenarios.framework.pipeline import Point, Trial
+from subnyq.scenarios.papers.wideband._trials import Ensemble
 from subnyq.scenarios.wideband import SCENARIO, occupancy
-from subnyq.scenarios.wideband.experiments._trials import Ensemble
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.stimulus import Scene
@@ -39,7 +37,7 @@ def success_table(effort: Effort, figure: "Figure") -> list[Claim]:
     for rows, names in _MEASUREMENTS.items():
         branches = rows // SCENARIO.settings.frame_windows
         settings = SCENARIO.settings.with_values({**_THESIS_PROBLEM, "aic.branches": branches})
-        runs = [_trial(settings, effort.streams(trial), names) for trial in range(trials)]
+        runs = [_trial(settings, effort, trial, names) for trial in range(trials)]
         for name in names:
             scores = [SCENARIO.score(settings, scene, found[name]) for scene, found in runs]
             emulated = summarise("rate", [score["success"] for score in scores])
@@ -80,7 +78,7 @@ def occupancy_roc(effort: Effort, figure: "Figure") -> list[Claim]:
     noisy = {"signal.snr_db": 13.5, "recovery.noise_std": 0.19}
     settings = SCENARIO.settings.with_values({**SCENARIO.presets["paper"], **noisy})
     trials, names = effort.trials(quick=10, full=400), ("l2l1", "ir1", "ir2", "block_sbl", "vamp")
-    runs = [_trial(settings, effort.streams(trial), names) for trial in range(trials)]
+    runs = [_trial(settings, effort, trial, names) for trial in range(trials)]
     occupied = np.array([scene.occupied for scene, _ in runs])
     axes, detected = figure.subplots(), {}
     for name in names:
@@ -104,15 +102,8 @@ def occupancy_roc(effort: Effort, figure: "Figure") -> list[Claim]:
 
 
 def _trial(
-    settings: WidebandSettings, streams: Streams, names: tuple[str, ...]
+    settings: WidebandSettings, effort: Effort, index: int, names: tuple[str, ...]
 ) -> tuple[Scene, dict[str, Spectra]]:
     """One scene, and what each estimator makes of its Capture."""
-    scene = SCENARIO.stimulus(settings, streams, None)
-    acquired = SCENARIO.acquire(settings, scene, Bench(streams=streams))
-    known = settings.known_values()
-    capture = Capture(
-        scenario=SCENARIO.name, design=known, streams=acquired.streams, known=acquired.known
-    )
-    design = SCENARIO.settings.with_values(known, check=False)
-    measurements = SCENARIO.decode(design, capture)
-    return scene, {n: SCENARIO.estimate(design, measurements, n, no_progress) for n in names}
+    trial = Trial(Point(SCENARIO, settings, seed=effort.seed), index)
+    return trial.truth, {name: trial.back_end().result(name) for name in names}

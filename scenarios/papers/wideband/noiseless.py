@@ -8,7 +8,7 @@ import numpy as np
 from subnyq.scenarios.framework.claims import Claim, Effort, ranking, stays_under
 from subnyq.scenarios.framework.metrics import summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.scenarios.wideband.experiments._trials import (
+from subnyq.scenarios.papers.wideband._trials import (
     ALMOST_ONE,
     Ensemble,
     at_least,

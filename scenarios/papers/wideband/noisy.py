@@ -10,7 +10,7 @@ from subnyq._numeric import FloatArray
 from subnyq.scenarios.framework.claims import Claim, Effort, ranking
 from subnyq.scenarios.framework.metrics import summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
-from subnyq.scenarios.wideband.experiments._trials import (
+from subnyq.scenarios.papers.wideband._trials import (
     Ensemble,
     at_least,
 )

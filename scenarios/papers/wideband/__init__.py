@@ -5,7 +5,7 @@ whole interval of the difference, over the same problems, has the claimed sign.
 """
 
 from subnyq.scenarios.framework.claims import Experiment
-from subnyq.scenarios.wideband.experiments import borders, hardware, lengths, noiseless, noisy
+from subnyq.scenarios.papers.wideband import borders, hardware, lengths, noiseless, noisy
 
 EXPERIMENTS = (
     Experiment("success", "Success against M (Figs. 3.5 and 4.1)", noiseless.success),

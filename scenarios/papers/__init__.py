@@ -1,0 +1,1 @@
+"""The publications' experiments: a module for each scenario, which defines ``EXPERIMENTS``."""
