@@ -1,0 +1,214 @@
+"""From decisions and the waterfall to a list of emitters, strongest first.
+
+Each emitter claims its skirts and the splatter of its edges, so that they seed no others.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from subnyq._numeric import Array, BoolArray, FloatArray
+from subnyq.estimators.multiband._waterfall import WINDOW
+
+_HANG = 1024  # samples of silence that do not end a burst
+_CORE = 0.1  # of the peak: the bins that show whether an emitter is on
+_FADE = 0.03  # of its strongest row: where it is off
+_CLEAR = 8.0  # over the noise: strong enough to be timed row by row
+_RISE = 4.0  # out of a valley: another emitter
+_STILL_THERE = 0.05  # the p-value at which a weak emitter is taken to go on
+_OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
+_NEAR = 0.05  # cycles a sample between parts of one emitter
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One emitter, or one burst of it.
+
+    Attributes:
+        start: Its first sample.
+        stop: The sample after its last.
+        low: The lower edge of the band that holds 99% of its power, in cycles a sample.
+        high: The upper edge.
+        power: Its mean power from start to stop, in the input's unit squared.
+        p_value: The least of its decisions' p-values; 0 if it stands far above the noise.
+    """
+
+    start: int
+    stop: int
+    low: float
+    high: float
+    power: float
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the list is made from. `floors` is the noise in a bin, by decision and band."""
+
+    powers: Array
+    frequencies: FloatArray
+    row_samples: int
+    samples: int
+    decision: int
+    p_values: FloatArray
+    floors: FloatArray
+    pfa: float
+
+
+def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
+    """The emitters in order of start, then frequency."""
+    found = _Search(evidence).run()
+    return tuple(sorted(_joined(found, evidence), key=lambda e: (e.start, e.low)))
+
+
+class _Search:
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.powers = evidence, evidence.powers
+        rows, bins = self.powers.shape
+        decisions, bands = evidence.p_values.shape
+        self.claimed = np.zeros((rows, bins), bool)
+        self.band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
+        self.first_bin = np.searchsorted(self.band_of, np.arange(bands + 1))
+        centres = (np.arange(rows) + 0.5) * evidence.row_samples
+        self.decision_of = np.minimum(centres // evidence.decision, decisions - 1).astype(int)
+        self.first_row = np.searchsorted(self.decision_of, np.arange(decisions + 1))
+        self.occupied = evidence.p_values < evidence.pfa
+        self.smear = -(-WINDOW // (2 * evidence.row_samples))
+
+    def run(self) -> list[Detection]:
+        cells = [(d, b, self._cell(d, b)) for d, b in np.argwhere(self.occupied)]
+        cells.sort(key=lambda cell: -self.powers[cell[2]].mean(axis=0).max())
+        found = []
+        for decision, band, cell in cells:
+            floor = self.evidence.floors[decision, band]
+            while not (claimed := self.claimed[cell]).all():
+                left = np.where(claimed, -1e-30, self.powers[cell])
+                if claimed.any() and left.mean() < 1.5 * floor:
+                    break
+                column = int(np.argmax(np.where(claimed.all(axis=0), -np.inf, left.sum(axis=0))))
+                row = int(np.argmax(left[:, column]))
+                found.append(self._grow(cell[0].start + row, cell[1].start + column))
+        return found
+
+    def _cell(self, decision: int, band: int) -> tuple[slice, slice]:
+        return slice(*self.first_row[decision:][:2]), slice(*self.first_bin[band:][:2])
+
+    def _spectrum(self, start: int, stop: int) -> tuple[FloatArray, FloatArray]:
+        """The mean unclaimed power of some rows, and the noise floor under it."""
+        total = np.sum(
+            self.powers[start:stop], axis=0, dtype=float, where=~self.claimed[start:stop]
+        )
+        decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
+        return total / (stop - start), self.evidence.floors[decisions].mean(axis=0)[self.band_of]
+
+    def _grow(self, row: int, peak: int) -> Detection:
+        """The emitter that holds one point of the waterfall."""
+        start, stop = self.first_row[self.decision_of[row] :][:2]
+        for _ in range(2):
+            spectrum, floor = self._spectrum(start, stop)
+            low, high = _extent(spectrum, floor, peak)
+            inside = np.flatnonzero(spectrum[low:high] >= _CORE * spectrum[low:high].max())
+            core = slice(low + inside[0], low + inside[-1] + 1)
+            start, stop, clear = self._span(row, core, floor[core].sum())
+        spectrum, floor = self._spectrum(start, stop)
+        low, high = _extent(spectrum, floor, peak)
+        detection = self._measure(start, stop, low, high, spectrum, floor, clear)
+        # Skirts are widest where the emitter starts and stops, so they are followed piece by piece.
+        begin, end = max(0, start - self.smear), min(len(self.powers), stop + self.smear)
+        cuts = self.first_row[(self.first_row > begin) & (self.first_row < end)]
+        for first, last in zip([begin, *cuts], [*cuts, end], strict=True):
+            level, floor = self._spectrum(first, last)
+            below = _extent(level, floor, core.start, climb=False)[0]
+            above = _extent(level, floor, core.stop - 1, climb=False)[1]
+            self.claimed[first:last, max(0, min(low, below) - 3) : max(high, above) + 3] = True
+        self.claimed[row, peak] = True
+        return detection
+
+    def _span(self, row: int, core: slice, noise: float) -> tuple[int, int, bool]:
+        """The rows about `row` in which `core` is on, and whether it is clear of the noise."""
+        evidence, reach = self.evidence, 64
+        bands = slice(self.band_of[core.start], self.band_of[core.stop - 1] + 1)
+        while True:
+            begin, end = max(0, row - reach), min(len(self.powers), row + reach)
+            taken = self.claimed[begin:end, core]
+            envelope = np.sum(self.powers[begin:end, core], axis=1, dtype=float, where=~taken)
+            p_values = evidence.p_values[self.decision_of[begin:end], bands].min(axis=1)
+            level = envelope[row - begin]
+            clear = bool(level > _CLEAR * noise)
+            hidden = taken.mean(axis=1) > 0.5
+            if clear:
+                on = sure = (envelope > max(_FADE * level, noise)) & ~hidden
+            else:
+                on = (p_values < max(_STILL_THERE, evidence.pfa)) & ~hidden
+                sure = on & (p_values < evidence.pfa)
+            on[row - begin] = sure[row - begin] = True
+            hang = (_HANG if clear else evidence.decision) // evidence.row_samples
+            limit = hang + 2 * evidence.decision // evidence.row_samples
+            first, last = _run(on, hidden, row - begin, hang, limit)
+            if (first > limit or not begin) and (last + limit < len(on) or end == len(self.powers)):
+                kept = first + np.flatnonzero(sure[first:last])
+                return begin + int(kept[0]), begin + int(kept[-1]) + 1, clear
+            reach *= 8
+
+    def _measure(
+        self,
+        start: int,
+        stop: int,
+        low: int,
+        high: int,
+        spectrum: FloatArray,
+        floor: FloatArray,
+        clear: bool,
+    ) -> Detection:
+        evidence, step = self.evidence, self.evidence.row_samples
+        sums = np.cumsum(spectrum[low:high]) + 1e-300
+        first, last = low + np.searchsorted(sums, sums[-1] * np.array([_OUTSIDE, 1 - _OUTSIDE]))
+        begin, end = start, stop
+        if clear:  # an edge lies where the envelope has half its power
+            envelope = self.powers[start:stop, first : last + 1].sum(axis=1)
+            on = np.flatnonzero(
+                envelope >= 0.4 * np.median(envelope[envelope >= envelope.mean() / 2])
+            )
+            begin += min(int(on[0]), self.smear)
+            end -= min(len(envelope) - 1 - int(on[-1]), self.smear)
+        begin, end = begin * step, min(end * step, evidence.samples)
+        power = sums[-1] * (min(stop * step, evidence.samples) - start * step) / (end - begin)
+        # The posterior mean of a signal of power p in noise n has only p^2 / (p + n).
+        noise = floor[first : last + 1].sum()
+        power = (power + np.sqrt(power**2 + 4 * power * noise)) / 2
+        decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
+        p_value = evidence.p_values[decisions, self.band_of[low] : self.band_of[high - 1] + 1].min()
+        edges = evidence.frequencies[[first, last]] + np.array([-0.5, 0.5]) / WINDOW
+        return Detection(int(begin), int(end), *map(float, (*edges, power, p_value)))
+
+
+def _extent(
+    spectrum: FloatArray, floor: FloatArray, peak: int, climb: bool = True
+) -> tuple[int, int]:
+    """The bins about `peak`, out to the noise or to the valley before another emitter."""
+    level = np.convolve(spectrum, [0.25, 0.5, 0.25], "same") + floor
+    reach = []
+    for side, noise in ((level[peak::-1], floor[peak::-1]), (level[peak:], floor[peak:])):
+        lowest = np.minimum.accumulate(side)
+        risen = side > _RISE * lowest
+        if climb:  # ripple within an emitter makes no valley
+            risen &= lowest < _CORE * side[0]
+        quiet = side < noise + min(0.5 * noise[0], 0.25 * (side[0] - noise[0]))
+        ends = np.flatnonzero(risen | quiet)
+        end = int(ends[0]) if len(ends) else len(side)
+        reach.append(max(1, int(np.argmin(side[:end])) if len(ends) and risen[end] else end))
+    return peak + 1 - reach[0], peak + reach[1]
+
+
+def _run(on: BoolArray, hidden: BoolArray, seed: int, hang: int, limit: int) -> tuple[int, int]:
+    """The rows about `seed` without a gap of more than `hang`, or of `limit` with hidden rows."""
+    rows = np.flatnonzero(on)
+    silent = np.diff(np.cumsum(~on & ~hidden)[rows])
+    breaks = np.flatnonzero((silent > hang) | (np.diff(rows) > limit))
+    index = np.searchsorted(rows[breaks], seed)
+    first = rows[breaks[index - 1] + 1] if index else rows[0]
+    return int(first), int(rows[breaks[index]] if index < len(breaks) else rows[-1]) + 1
+
+
+def _joined(found: list[Detection], evidence: Evidence) -> list[Detection]:
+    return found

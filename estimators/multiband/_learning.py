@@ -1,0 +1,134 @@
+"""Learning the input's spectrum from the measurements, one pool of frames after another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from subnyq._numeric import Array, ComplexArray, FloatArray
+from subnyq.errors import CheckError
+from subnyq.estimators.multiband._fit import Fit, Pool, Record
+
+Solver = Callable[[Array, Array], Any]
+"""Takes A and y, and gives a result whose ``x`` solves y = A x."""
+
+_COLD_ROUNDS = 12  # more rounds only fit the noise
+_WARM_ROUNDS = 4
+_RESTART = 3.0  # a frame's misfit that means a new emitter
+_GROWTH = 6.0  # a group's wish to grow that is worth another round
+_FLOOR = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """What one pool gave.
+
+    Attributes:
+        samples: The recovered frames, shape (frames, samples in a frame).
+        powers: The input's power in each cell.
+        noise: The power of all that is white in a measurement, folded input noise included.
+        rounds: Factorisations of the pool, or a solver's iterations.
+        unsettled: Frames in which the method did not converge.
+    """
+
+    samples: ComplexArray
+    powers: FloatArray
+    noise: float
+    rounds: int = 0
+    unsettled: int = 0
+
+
+class Learner:
+    """MacKay's fixed point for the groups' powers, each pool starting from the one before."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._grid = record, record.grid
+        self._powers: FloatArray | None = None
+        self._noise = 0.0
+
+    def __call__(self, pool: Pool) -> Learnt:
+        rounds = 0
+        if self._powers is not None:
+            floor = _FLOOR * self._noise / self._record.white_gain
+            self._powers = np.maximum(self._powers, floor)
+            while rounds < _WARM_ROUNDS:
+                fit, rounds = self._fit(pool), rounds + 1
+                if fit.misfits.max() > _RESTART:
+                    break
+                if self._update(fit) < _GROWTH:
+                    return self._learnt(fit, rounds)
+            else:
+                return self._learnt(fit, rounds)
+        groups = len(self._grid.group_starts)
+        self._powers = np.full(groups, pool.power / self._record.white_gain)
+        self._noise = 0.1 * pool.power
+        for _ in range(_COLD_ROUNDS):
+            fit = self._fit(pool)
+            self._update(fit)
+        return self._learnt(fit, rounds + _COLD_ROUNDS)
+
+    def _fit(self, pool: Pool) -> Fit:
+        assert self._powers is not None
+        return Fit(pool, self._grid.spread(self._powers), self._noise)
+
+    def _update(self, fit: Fit) -> float:
+        """One round. Returns the largest factor by which a group's power grew."""
+        assert self._powers is not None
+        counts = fit.pool.counts
+        # The denominators hardly differ between frames, so one frame stands for all.
+        index = int(np.argmax(counts))
+        cells, noise = fit.expected(index)
+        frames = counts.sum() / counts[index]
+        growth = self._grid.group_sums(fit.energies.sum(axis=0)) / self._grid.group_sums(cells)
+        growth = (growth + growth[::-1] if self._record.real else 2 * growth) / (2 * frames)
+        self._powers = self._powers * growth
+        self._noise = fit.noise * fit.noise_energies.sum() / (frames * noise)
+        return float(growth.max())
+
+    def _learnt(self, fit: Fit, rounds: int) -> Learnt:
+        assert self._powers is not None
+        samples = self._grid.synthesise(fit.powers * fit.matches)
+        weight = fit.pool.weights.sum() / fit.pool.counts.sum()
+        noise = weight * self._noise + _white_part(self._record, self._powers)
+        return Learnt(samples, self._grid.spread(self._powers), noise, rounds)
+
+
+def _white_part(record: Record, powers: FloatArray) -> float:
+    """What the level of the quieter cells puts into a measurement."""
+    rank = len(powers) * 2 // 5
+    return float(np.partition(powers, rank)[rank]) * record.white_gain
+
+
+def solved_by(solver: Solver, record: Record, pool: Pool) -> Learnt:
+    """What a sparse `solver` makes of each frame, in the basis of the frame's DFT."""
+    length = record.grid.frame
+    frequencies = np.fft.rfftfreq(length) if record.real else np.fft.fftfreq(length)
+    if record.real:
+        frequencies = frequencies[: (length + 1) // 2]
+    samples = np.zeros((len(pool.y), length), complex)
+    rounds = unsettled = 0
+    residual = 0.0
+    for index in np.flatnonzero(pool.counts):
+        present = pool.weights[index] > 0
+        A: Array = pool.frames.columns(index, frequencies)[present]
+        y: Array = pool.y[index, present]
+        if record.real:  # the DC bin twice would make A singular, so its sine stays zero
+            A, y = np.ascontiguousarray(A.conj()).view(float), y.real
+        norms = np.linalg.norm(A, axis=0)
+        norms = np.where(norms > 1e-6 * norms.max(), norms, np.inf)
+        result = solver(A / norms, y)
+        x = np.asarray(result.x)
+        if x.shape != A.shape[1:] or not np.isfinite(x).all():
+            raise CheckError(f"the estimate x must be {A.shape[1]} finite numbers")
+        x = x / norms
+        residual += float(np.sum(np.abs(y - A @ x) ** 2))
+        bins = np.ascontiguousarray(x.real).view(complex) if record.real else x
+        frame = np.fft.ifft(bins, length, norm="forward")
+        samples[index] = frame.real if record.real else frame
+        rounds, unsettled = rounds + result.iterations, unsettled + (not result.converged)
+    taper = np.hanning(length + 2)[1:-1]
+    spectra = np.abs(record.grid.analyse(samples * taper)) ** 2
+    powers = spectra.mean(axis=0) / (record.grid.cells * taper @ taper)
+    noise = residual / pool.counts.sum() + _white_part(record, powers)
+    return Learnt(samples, powers, max(noise, 1e-12 * pool.power), rounds, unsettled)
