@@ -52,6 +52,20 @@ def quantile(chance: float, skew: FloatArray) -> FloatArray:
     return np.asarray((special.gammainccinv(shape, chance) - shape) / np.sqrt(shape))
 
 
+def tempered(p_values: FloatArray) -> tuple[FloatArray, float]:
+    """A record's p-values if its noise is rougher than Gaussian, and how much wider it spreads.
+
+    Emitters only raise a statistic, so those that fell below their median show the noise alone.
+    """
+    decided = p_values[(p_values < 1).any(axis=1)]
+    low = special.ndtri(decided[decided > 0.5]).clip(max=4)
+    excess = np.mean(low**2) - 1 if len(low) else 0.0
+    if excess <= 3 * np.sqrt(2 / max(1, len(low))):
+        return p_values, 1.0
+    widening = float(np.sqrt(1 + excess))
+    return special.ndtr(special.ndtri(p_values) / widening), widening
+
+
 class Detector:
     """Decides on every band, one stretch of the record after another."""
 

@@ -3,21 +3,20 @@
 Each emitter claims its skirts and the splatter of its edges, so that they seed no others.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.estimators.multiband._waterfall import WINDOW
 
-_HANG = 1024  # samples of silence that do not end a burst
+HANG = 1024  # samples of silence that do not end a burst
 _CORE = 0.1  # of the peak: the bins that show whether an emitter is on
-_FADE = 0.03  # of its strongest row: where it is off
+_FADE = 0.1  # of its level near the seed: where it is off
 _CLEAR = 8.0  # over the noise: strong enough to be timed row by row
 _RISE = 4.0  # out of a valley: another emitter
 _STILL_THERE = 0.05  # the p-value at which a weak emitter is taken to go on
 _OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
-_NEAR = 0.05  # cycles a sample between parts of one emitter
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,9 @@ class Evidence:
     pfa: float
 
 
-def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
-    """The emitters in order of start, then frequency."""
-    found = _Search(evidence).run()
-    return tuple(sorted(_joined(found, evidence), key=lambda e: (e.start, e.low)))
+def find_pieces(evidence: Evidence) -> list[Detection]:
+    """Boxes in time and frequency that between them account for every detection."""
+    return _Search(evidence).run()
 
 
 class _Search:
@@ -133,7 +131,8 @@ class _Search:
             taken = self.claimed[begin:end, core]
             envelope = np.sum(self.powers[begin:end, core], axis=1, dtype=float, where=~taken)
             p_values = evidence.p_values[self.decision_of[begin:end], bands].min(axis=1)
-            level = envelope[row - begin]
+            nearby = envelope[max(0, row - begin - 8) : row - begin + 9]
+            level = nearby[nearby >= _FADE * envelope[row - begin]].mean()
             clear = bool(level > _CLEAR * noise)
             hidden = taken.mean(axis=1) > 0.5
             if clear:
@@ -142,7 +141,7 @@ class _Search:
                 on = (p_values < max(_STILL_THERE, evidence.pfa)) & ~hidden
                 sure = on & (p_values < evidence.pfa)
             on[row - begin] = sure[row - begin] = True
-            hang = (_HANG if clear else evidence.decision) // evidence.row_samples
+            hang = (HANG if clear else evidence.decision) // evidence.row_samples
             limit = hang + 2 * evidence.decision // evidence.row_samples
             first, last = _run(on, hidden, row - begin, hang, limit)
             if (first > limit or not begin) and (last + limit < len(on) or end == len(self.powers)):
@@ -208,7 +207,3 @@ def _run(on: BoolArray, hidden: BoolArray, seed: int, hang: int, limit: int) -> 
     index = np.searchsorted(rows[breaks], seed)
     first = rows[breaks[index - 1] + 1] if index else rows[0]
     return int(first), int(rows[breaks[index]] if index < len(breaks) else rows[-1]) + 1
-
-
-def _joined(found: list[Detection], evidence: Evidence) -> list[Detection]:
-    return found

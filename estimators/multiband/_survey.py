@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
 from subnyq.errors import InputError
-from subnyq.estimators.multiband._detector import Detector, quantile
-from subnyq.estimators.multiband._emitters import Detection, Evidence, list_emitters
+from subnyq.estimators.multiband._detector import Detector, quantile, tempered
+from subnyq.estimators.multiband._emitters import Detection, Evidence
 from subnyq.estimators.multiband._fit import Pool, Record
+from subnyq.estimators.multiband._joining import list_emitters
 from subnyq.estimators.multiband._learning import Learner, Learnt, Solver, solved_by
 from subnyq.estimators.multiband._response import Response, frame_grid
 from subnyq.estimators.multiband._waterfall import WINDOW, Waterfall
@@ -33,7 +34,7 @@ class Survey(Result):
         row_samples: Samples to a row of the waterfall.
         spectrum: The waterfall's mean over time.
         noise_floor: The noise that a signal meets in each bin, folded noise included.
-        threshold: The level of signal plus noise that, over a whole band, is detected half the time.
+        threshold: The level of signal plus noise that, filling a band, is found half the time.
         band_edges: The edges of the detector's bands.
         decision: Samples to a decision. The last one also takes what remains.
         p_values: The chance of so much power in a vacant band, shape (decisions, bands).
@@ -197,6 +198,7 @@ def survey(
             decided += 1
         if progress:
             progress(end, total)
+    p_values, widening = tempered(p_values)
     bins = len(waterfall.frequencies)
     band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
     heard_floors = floors[floors.any(axis=1)] if decided else floors
@@ -227,7 +229,7 @@ def survey(
         row_samples=waterfall.row_samples,
         spectrum=waterfall.powers.mean(axis=0, dtype=float),
         noise_floor=np.interp(np.arange(bins), centres, floor),
-        threshold=(floor * (1 + margins / max(1, decided)))[band_of],
+        threshold=(floor * (1 + widening * margins / max(1, decided)))[band_of],
         band_edges=np.linspace(0 if real else -0.5, 0.5, bands + 1),
         decision=decision,
         p_values=p_values,
