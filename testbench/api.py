@@ -158,7 +158,7 @@ def sweep(
 
 
 def _precision_goal(setup: Setup, precision: float | str) -> tuple[str, float]:
-    metrics = [metric.name for metric in setup.scenario.metrics]
+    metrics = [metric.name for metric in setup.metrics()]
     name, _, text = str(precision).rpartition("=")
     half_width = check_positive("precision", parse_quantity("precision", text))
     return Requirement.parse(f"{name or metrics[0]}<0", metrics).metric, half_width
@@ -229,7 +229,7 @@ def budget(
         options: See `Options`.
     """
     request = _Request(scenario, options)
-    metrics = [metric.name for metric in request.setup.scenario.metrics]
+    metrics = [metric.name for metric in request.setup.metrics()]
     texts = [require] if isinstance(require, str | float | int) else list(require)
     requirements = tuple(str(Requirement.parse(str(text), metrics)) for text in texts)
     if not requirements:

@@ -133,6 +133,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     ) -> None:
         """Draw one trial, for each estimator. A capture read from a file may come without truth."""
 
+    def metrics_for(self, settings: SettingsT) -> Sequence[Metric]:
+        """`metrics`, with any whose names follow from `settings`, such as one for each emitter."""
+        return self.metrics
+
     def told(self, settings: SettingsT, estimator: str, recorded: bool) -> Sequence[str]:
         """What `estimator` is told of the scene, as phrases such as ``the source count (3)``.
 

@@ -13,6 +13,7 @@ from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
+from subnyq.scenarios.framework.metrics import Metric
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.scenarios.framework.scenario import AnyScenario
 from subnyq.testbench import io
@@ -126,6 +127,20 @@ class Setup:
             so_far = settings.with_values(chosen, check=False)
             chosen = {**self.scenario.recording_values(so_far, self.recording), **chosen}
         return settings.with_values(chosen, check=check)
+
+    def metrics(self, points: Iterable[Mapping[str, Any]] = ()) -> list[Metric]:
+        """The scenario's metrics with these settings, and at any of `points`."""
+        # Names and choices can add a metric, numbers cannot: one point of each shape will do.
+        shapes = {
+            tuple((path, isinstance(value, str) and value) for path, value in point.items()): point
+            for point in ({}, *points)
+        }
+        found: dict[str, Metric] = {}
+        for point in shapes.values():
+            found |= {
+                m.name: m for m in self.scenario.metrics_for(self.settings(point, check=False))
+            }
+        return list(found.values())
 
     def flags(self) -> list[str]:
         """Command-line arguments that give this setup again."""

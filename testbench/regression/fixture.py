@@ -77,7 +77,7 @@ class RegressionBench:
         __tracebackhide__ = True
         if not requirements:
             raise TypeError("assert_meets needs a requirement, such as 'nmse_db<=-20'")
-        metrics = [metric.name for metric in results.setup.scenario.metrics]
+        metrics = [metric.name for metric in results.setup.metrics()]
         problems = [
             f"{row.estimator}: {row.failed} of {row.trials} trials failed: {row.messages[0]}"
             for row in results.rows
@@ -111,7 +111,7 @@ class RegressionBench:
             current.write(path)
         if not path.exists():
             pytest.fail(f"there is no baseline {path}: run pytest --subnyq-update-baselines")
-        known = {metric.name: metric for metric in results.setup.scenario.metrics}
+        known = {metric.name: metric for metric in results.setup.metrics()}
         chosen = {m: known[check_choice("metric", m, known)] for m in metrics} or known
         problems = []
         for found in compare(Baseline.read(path), current, chosen):

@@ -41,7 +41,7 @@ class Budget(Results):
     @cached_property
     def requirements(self) -> list[Requirement]:
         """The parsed requirements."""
-        names = [metric.name for metric in self.setup.scenario.metrics]
+        names = [metric.name for metric in self._offered]
         return [Requirement.parse(text, names) for text in self.plan.requirements]
 
     def meets(self, row: Row) -> bool:
@@ -76,7 +76,7 @@ class Budget(Results):
         if self.meets(first) != self.meets(last):
             return self.meets(first) - self.meets(last), True
         senses = {r.metric: r.is_ceiling for r in self.requirements}
-        for metric in self.setup.scenario.metrics:
+        for metric in self._offered:
             senses.setdefault(metric.name, metric.better == "lower")
         changes = [(float(last.failed - first.failed), True)]
         for name, lower_is_better in senses.items():

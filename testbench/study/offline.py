@@ -76,7 +76,7 @@ def estimate(
             if trial and name in back_end.results:
                 outcome = trial.score(outcome, back_end.results[name])
             tally = Tally([(0, outcome)])
-            rows.append(tally.row(name, case, metrics=tally.intervals(scenario.metrics)))
+            rows.append(tally.row(name, case, metrics=tally.intervals(setup.metrics())))
     plan = Plan(kind="run", estimators=names, cases=(case,))
     settings, truth = (trial.point.settings, trial.truth) if trial else (design, None)
     return Run(setup, plan, rows, settings, truth, back_end.results).described()

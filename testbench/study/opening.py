@@ -37,7 +37,7 @@ class OpenStudy:
         """Run what `plan` lacks, and return its rows."""
         self.store.remember(plan)
         self.runner.fill(plan.cases)
-        return kind(self.setup, plan, read_rows(self.store, plan, self.setup.scenario.metrics))
+        return kind(self.setup, plan, read_rows(self.store, plan, self.setup))
 
 
 @contextmanager
@@ -89,10 +89,10 @@ def stored_results(folder: Path) -> tuple[list[Results], dict[str, Any], dict[st
             raise InputError(f"{store.path} holds no study yet")
         scenario = get_scenario(stored["scenario"])
         known = scenario.settings.declarations()
-        values = {path: d.check(path, stored[path]) for path, d in known.items() if path in stored}
+        values = {path: known[path].check(path, v) for path, v in stored.items() if path in known}
         setup = Setup(name=scenario.name, values=values, seed=stored["seed"])
         results = [
-            _KINDS.get(plan.kind, Results)(setup, plan, read_rows(store, plan, scenario.metrics))
+            _KINDS.get(plan.kind, Results)(setup, plan, read_rows(store, plan, setup))
             for plan in plans
         ]
         return results, stored, store.meta("packages")

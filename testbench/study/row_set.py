@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from subnyq._checks import check_choice
@@ -36,15 +37,17 @@ class RowSet:
             )
         return rows[0]
 
+    @cached_property
+    def _offered(self) -> list[Metric]:
+        return self.setup.metrics(case.values for case in self.plan.cases)
+
     def metrics(self) -> list[Metric]:
         """The scenario's metrics that any row has, the leading one first."""
-        return [
-            m for m in self.setup.scenario.metrics if any(m.name in r.metrics for r in self.rows)
-        ]
+        return [m for m in self._offered if any(m.name in r.metrics for r in self.rows)]
 
     def metric(self, name: str | None = None) -> Metric:
         """The metric `name`, or the leading one."""
-        known = {metric.name: metric for metric in self.metrics() or self.setup.scenario.metrics}
+        known = {metric.name: metric for metric in self.metrics() or self._offered}
         return known[check_choice("metric", name, known)] if name else next(iter(known.values()))
 
     def params_text(self, params: Mapping[str, Any]) -> str:

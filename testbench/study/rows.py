@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.scenarios.framework.metrics import Interval, Metric
 from subnyq.scenarios.framework.pipeline import Outcome
+from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import Case, Plan, point_key
 from subnyq.testbench.study.store import Store
 
@@ -124,9 +125,9 @@ class Tally:
         )
 
 
-def read_rows(store: Store, plan: Plan, metrics: Sequence[Metric]) -> list[Row]:
+def read_rows(store: Store, plan: Plan, setup: Setup) -> list[Row]:
     """A row for each case and estimator of `plan` that has any stored trial."""
-    rows = []
+    rows, metrics = [], setup.metrics(case.values for case in plan.cases)
     for case in plan.cases:
         for name in plan.estimators:
             tally = Tally(store.outcomes(point_key(case.values), name, case.trials))
