@@ -17,6 +17,7 @@ _STRONG = 6.0  # power over the folded noise from which a group enters the model
 _CONFIRMED = 3.0  # and the power that the decision's own frames must then show in it
 _BEYOND_DOUBT = 1e-5
 _UNMODELLED = 3.0  # a band this far over its mean spoils the others' variances
+_CAUTION = 1.02  # on the spread, which comes from one frame and from a fitted noise level
 _PASSES = 4
 _MEMORY = 0.9  # the share of what is known of the noise's colour that the next decision inherits
 _SPREADS = np.array([1.0, 0.2, 0.4, 1.0])  # expected of the noise's split, tilt, bow and roll-off
@@ -206,7 +207,7 @@ class Detector:
             fitted = np.maximum(1 + effects @ steps, 0.2)[:-1]
             explained = np.sum(effects @ uncertainty * effects, axis=1)[:-1] / variances
             explained = np.clip(explained, 0, 1 - 1e-6)
-            spread = np.sqrt(variances * (1 - explained))
+            spread = _CAUTION * np.sqrt(variances * (1 - explained))
             # A share of a fixed sum follows a beta law, which is less skewed than a gamma law.
             skew = skews * np.maximum(1 - 2 * explained, 0.2) / np.sqrt(1 - explained.clip(0, 0.4))
             z = np.where(free, -np.inf, (ratios[:-1] / fitted - 1) / spread)

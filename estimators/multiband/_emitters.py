@@ -3,6 +3,7 @@
 Each emitter claims its skirts and the splatter of its edges, so that they seed no others.
 """
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,10 @@ from subnyq.estimators.multiband._waterfall import WINDOW
 HANG = 1024  # samples of silence that do not end a burst
 _CORE = 0.1  # of the peak: the bins that show whether an emitter is on
 _FADE = 0.1  # of its level near the seed: where it is off
-_CLEAR = 8.0  # over the noise: strong enough to be timed row by row
+_CLEAR = 10.0  # over the noise: strong enough to be timed row by row
 _RISE = 4.0  # out of a valley: another emitter
 _STILL_THERE = 0.05  # the p-value at which a weak emitter is taken to go on
+_LASTING = 3  # decisions
 _OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
 
 
@@ -74,18 +76,25 @@ class _Search:
         self.smear = -(-WINDOW // (2 * evidence.row_samples))
 
     def run(self) -> list[Detection]:
-        cells = [(d, b, self._cell(d, b)) for d, b in np.argwhere(self.occupied)]
-        cells.sort(key=lambda cell: -self.powers[cell[2]].mean(axis=0).max())
+        queue = [(-np.inf, int(d), int(b)) for d, b in np.argwhere(self.occupied)]
         found = []
-        for decision, band, cell in cells:
-            floor = self.evidence.floors[decision, band]
-            while not (claimed := self.claimed[cell]).all():
-                left = np.where(claimed, -1e-30, self.powers[cell])
-                if claimed.any() and left.mean() < 1.5 * floor:
-                    break
-                column = int(np.argmax(np.where(claimed.all(axis=0), -np.inf, left.sum(axis=0))))
-                row = int(np.argmax(left[:, column]))
-                found.append(self._grow(cell[0].start + row, cell[1].start + column))
+        while queue:
+            key, decision, band = heapq.heappop(queue)
+            cell = self._cell(decision, band)
+            claimed = self.claimed[cell]
+            if claimed.all():
+                continue
+            left = np.where(claimed, -1e-30, self.powers[cell])
+            if claimed.any() and left.mean() < 1.5 * self.evidence.floors[decision, band]:
+                continue
+            levels = np.where(claimed.all(axis=0), -np.inf, left.mean(axis=0))
+            column = int(np.argmax(levels))
+            # A cell's turn comes by what is left in it, which claims may have lowered.
+            heapq.heappush(queue, (-float(levels[column]), decision, band))
+            if key == -levels[column]:
+                row = cell[0].start + int(np.argmax(left[:, column]))
+                if piece := self._grow(row, cell[1].start + column):
+                    found.append(piece)
         return found
 
     def _cell(self, decision: int, band: int) -> tuple[slice, slice]:
@@ -99,8 +108,8 @@ class _Search:
         decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
         return total / (stop - start), self.evidence.floors[decisions].mean(axis=0)[self.band_of]
 
-    def _grow(self, row: int, peak: int) -> Detection:
-        """The emitter that holds one point of the waterfall."""
+    def _grow(self, row: int, peak: int) -> Detection | None:
+        """The emitter that holds one point of the waterfall, unless others explain it."""
         start, stop = self.first_row[self.decision_of[row] :][:2]
         for _ in range(2):
             spectrum, floor = self._spectrum(start, stop)
@@ -111,6 +120,7 @@ class _Search:
         spectrum, floor = self._spectrum(start, stop)
         low, high = _extent(spectrum, floor, peak)
         detection = self._measure(start, stop, low, high, spectrum, floor, clear)
+        genuine = clear or self._has_own_detection(start, stop, low, high)
         # Skirts are widest where the emitter starts and stops, so they are followed piece by piece.
         begin, end = max(0, start - self.smear), min(len(self.powers), stop + self.smear)
         cuts = self.first_row[(self.first_row > begin) & (self.first_row < end)]
@@ -120,7 +130,16 @@ class _Search:
             above = _extent(level, floor, core.stop - 1, climb=False)[1]
             self.claimed[first:last, max(0, min(low, below) - 3) : max(high, above) + 3] = True
         self.claimed[row, peak] = True
-        return detection
+        return detection if genuine else None
+
+    def _has_own_detection(self, start: int, stop: int, low: int, high: int) -> bool:
+        """Whether a faint piece lasts, or is detected where no stronger emitter is."""
+        decisions = range(self.decision_of[start], self.decision_of[stop - 1] + 1)
+        return len(decisions) > _LASTING or any(
+            self.occupied[decision, band] and not self.claimed[self._cell(decision, band)].any()
+            for decision in decisions
+            for band in range(self.band_of[low], self.band_of[high - 1] + 1)
+        )
 
     def _span(self, row: int, core: slice, noise: float) -> tuple[int, int, bool]:
         """The rows about `row` in which `core` is on, and whether it is clear of the noise."""
@@ -136,14 +155,21 @@ class _Search:
             clear = bool(level > _CLEAR * noise)
             hidden = taken.mean(axis=1) > 0.5
             if clear:
-                on = sure = (envelope > max(_FADE * level, noise)) & ~hidden
+                on = sure = (envelope > max(_FADE * level, _CLEAR / 3 * noise)) & ~hidden
             else:
+                hidden = np.isin(self.decision_of[begin:end], self.decision_of[begin:end][hidden])
                 on = (p_values < max(_STILL_THERE, evidence.pfa)) & ~hidden
                 sure = on & (p_values < evidence.pfa)
             on[row - begin] = sure[row - begin] = True
             hang = (HANG if clear else evidence.decision) // evidence.row_samples
             limit = hang + 2 * evidence.decision // evidence.row_samples
             first, last = _run(on, hidden, row - begin, hang, limit)
+            if clear and (pedestal := _pedestal(envelope[first:last][on[first:last]], level, hang)):
+                on = sure = on & (
+                    envelope > min(np.sqrt(level * pedestal), envelope[row - begin] / 2)
+                )
+                on[row - begin] = True
+                first, last = _run(on, hidden, row - begin, hang, limit)
             if (first > limit or not begin) and (last + limit < len(on) or end == len(self.powers)):
                 kept = first + np.flatnonzero(sure[first:last])
                 return begin + int(kept[0]), begin + int(kept[-1]) + 1, clear
@@ -197,6 +223,15 @@ def _extent(
         end = int(ends[0]) if len(ends) else len(side)
         reach.append(max(1, int(np.argmin(side[:end])) if len(ends) and risen[end] else end))
     return peak + 1 - reach[0], peak + reach[1]
+
+
+def _pedestal(envelope: FloatArray, level: float, rows: int) -> float:
+    """The power of a steady carrier, such as a receiver's DC, that a burst stands on; else 0."""
+    lower = envelope[envelope < level / 3]
+    if len(lower) <= rows:
+        return 0.0
+    low, middle, high = np.quantile(lower, [0.2, 0.5, 0.8])
+    return float(middle) if high < 1.7 * low else 0.0
 
 
 def _run(on: BoolArray, hidden: BoolArray, seed: int, hang: int, limit: int) -> tuple[int, int]:

@@ -10,14 +10,14 @@ _NEAR = 0.06  # cycles a sample between an emitter's lobes or tones
 _ALIKE = 4.0  # the ratio of powers within which pieces can be peers
 _VALLEY = 0.003  # of the weaker peak: a deeper valley parts two emitters
 _MINOR = 0.1
-_SPLATTER = 0.03
+_CLICK_PIECES = 3
 
 
 def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
     """The emitters in order of start, then frequency."""
     pieces = sorted(find_pieces(evidence), key=lambda piece: -piece.power)
     spans = np.array([(piece.start, piece.stop) for piece in pieces]).reshape(-1, 2)
-    owners = np.arange(len(pieces))
+    owners, brief = np.arange(len(pieces)), spans[:, 1] - spans[:, 0] <= HANG
     for index, piece in enumerate(pieces):
         earlier = spans[:index]
         near = (earlier[:, 0] <= piece.stop + HANG) & (piece.start <= earlier[:, 1] + HANG)
@@ -26,7 +26,15 @@ def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
                 pair = owners[[other, index]]
                 owners[owners == pair.max()] = pair.min()
         if owners[index] == index:
-            parents = (i for i in np.flatnonzero(near) if _is_part(pieces[i], piece, evidence))
+            # A jump in an emitter's phase or frequency shows as brief pieces all over the band.
+            together = (spans[:, 0] < piece.stop) & (piece.start < spans[:, 1])
+            click = brief[index] and np.count_nonzero(together & brief) >= _CLICK_PIECES
+            parents = (
+                i
+                for i in np.flatnonzero(near)
+                if (click and together[i] and piece.power < _MINOR * pieces[i].power)
+                or _is_part(pieces[i], piece, evidence)
+            )
             owners[index] = owners[next(parents, index)]
     emitters = [_whole([pieces[i] for i in np.flatnonzero(owners == o)]) for o in np.unique(owners)]
     return tuple(sorted(emitters, key=lambda emitter: (emitter.start, emitter.low)))
@@ -60,9 +68,9 @@ def _is_part(strong: Detection, weak: Detection, evidence: Evidence) -> bool:
         return False
     edges = [edge for edge in (strong.start, strong.stop) if 0 < edge < evidence.samples]
     on_edge = any(weak.start - WINDOW <= edge <= weak.stop + WINDOW for edge in edges)
-    if on_edge and weak.stop - weak.start <= slack and weak.power < _SPLATTER * strong.power:
-        return True
     minor = weak.power < _MINOR * strong.power
+    if minor and on_edge and weak.stop - weak.start <= slack:
+        return True
     if max(abs(strong.start - weak.start), abs(strong.stop - weak.stop)) > (
         slack if minor else WINDOW
     ):

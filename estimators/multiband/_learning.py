@@ -15,9 +15,8 @@ Solver = Callable[[Array, Array], Any]
 
 _COLD_ROUNDS = 12  # more rounds only fit the noise
 _WARM_ROUNDS = 4
-_RESTART = 3.0  # a frame's misfit that means a new emitter
+_RESTART = 10.0  # a frame's misfit that means a new emitter
 _GROWTH = 6.0  # a group's wish to grow that is worth another round
-_FLOOR = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,8 @@ class Learner:
     def __call__(self, pool: Pool) -> Learnt:
         rounds = 0
         if self._powers is not None:
-            floor = _FLOOR * self._noise / self._record.white_gain
+            # A power that has fallen far under the noise would take many rounds to grow back.
+            floor = self._noise / self._record.white_gain
             self._powers = np.maximum(self._powers, floor)
             while rounds < _WARM_ROUNDS:
                 fit, rounds = self._fit(pool), rounds + 1
