@@ -13,8 +13,8 @@ from scipy import special
 from subnyq._numeric import BoolArray, FloatArray
 from subnyq.estimators.multiband._fit import Fit, Pool, Record
 
-_STRONG = 6.0  # power over the folded noise from which a group enters the model
-_CONFIRMED = 3.0  # and the power that the decision's own frames must then show in it
+_STRONG = 8.0  # power over the folded noise from which a group enters the model
+_CONFIRMED = 5.0  # and the power that the decision's own frames must then show in it
 _BEYOND_DOUBT = 1e-5
 _UNMODELLED = 3.0  # a band this far over its mean spoils the others' variances
 _CAUTION = 1.02  # on the spread, which comes from one frame and from a fitted noise level
@@ -220,6 +220,9 @@ class Detector:
             self._learn(steps, uncertainty)
         folded = self._record.folding * self._noise(weight)
         vacant = np.bincount(self._band_of, folded) / np.bincount(self._band_of)
+        if not free.all():  # emitters use up measurements, which leaves more noise in the rest
+            alone = len(means) * (0.5 / folded[self._tested]) @ self._members
+            vacant *= np.clip(_median((alone * scale / totals[:-1])[~free]), 1, 2)
         typical = np.median(spread[~free]) if not free.all() else np.sqrt(variances.mean())
         return Decision(
             p_values, vacant, np.where(free, typical, spread), np.where(free, skews, skew)

@@ -134,12 +134,13 @@ class _Search:
 
     def _has_own_detection(self, start: int, stop: int, low: int, high: int) -> bool:
         """Whether a faint piece lasts, or is detected where no stronger emitter is."""
-        decisions = range(self.decision_of[start], self.decision_of[stop - 1] + 1)
-        return len(decisions) > _LASTING or any(
-            self.occupied[decision, band] and not self.claimed[self._cell(decision, band)].any()
-            for decision in decisions
-            for band in range(self.band_of[low], self.band_of[high - 1] + 1)
-        )
+        first, last = self.decision_of[[start, stop - 1]]
+        bands = slice(self.band_of[low], self.band_of[high - 1] + 1)
+        occupied = self.occupied[first : last + 1, bands]
+        if len(occupied) > _LASTING and occupied.any(axis=1).mean() > 0.75:
+            return True
+        cells = np.argwhere(occupied) + np.array([first, bands.start])
+        return any(not self.claimed[self._cell(*cell)].any() for cell in cells)
 
     def _span(self, row: int, core: slice, noise: float) -> tuple[int, int, bool]:
         """The rows about `row` in which `core` is on, and whether it is clear of the noise."""

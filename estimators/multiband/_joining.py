@@ -15,7 +15,13 @@ _CLICK_PIECES = 3
 
 def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
     """The emitters in order of start, then frequency."""
-    pieces = sorted(find_pieces(evidence), key=lambda piece: -piece.power)
+    # Twice, since the sweeps of a chirp meet only once each is whole.
+    emitters = _joined(_joined(find_pieces(evidence), evidence), evidence)
+    return tuple(sorted(emitters, key=lambda emitter: (emitter.start, emitter.low)))
+
+
+def _joined(pieces: list[Detection], evidence: Evidence) -> list[Detection]:
+    pieces = sorted(pieces, key=lambda piece: -piece.power)
     spans = np.array([(piece.start, piece.stop) for piece in pieces]).reshape(-1, 2)
     owners, brief = np.arange(len(pieces)), spans[:, 1] - spans[:, 0] <= HANG
     for index, piece in enumerate(pieces):
@@ -36,8 +42,7 @@ def list_emitters(evidence: Evidence) -> tuple[Detection, ...]:
                 or _is_part(pieces[i], piece, evidence)
             )
             owners[index] = owners[next(parents, index)]
-    emitters = [_whole([pieces[i] for i in np.flatnonzero(owners == o)]) for o in np.unique(owners)]
-    return tuple(sorted(emitters, key=lambda emitter: (emitter.start, emitter.low)))
+    return [_whole([pieces[i] for i in np.flatnonzero(owners == o)]) for o in np.unique(owners)]
 
 
 def _gap(one: Detection, two: Detection) -> float:

@@ -16,7 +16,7 @@ Solver = Callable[[Array, Array], Any]
 _COLD_ROUNDS = 12  # more rounds only fit the noise
 _WARM_ROUNDS = 4
 _RESTART = 10.0  # a frame's misfit that means a new emitter
-_GROWTH = 6.0  # a group's wish to grow that is worth another round
+_GROWTH, _DECAY = 6.0, 0.08  # changes of a group's power that are worth another round
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ class Learner:
                 fit, rounds = self._fit(pool), rounds + 1
                 if fit.misfits.max() > _RESTART:
                     break
-                if self._update(fit) < _GROWTH:
+                growth = self._update(fit)
+                if growth.min() > _DECAY and growth.max() < _GROWTH:
                     return self._learnt(fit, rounds)
             else:
                 return self._learnt(fit, rounds)
@@ -72,8 +73,8 @@ class Learner:
         assert self._powers is not None
         return Fit(pool, self._grid.spread(self._powers), self._noise)
 
-    def _update(self, fit: Fit) -> float:
-        """One round. Returns the largest factor by which a group's power grew."""
+    def _update(self, fit: Fit) -> FloatArray:
+        """One round. Returns the factor by which each group's power grew."""
         assert self._powers is not None
         counts = fit.pool.counts
         # The denominators hardly differ between frames, so one frame stands for all.
@@ -84,7 +85,7 @@ class Learner:
         growth = (growth + growth[::-1] if self._record.real else 2 * growth) / (2 * frames)
         self._powers = self._powers * growth
         self._noise = fit.noise * fit.noise_energies.sum() / (frames * noise)
-        return float(growth.max())
+        return np.asarray(growth)
 
     def _learnt(self, fit: Fit, rounds: int) -> Learnt:
         assert self._powers is not None
