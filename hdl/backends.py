@@ -68,7 +68,10 @@ class _Factory:
             return TracedCore(ModelCore(design), vcd) if vcd else ModelCore(design)
         if self.name == "myhdl":
             unit = core_unit(design)
-            return SimulatedCore(design, MyhdlSimulator.of(unit, vcd=writable_vcd(self.vcd)))
-        rtl = convert(core_unit(design), LANGUAGES[self.name])
-        simulator = start_simulator(self.name, rtl, vcd=self.vcd, timeout=self.timeout)
-        return SimulatedCore(design, simulator)
+            core = SimulatedCore(design, MyhdlSimulator.of(unit, vcd=writable_vcd(self.vcd)))
+        else:
+            rtl = convert(core_unit(design), LANGUAGES[self.name])
+            simulator = start_simulator(self.name, rtl, vcd=self.vcd, timeout=self.timeout)
+            core = SimulatedCore(design, simulator)
+        core.follows_model = True
+        return core

@@ -38,27 +38,42 @@ class ComparatorSettings(Block):
 
 
 class Comparator:
-    """`channels` comparators with their threshold at 0 V."""
+    """`channels` comparators with their threshold at 0 V.
+
+    Attributes:
+        high: The state of each latch, shape (1, channels).
+    """
 
     def __init__(self, settings: ComparatorSettings, streams: Streams, channels: int) -> None:
         self._settings = settings
         self._offsets = spread(streams, "comparator.offset", settings.offset, channels)
         self._noise = Noise(streams, "comparator.noise", settings.noise)
         self._coin_rng = streams.rng("comparator.metastability")
-        self._high = np.zeros((1, channels), bool)
+        self.high = np.zeros((1, channels), bool)
 
     def decide(self, volts: FloatArray) -> IntArray:
         """Codes as a 1-bit ADC gives them, 0 for high and -1 for low; shape (time, channels)."""
         settings, half_gap = self._settings, self._settings.hysteresis / 2
         u = volts + self._offsets + self._noise.draw(*volts.shape)
-        states = np.concatenate([self._high, u >= 0])
+        states = np.concatenate([self.high, u >= 0])
         if half_gap:
             steps = np.arange(1, len(states))[:, None]
             last_decisive = np.maximum.accumulate(np.where(np.abs(u) >= half_gap, steps, 0))
             states[1:] = np.take_along_axis(states, last_decisive, axis=0)
-        self._high, high = states[-1:], states[1:]
+        self.high, high = states[-1:], states[1:]
         if settings.metastability:
             overdrive = np.abs(u + np.where(states[:-1], half_gap, -half_gap))
             coins = self._coin_rng.random(u.shape) < 0.5
             high = np.where(overdrive < settings.metastability, coins, high)
         return high.astype(np.int64) - 1
+
+    def trip_points(self) -> FloatArray:
+        """The input from which each would read high in its next decision, whose draws this takes.
+
+        A fair coin within the metastable band is the same as a trip point at either edge of it.
+        """
+        settings, channels = self._settings, len(self._offsets)
+        edges = np.where(self._coin_rng.random(channels) < 0.5, -1.0, 1.0)
+        threshold = np.where(self.high[0], -0.5, 0.5) * settings.hysteresis
+        points = threshold - self._offsets - self._noise.draw(channels)
+        return np.asarray(points + settings.metastability * edges)

@@ -22,6 +22,7 @@ class Drive:
         rate: The nominal chips a second.
         lateness: For a probe: the front end appends how late each chip's edge came, in chips,
             in pieces of shape (chips, branches) or (chips, 1). Left empty, all were on time.
+        width: Bits of the ``chips`` port; 0 if that is not known or the core has no chips.
     """
 
     first: int
@@ -29,6 +30,7 @@ class Drive:
     strobe: BoolArray
     rate: float = 1.0
     lateness: list[FloatArray] = field(default_factory=list)
+    width: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,7 @@ class Integrator:
 
     Attributes:
         blanking: The dead time in chips, for the `Mixer` that feeds them.
+        volts: What each holds now.
     """
 
     def __init__(
@@ -76,13 +77,13 @@ class Integrator:
         self._gain = math.sqrt((1 - settings.leak) / window)
         self._resets = Noise(streams, "integrator.ktc_noise", settings.ktc_noise)
         self._drift = spread(streams, "integrator.offset", settings.offset / window, channels)
-        self._volts = self._resets.draw(channels)
+        self.volts = self._resets.draw(channels)
 
     def integrate(self, mixed: Products | FloatArray, strobe: BoolArray) -> Held:
         """Add up a `Mixer`'s output, or charges of shape (chips, channels); dump at each strobe."""
         settings, gain = self._settings, self._gain
         products = mixed if isinstance(mixed, Products) else Products.unmixed(mixed)
-        dumps = self._resets.draw(int(np.count_nonzero(strobe)), len(self._volts))
+        dumps = self._resets.draw(int(np.count_nonzero(strobe)), len(self.volts))
         constants = (
             1.0 - settings.leak,
             float(settings.saturation),
@@ -90,7 +91,7 @@ class Integrator:
         )
         _integrate(
             products.charges, products.chips, products.masks, gain * products.levels,
-            gain * products.leakage, strobe, self._drift, constants, self._volts, dumps,
+            gain * products.leakage, strobe, self._drift, constants, self.volts, dumps,
         )  # fmt: skip
         return Held(dumps, lambda: gain * products.outputs(strobe))
 

@@ -69,15 +69,20 @@ class Link:
         period: float,
         duration: int,
     ) -> None:
-        self._settings, self._packet_bytes, self._period = settings, packet_bytes, period
+        self._packet_bytes, self._period, self._duration = packet_bytes, period, duration
         self._streams = streams
         self._rngs: dict[str, np.random.Generator] = {}
-        excess = (settings.latency - settings.timeout) * TICKS_PER_SECOND
-        self._in_time = math.floor((duration - excess) / period + 1e-9) if excess > 0 else math.inf
+        self.retune(settings)
         self.sent = 0
         self._partial = b""
         self._departures = deque[int]()
         self._burst_left = 0
+
+    def retune(self, settings: LinkSettings) -> None:
+        """Go on with other `settings`."""
+        self._settings, excess = settings, (settings.latency - settings.timeout) * TICKS_PER_SECOND
+        periods = (self._duration - excess) / self._period
+        self._in_time = math.floor(periods + 1e-9) if excess > 0 else math.inf
 
     def carry(self, data: bytes) -> bytes:
         """What arrives of the packets that `data` completes."""

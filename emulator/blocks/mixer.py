@@ -8,6 +8,7 @@ from subnyq.emulator.blocks.drive import Drive, Products
 from subnyq.emulator.parameters import Block, nonideality
 from subnyq.emulator.signals.streams import Streams, spread
 from subnyq.emulator.signals.waveform import Tape
+from subnyq.errors import InputError
 
 __all__ = ["Mixer", "MixerSettings", "Multiplier"]
 
@@ -61,26 +62,47 @@ class Mixer:
         *,
         blanking: float = 0.0,
     ) -> None:
-        self._clock, self._tape, self._blanking = clock, tape, blanking
-        self._ramp = settings.rise_time * clock.settings.rate
-        gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
-        levels = np.array([1, settings.level_imbalance - 1]) + settings.feedthrough
-        self._levels = np.outer(levels, gains)
-        self._leakage = np.outer([settings.chip_leakage, -settings.chip_leakage], gains)
-        self._masks = np.array([1 << b if b < 64 else 0 for b in range(branches)], np.uint64)
+        self._clock, self._tape, self._branches = clock, tape, branches
+        self._switches = Switches(settings, clock.settings.rate, streams, branches, blanking)
         self._last_edge = clock.advance(1)
-        self._after_strobe = True
 
     def mix(self, drive: Drive) -> Products:
         """Each output integrated over each chip."""
-        count, tape = len(drive.chips), self._tape
-        errors = np.concatenate([self._last_edge, self._clock.advance(count)])
+        if 0 < drive.width < min(self._branches, 64):
+            raise InputError(
+                f"mixer: chips must have a bit for each of {self._branches} branches, "
+                f"not {drive.width}"
+            )
+        errors = np.concatenate([self._last_edge, self._clock.advance(len(drive.chips))])
         self._last_edge = errors[-1:]
         drive.lateness.append(errors[:-1])
+        return self._switches.mix(self._tape, errors, drive)
+
+
+class Switches:
+    """The mixers themselves, on a clock of `rate` whose edges they are given.
+
+    Attributes:
+        after_strobe: Whether the next chip starts a window.
+    """
+
+    def __init__(
+        self, settings: MixerSettings, rate: float, streams: Streams, branches: int, blanking: float
+    ) -> None:
+        self._ramp, self._blanking, self.after_strobe = settings.rise_time * rate, blanking, True
+        gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
+        high, low = 1 + settings.feedthrough, settings.level_imbalance - 1 + settings.feedthrough
+        table = np.array([[high], [low], [settings.chip_leakage], [-settings.chip_leakage]]) * gains
+        self._levels, self._leakage = table[:2], table[2:]
+        self._masks = np.array([1 << b if b < 64 else 0 for b in range(branches)], np.uint64)
+
+    def mix(self, tape: Tape, errors: FloatArray, drive: Drive) -> Products:
+        """Each output integrated over each chip; `errors` is the lateness of all their edges."""
+        count = len(drive.chips)
         times = errors + np.arange(-0.5, count)[:, None]
         if self._blanking:
-            blanked = np.flatnonzero(np.concatenate([[self._after_strobe], drive.strobe[:-1]]))
-            self._after_strobe = bool(drive.strobe[-1])
+            blanked = np.flatnonzero(np.concatenate([[self.after_strobe], drive.strobe[:-1]]))
+            self.after_strobe = bool(drive.strobe[-1])
             times = np.concatenate([times, times[blanked] + self._blanking])
         integrals = tape.integrals(drive.first, times, self._ramp)
         charges = integrals[1 : count + 1] - integrals[:count]

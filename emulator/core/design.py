@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -41,12 +41,13 @@ def store_integer(owner: object, field: str, low: int, high: int, *, label: str 
 
 @dataclass(frozen=True)
 class Port:
-    """A port of 1 to 64 bits. The clock is not listed."""
+    """A port of 1 to 64 bits. The clock is not listed. A control output starts at `initial`."""
 
     name: str
     direction: Literal["input", "output"]
     width: int
     help: str
+    initial: int = field(default=0, repr=False)
 
     def __post_init__(self) -> None:
         check_identifier("port name", self.name)
@@ -89,7 +90,7 @@ class Processor(ABC):
     @property
     @abstractmethod
     def ports(self) -> tuple[Port, ...]:
-        """Input ports that the stage adds to the core."""
+        """Ports that the stage adds to the core. Its outputs are controls for the analog side."""
 
     @property
     @abstractmethod
@@ -106,13 +107,18 @@ class Processor(ABC):
         """Cycles after reset in which it ignores ADC codes."""
         return 0
 
+    @property
+    def control_period(self) -> int:
+        """Its control outputs change only at multiples of this many chips after reset."""
+        return 1
+
     def hardest_codes(self, count: int, ports: Mapping[str, int]) -> NDArray[np.int64] | None:
         """The first ADC codes after reset that drive its sums furthest, given its input ports."""
         return None
 
     @abstractmethod
-    def model(self) -> Callable[[Signals], tuple[NDArray[np.uint64], NDArray[np.uint64]]]:
-        """A fresh cycle-accurate model: the core's inputs in, registered (valid, data) out."""
+    def model(self) -> Callable[[Signals], tuple[NDArray[np.uint64], ...]]:
+        """A fresh cycle-accurate model: inputs in; registered valid, data and controls out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +134,8 @@ class CoreDesign:
         channels: Codes that come back for each strobe, one a cycle.
         packet_codes: Codes in the payload of one packet.
         processor: Stage that turns ADC codes into the codes that are framed.
+        controls: Further outputs to the analog side, which a user's core drives. Ours hold them
+            at their initial values.
     """
 
     name: str
@@ -138,6 +146,7 @@ class CoreDesign:
     channels: int
     packet_codes: int
     processor: Processor | None = None
+    controls: tuple[Port, ...] = ()
 
     def __post_init__(self) -> None:
         check_identifier("core name", self.name)
@@ -148,10 +157,30 @@ class CoreDesign:
         expected = getattr(self.processor, "adc_bits", self.adc_bits)
         if expected != self.adc_bits:
             raise InputError(f"adc_bits must be the processor's {expected}, not {self.adc_bits}")
+        if self.controls:
+            self._check_controls()
         if self.gate is not None:
             if self.drive is None:
                 raise InputError(f"a gate ({self.gate}) needs a drive to compare it with")
             store_integer(self, "gate", 1, 1 << self.drive.width)
+
+    def _check_controls(self) -> None:
+        object.__setattr__(self, "controls", tuple(self.controls))
+        names = ["tx", *(port.name for port in self.ports)]
+        for port in self.controls:
+            if port.direction != "output" or names.count(port.name) > 1:
+                raise InputError(f"control {port.name} must be an output with a name of its own")
+
+    @cached_property
+    def control_ports(self) -> tuple[Port, ...]:
+        """The outputs that act on the analog side besides ``chips`` and ``strobe``."""
+        own = self.processor.ports if self.processor else ()
+        return (*(port for port in own if port.direction == "output"), *self.controls)
+
+    @property
+    def control_period(self) -> int:
+        """The model's controls change only at multiples of this many chips."""
+        return self.processor.control_period if self.processor else 1 << 60
 
     @property
     def code_bits(self) -> int:
@@ -219,6 +248,7 @@ class CoreDesign:
     @cached_property
     def ports(self) -> tuple[Port, ...]:
         """Every port but the clock, inputs first."""
+        own = self.processor.ports if self.processor else ()
         return (
             Port("rst", "input", 1, "Synchronous reset, active high."),
             Port("enable", "input", 1, "Chip enable: chips and strobe advance on this edge."),
@@ -226,10 +256,11 @@ class CoreDesign:
             Port("adc_valid", "input", 1, "adc_data holds a code."),
             Port("adc_data", "input", self.adc_bits, "ADC code, two's complement."),
             Port("tx_ready", "input", 1, "The link takes tx_data on this edge."),
-            *(self.processor.ports if self.processor else ()),
+            *(port for port in own if port.direction == "input"),
             Port("chips", "output", self.drive.width if self.drive else 1, "One bit per mixer."),
             Port("strobe", "output", 1, "Last chip of a window: dump and convert."),
             Port("tx_valid", "output", 1, "tx_data holds a byte of the bitstream."),
             Port("tx_data", "output", 8, "Byte of the bitstream."),
             Port("overflow", "output", 1, "A packet was dropped since reset: the FIFO was full."),
+            *self.control_ports,
         )

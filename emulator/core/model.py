@@ -32,6 +32,7 @@ class ModelCore(Core):
 
     def __init__(self, design: CoreDesign) -> None:
         super().__init__(design)
+        self.follows_model = type(self).step is ModelCore.step
         drive = design.drive
         self._tables, self._pattern, self._first_state = _NO_TABLES, np.zeros(0, np.uint64), 0
         if isinstance(drive, LfsrDrive):
@@ -54,8 +55,10 @@ class ModelCore(Core):
             highest_gated, self._drive_registers, chips, strobe,
         )  # fmt: skip
         valid, data = inputs["adc_valid"], inputs["adc_data"]
+        driven: list[_Words] = []
         if self._process:
-            valid, data = self._process(inputs)
+            valid, data, *driven = self._process(inputs)
+        driven += [np.full(rst.size, port.initial, np.uint64) for port in design.controls]
         _link(
             rst, valid, data, inputs["source"], inputs["tx_ready"], self._process is None,
             design.code_bits, self._slots, self._link_registers, tx_valid, tx_data, overflow,
@@ -66,6 +69,7 @@ class ModelCore(Core):
             "tx_valid": tx_valid,
             "tx_data": tx_data,
             "overflow": overflow,
+            **{port.name: row for port, row in zip(design.control_ports, driven, strict=True)},
         }
 
 

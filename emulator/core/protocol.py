@@ -13,7 +13,17 @@ __all__ = ["Core", "CoreFactory"]
 
 
 class Core(ABC):
-    """A running core, advanced a block of cycles per call. Use it as a context manager."""
+    """A running core, advanced a block of cycles per call. Use it as a context manager.
+
+    Attributes:
+        follows_model: Whether its chips and strobes are known to be the model's. The analog side
+            may then run ahead on those, and they are checked. Any other core is stepped from
+            strobe to strobe. Both get every code in the same cycle.
+        adc_latency: Chips by which it gets its codes later than the receiver's graph says.
+    """
+
+    follows_model = False
+    adc_latency = 0
 
     def __init__(self, design: CoreDesign) -> None:
         self.design = design

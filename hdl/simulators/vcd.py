@@ -16,7 +16,7 @@ class TracedCore(Core):
 
     def __init__(self, core: Core, vcd: Path) -> None:
         super().__init__(core.design)
-        self._core, self._cycle = core, 0
+        self._core, self._cycle, self.follows_model = core, 0, core.follows_model
         self._file = open(vcd, "w")  # noqa: SIM115 - closed with the core
         widths = {"clk": 1} | {port.name: port.width for port in self.design.ports}
         self._writer = VcdWriter(self._file, f"{self.design.name}_core", widths, "ns")

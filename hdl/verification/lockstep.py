@@ -61,7 +61,7 @@ class LockstepCore(Core):
 
     def __init__(self, core: Core, *, stream: bool = False, absent: Collection[str] = ()) -> None:
         super().__init__(core.design)
-        self.cycles = 0
+        self.cycles, self.follows_model = 0, not {"chips", "strobe"} & {*absent}
         self._streams = ByteStreams(core.design.packet_bytes) if stream else None
         self._skipped = {*absent, *(("tx_valid", "tx_data") if stream else ())}
         self._core, self._model, self._was_reset = core, ModelCore(core.design), False
@@ -173,7 +173,7 @@ def cosimulate(
 class _KeptOpen(Core):
     def __init__(self, core: Core) -> None:
         super().__init__(core.design)
-        self._core = core
+        self._core, self.follows_model = core, core.follows_model
 
     def step(self, inputs: Signals) -> Signals:
         return self._core.step(inputs)

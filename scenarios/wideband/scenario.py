@@ -14,7 +14,7 @@ from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
-from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
+from subnyq.emulator.sim.chains import demodulator
 from subnyq.estimators import recovery
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
@@ -35,18 +35,8 @@ if TYPE_CHECKING:
 def _record(
     core: Core, settings: WidebandSettings, bench: Bench, source: Source, windows: int
 ) -> Bytes:
-    tape, aic = amplified(settings, bench, source), settings.aic
-    branches = integrating_front_end(
-        settings, bench, tape, branches=aic.branches, window=aic.window
-    )
-    return bench.run(
-        core,
-        branches,
-        windows=windows,
-        clock=settings.clock,
-        link=settings.link,
-        lfsr=settings.lfsr,
-    )
+    chips = windows * settings.aic.window
+    return bench.record(demodulator(settings, source, core), chips).bitstream
 
 
 class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):

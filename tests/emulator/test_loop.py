@@ -9,7 +9,7 @@ from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Tape, repeating, upsampled, white_noise
-from subnyq.emulator.sim import bench as bench_module
+from subnyq.emulator.sim import spool
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 
@@ -62,7 +62,7 @@ def test_the_bitstream_does_not_depend_on_the_batch(record):
 
 def test_a_long_bitstream_moves_to_a_file(monkeypatch):
     expected = integrated(Bench())
-    monkeypatch.setattr(bench_module, "_LARGEST_IN_MEMORY", 100)
+    monkeypatch.setattr(spool, "_LARGEST_IN_MEMORY", 100)
     mapped = integrated(Bench(batch_windows=20))
     assert isinstance(mapped, mmap.mmap)
     assert mapped[:] == expected

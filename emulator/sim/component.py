@@ -1,0 +1,187 @@
+"""The base of everything that can stand in a receiver."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from subnyq._checks import check_integer
+from subnyq.emulator.blocks.clock import ClockSettings
+from subnyq.emulator.core.protocol import CoreFactory
+from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.sim.ports import Kind, PortType, Samples
+from subnyq.emulator.sim.wires import Pins, Steps
+from subnyq.errors import InputError
+
+__all__ = ["Component", "Context"]
+
+SIGNAL: tuple[Kind, ...] = ("analog", "volts")
+
+Progress = Callable[[int, int], None]
+"""Told now and then how much of a long job is done: (done, total)."""
+
+
+@dataclass(eq=False)
+class Context:
+    """What a component is told when a record starts.
+
+    Attributes:
+        name: Its name in the receiver.
+        clock: The clock of its domain.
+        inputs: The type of each input that is connected.
+        chips: Length of the record in chips of that clock.
+        streams: Its randomness.
+        counts: Where it adds up what happens, such as ``clipped``; results show these.
+    """
+
+    name: str
+    clock: ClockSettings
+    inputs: Mapping[str, PortType]
+    chips: int
+    streams: Streams
+    counts: Counter[str]
+    cores: CoreFactory
+    progress: Progress
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The generator for noise, which is new in each record."""
+        return self.streams.rng("noise")
+
+    @cached_property
+    def fixed_rng(self) -> np.random.Generator:
+        """The generator for errors built into the part, the same in every record of a trial."""
+        return self.streams.fixed("errors")
+
+
+class Component:
+    """A SimPy process with named ports, a clock and a latency.
+
+    A subclass writes `step`. By default it has the input ``signal``, which takes analog or
+    clocked voltages, and one output of the same type. `step` must give the same rows however
+    the record is cut into blocks, so state lives in the instance and is set up in `start`.
+
+    Args:
+        settings: Its parameters, a `Block`. Events in time replace them.
+        latency: Chips by which its outputs are late. They are 0 until then.
+
+    Attributes:
+        inputs: The kinds that each input takes. The first leads: outputs have its times.
+        optional: The inputs that may stay open.
+        role: The name under which it draws from the trial's own random streams. Under another
+            name it gets streams of its own, so that like parts have unlike errors.
+        granule: It steps by whole multiples of this many chips.
+        context: See `Context`; set before `start`.
+
+    Example:
+        >>> class Rectifier(Component):
+        ...     def step(self, signal):
+        ...         return abs(signal.values)
+    """
+
+    inputs: Mapping[str, tuple[Kind, ...]] = {"signal": SIGNAL}
+    optional: frozenset[str] = frozenset()
+    role: ClassVar[str] = ""
+    settings: Any = None
+    latency = 0
+    granule = 1
+    context: Context
+
+    connected: Collection[str] = ()  # the inputs that are wired; set before `outputs`
+    input_latency = 0  # chips by which it sees its inputs late
+    typed_by_input: ClassVar[bool] = True  # False if `outputs` needs no input's type
+    foreign_inputs: ClassVar[frozenset[str]] = frozenset()  # may come from another clock domain
+    constant: frozenset[str] = frozenset()  # settings that no event may change
+
+    def __init__(self, settings: Any = None, *, latency: int = 0) -> None:
+        self.settings = settings
+        self.latency = check_integer("latency", latency) if latency else self.latency
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        """The type of each output, given the `PortType` of the leading input, or None."""
+        return {"out": leading}
+
+    def check(self, inputs: Mapping[str, PortType]) -> None:
+        """Raise InputError if the widths of `inputs` do not fit."""
+
+    def lanes(self, inputs: Mapping[str, PortType]) -> int:
+        """Copies of the clock that its ``clock`` input needs, each with a skew of its own."""
+        return 1
+
+    def start(self) -> None:
+        """Set up the state for a record."""
+
+    def retune(self) -> None:
+        """Follow an event that has changed `settings`, unless `step` reads them anyway."""
+
+    def step(self, *args: Any, **inputs: Any) -> Any:
+        """Work through one block. Each connected input comes by name, as `Samples`.
+
+        An analog input of a clocked component comes as a `Tape`, to be read at any instant. A
+        component without inputs gets ``first`` and ``count``.
+
+        Returns:
+            An array with a row for each row of the leading input, or `Samples`. With several
+            outputs, a dict of these by name.
+        """
+        raise InputError(f"the component {type(self).__name__} must define step")
+
+    def close(self) -> None:
+        """Release what `start` has opened."""
+
+    def process(self, pins: Pins) -> Steps:
+        """The SimPy process: at a block's start, step as far as the inputs are known."""
+        environment, granule, first = pins.environment, self.granule, 0
+        clocked = {name: r for name, r in pins.inputs.items() if not r.wire.port.grid}
+        awaited = [r for r in pins.inputs.values() if r.wire.rate == pins.clock.rate]
+        tapes = {
+            name: Tape(reader, grid.oversampling)
+            for name, reader in pins.inputs.items()
+            if (grid := reader.wire.port.grid)
+        }
+        leading = next(iter(clocked), None)
+        while first < pins.end:
+            stop = pins.begin(first)
+            least = min(first + granule, stop) if pins.in_loop else stop
+            for reader in awaited:
+                if reader.available < least:
+                    yield reader.wait(environment, least)
+                stop = min(stop, reader.available)
+            if stop > least:
+                stop -= (stop - first) % granule
+            blocks = {name: reader.take(stop) for name, reader in clocked.items()}
+            result = self.step(**blocks, **tapes) if pins.inputs else self.step(first, stop - first)
+            for name, wire in pins.outputs.items():
+                block = result[name] if isinstance(result, dict) else result
+                if not isinstance(block, Samples):
+                    at = blocks[leading].at if leading and wire.port.strobed else None
+                    block = Samples(first, stop - first, np.asarray(block), wire.rate, at)
+                    check_rows(self, block, wire.port)
+                wire.put(block)
+            first = stop
+            yield from pins.sleep_until(stop)
+
+
+def check_rows(component: Component, block: Samples, port: PortType) -> None:
+    """Raise InputError unless the array that `component` has put out fits `port`."""
+    rows = block.count if block.at is None else len(block.at)
+    columns = {"word": (), "edges": (2, port.channels), "analog": (port.channels,)}
+    shape = (rows, *columns.get(port.kind, (port.rails,)))
+    if block.values.shape != shape:
+        raise InputError(
+            f"{component.context.name} must put out an array of shape {shape}, "
+            f"not {block.values.shape}"
+        )
+    whole = port.kind in ("codes", "word")
+    if whole and block.values.dtype.kind not in "biu":
+        raise InputError(
+            f"{component.context.name} must put out whole numbers, not {block.values.dtype}"
+        )
+    if block.values.dtype.kind == "c" and not (port.grid and port.iq):
+        raise InputError(f"{component.context.name} must put out real numbers, not complex ones")
+    dtype = {"codes": np.int64, "word": np.uint64}.get(port.kind, np.float64)
+    block.values = block.values.astype(complex if port.grid and port.iq else dtype, copy=False)

@@ -1,0 +1,51 @@
+"""The clock of a domain."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from subnyq.emulator.blocks import clock as model
+from subnyq.emulator.blocks.clock import ClockSettings
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.ports import PortType, Samples
+
+
+class Clock(Component):
+    """Puts out how late each edge comes. A receiver places one in each domain that needs it.
+
+    Attributes:
+        branches: Copies of the clock, each with a skew of its own.
+    """
+
+    inputs = {}
+    role = "clock"
+    constant = frozenset({"rate", "oversampling"})
+    settings: ClockSettings
+    branches = 1
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": PortType("edges")}
+
+    def start(self) -> None:
+        self._model = model.Clock(self.settings, self.context.streams, self.branches)
+        self._last, self._edge, self._wander = self._model.advance(1), 0, 0.0
+        self._running = self.settings
+
+    def retune(self) -> None:
+        """The phase runs on from where offset and phase noise have taken it."""
+        steady = self._running.model_copy(update={"jitter": 0.0, "skew": 0.0})
+        if self._running.rate_offset or steady != ClockSettings(rate=steady.rate):
+            self._wander = float(self._last.mean())
+        self._model = model.Clock(self.settings, self.context.streams, self.branches)
+        self._model.advance(1 + self._edge % 2)  # keeps odd edges odd
+        self._running = self.settings
+
+    def step(self, first: int, count: int) -> Samples:
+        fresh = self._model.advance(count)
+        edges = np.empty((count + 1, max(fresh.shape[1], self._last.shape[1])))
+        edges[:1], edges[1:] = self._last, fresh + self._wander if self._wander else fresh
+        self._last, self._edge = edges[-1:], first + count
+        row, lane = edges.strides
+        pairs: Any = np.ndarray((count, 2, edges.shape[1]), np.float64, edges, 0, (row, row, lane))
+        return Samples(first, count, pairs, self.settings.rate)

@@ -1,0 +1,135 @@
+"""Things that happen at a given time in a record."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from subnyq._checks import check_number
+from subnyq.emulator.parameters import Block
+from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
+from subnyq.emulator.sim.graph import Netlist, Node
+from subnyq.errors import InputError, unknown_name
+
+__all__ = ["Event"]
+
+Action = tuple[Node, float, Callable[[], None]]
+
+
+@dataclass(frozen=True, init=False)
+class Event:
+    """A parameter changes, a link drops out or a core is reset, from the first chip at `at`.
+
+    Args:
+        at: Seconds into the record, as a number or as text such as ``"2 us"``.
+        set: New values by path. A path starts with a component's name.
+        drop: The link that delivers nothing from then on.
+        reset: The core that is reset for one cycle.
+        duration: Seconds after which the old values, or the link, come back; by default never.
+
+    Raises:
+        InputError: A time is negative, or nothing happens.
+
+    Example:
+        >>> print(Event("2 us", set={"adc.stuck_bit": 3}, duration="500 ns"))
+        at 2 us for 500 ns: adc.stuck_bit = 3
+    """
+
+    at: float
+    set: Mapping[str, Any] = field(hash=False)
+    drop: str | None
+    reset: str | None
+    duration: float | None
+
+    def __init__(
+        self,
+        at: float | str,
+        *,
+        set: Mapping[str, Any] | None = None,
+        drop: str | None = None,
+        reset: str | None = None,
+        duration: float | str | None = None,
+    ) -> None:
+        if not (set or drop or reset):
+            raise InputError("an event must have set, drop or reset")
+        if not isinstance(set, Mapping | None):
+            raise InputError(f"an event's set must be a table of values by path, not {set!r}")
+        for key, name in (("drop", drop), ("reset", reset)):
+            if not isinstance(name, str | None):
+                raise InputError(f"an event's {key} must name a component, not {name!r}")
+        if reset and duration is not None:
+            raise InputError(f"a reset takes one cycle, so it has no duration, not {duration}")
+        lasting = None if duration is None else _seconds("an event's duration", duration)
+        values = (_seconds("an event's time", at), dict(set or {}), drop, reset, lasting)
+        for name, value in zip(("at", "set", "drop", "reset", "duration"), values, strict=True):
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        what = [f"{path} = {value}" for path, value in self.set.items()]
+        what += [f"{self.drop} drops out"] * bool(self.drop)
+        what += [f"{self.reset} is reset"] * bool(self.reset)
+        lasting = "" if self.duration is None else f" for {format_quantity(self.duration, 's')}"
+        return f"at {format_quantity(self.at, 's')}{lasting}: {', '.join(what)}"
+
+    def actions(self, netlist: Netlist) -> Iterator[Action]:
+        """What happens to which component, and when."""
+        end = math.inf if self.duration is None else self.at + self.duration
+        for path, value in self.set.items():
+            name, _, parameter = path.partition(".")
+            node, before = _node(netlist, name), dict[str, Any]()
+            change = {parameter: _checked_value(netlist, node, parameter, value)}
+            yield node, self.at, partial(_change, node, change, before)
+            yield node, end, partial(_change, node, before, {})
+        if self.drop:
+            node, method = _able(netlist, self.drop, "drop_out", "drop out")
+            yield node, self.at, partial(method, True)
+            yield node, end, partial(method, False)
+        if self.reset:
+            node, method = _able(netlist, self.reset, "reset", "be reset")
+            yield node, self.at, method
+
+
+def _seconds(label: str, value: float | str) -> float:
+    number = parse_quantity(label, value, "s") if isinstance(value, str) else value
+    return check_number(label, number, 0)
+
+
+def _node(netlist: Netlist, name: str) -> Node:
+    if name not in netlist.nodes:
+        raise unknown_name("component for an event", name, netlist.nodes)
+    return netlist.nodes[name]
+
+
+def _able(netlist: Netlist, name: str, method: str, verb: str) -> tuple[Node, Callable[..., None]]:
+    node = _node(netlist, name)
+    if not hasattr(node.component, method):
+        raise InputError(f"{name} cannot {verb}: it is a {type(node.component).__name__}")
+    return node, getattr(node.component, method)
+
+
+def _checked_value(netlist: Netlist, node: Node, parameter: str, value: object) -> Any:
+    part, path = node.component, f"{node.name}.{parameter}"
+    settings = part.settings
+    declared = settings.declarations() if isinstance(settings, Block) else {}
+    if parameter not in declared:
+        raise unknown_name("parameter for an event", path, (f"{node.name}.{p}" for p in declared))
+    if parameter in part.constant:
+        raise InputError(f"{path} is built into the hardware, so no event can change it")
+    checked, clock = declared[parameter].check(path, value), netlist.clocks[node.domain]
+    if (periods := declared[parameter].periods) and checked * clock.rate > periods * (1 + 1e-12):
+        raise InputError(f"{path} must be {declared[parameter].rule}, not {value}")
+    settings.model_copy(update={parameter: checked}).check()
+    return checked
+
+
+def _change(node: Node, values: Mapping[str, Any], before: dict[str, Any]) -> None:
+    """Set `values`, and note in `before` what they replace."""
+    part = node.component
+    declared = part.settings.declarations()
+    before.update({name: getattr(part.settings, name, declared[name].default) for name in values})
+    part.settings = part.settings.model_copy(update=values)
+    # A model that is built anew would otherwise repeat its noise from the start.
+    streams = part.context.streams
+    part.context.streams = streams.for_record(streams.record + "'")
+    part.retune()
