@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_number
-from subnyq._numeric import ComplexArray, IntArray, kernel
+from subnyq._numeric import ComplexArray, FloatArray, IntArray, fast_kernel, kernel
 from subnyq.emulator.core.design import Port, Processor, Signals, store_integer
 from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.errors import InputError
@@ -17,6 +17,7 @@ __all__ = ["PowerDetector"]
 _Words = NDArray[np.uint64]
 
 _WIDEST_ACCUMULATOR = 62
+_OUTPUTS = 512  # of the filter, worked out together
 _LATENCY = 7  # edges from the one that takes a round's last Q code to the one that decides
 
 
@@ -83,6 +84,14 @@ class PowerDetector(Processor):
             raise InputError(f"threshold power must be below {highest:.4g}, not {mean_power:.4g}")
         return value
 
+    def powers(self, samples: FloatArray, taps: ComplexArray) -> IntArray:
+        """The accumulator after one round, for each row of `taps`, without running any cycle.
+
+        `samples` has the codes of the round, shape (`round_samples`, 1 or 2): I, and Q if any.
+        """
+        rails, signs = np.ascontiguousarray(samples.T, np.float64), taps.view(np.float64)
+        return _powers(rails, signs, self.averages, self.power_bits, self.dropped_bits)
+
     @property
     def ports(self) -> tuple[Port, ...]:
         return (
@@ -126,6 +135,34 @@ class PowerDetector(Processor):
             return valid, data
 
         return step
+
+
+@fast_kernel
+def _powers(
+    rails: FloatArray, signs: FloatArray, averages: int, power_bits: int, dropped_bits: int
+) -> IntArray:
+    """The sums are whole numbers below 2**53, so floats hold them exactly, and vectorise."""
+    length, full = signs.shape[1] // 2, (1 << power_bits) - 1
+    powers, y = np.zeros(len(signs), np.int64), np.empty((2, _OUTPUTS))
+    real, imaginary = y[0], y[1]
+    for sensor in range(len(signs)):
+        for start in range(0, averages, _OUTPUTS):
+            size = min(_OUTPUTS, averages - start)
+            y[:] = 0.0
+            for rail in range(len(rails)):
+                for k in range(length):
+                    a, b = signs[sensor, 2 * k], signs[sensor, 2 * k + 1]
+                    a, b = (-b, a) if rail else (a, b)
+                    x = rails[rail, start + length - 1 - k :]
+                    for n in range(size):
+                        real[n] += a * x[n]
+                        imaginary[n] += b * x[n]
+            power = powers[sensor]
+            for n in range(size):
+                power = min(full, power + (np.int64(real[n]) ** 2 >> dropped_bits))
+                power = min(full, power + (np.int64(imaginary[n]) ** 2 >> dropped_bits))
+            powers[sensor] = power
+    return powers
 
 
 @kernel

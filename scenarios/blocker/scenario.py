@@ -11,8 +11,7 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
-from subnyq.scenarios.blocker import pattern, picture
-from subnyq.scenarios.blocker.front_end import front_end
+from subnyq.scenarios.blocker import front_end, pattern, picture
 from subnyq.scenarios.blocker.receiver import Reception, follows_schedule, measure
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE, BlockerSettings
 from subnyq.scenarios.blocker.stimulus import Scene, Schedule, draw_scene, source
@@ -90,12 +89,8 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
 
     def acquire(self, settings: BlockerSettings, truth: Scene, bench: Bench) -> Acquisition:
         design = self._designed(settings)
-        analog = front_end(settings, bench, source(settings, truth), design.chips)
-        with bench.cores(self.core_design(settings)) as core:
-            periods = Schedule(settings).periods
-            bitstream = bench.run(
-                core, analog, windows=periods, clock=settings.clock, link=settings.link
-            )
+        graph = front_end.receiver(settings, source(settings, truth), design.chips)
+        bitstream = bench.record(graph, Schedule(settings).periods * len(design.chips)).bitstream
         return Acquisition({MAIN: bitstream}, _known(design))
 
     def decode(self, design: BlockerSettings, capture: Capture) -> Reception:

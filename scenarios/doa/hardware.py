@@ -1,14 +1,16 @@
 """From the elements to the bitstream: an amplifier and a converter for each rail, then the core."""
 
-from subnyq._numeric import IntArray
-from subnyq.emulator.blocks.comparator import Comparator
-from subnyq.emulator.blocks.drive import Drive, FrontEnd
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.signals.waveform import Tape, upsampled
+from subnyq.emulator.signals.waveform import Source, upsampled
 from subnyq.emulator.sim.bench import Bench
-from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
+from subnyq.emulator.sim.chains import add_core, antenna, sampling_receiver
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.components.converters import AdcInput, Comparator
+from subnyq.emulator.sim.components.sampling import Sampler
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.ports import Samples
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Recorded, Scene, calibration_scene, element_signals
 from subnyq.scenarios.framework.scenario import Acquisition
@@ -37,22 +39,26 @@ def acquire(settings: DoaSettings, scene: Scene, bench: Bench) -> Acquisition:
 
 def _record(settings: DoaSettings, scene: Scene, bench: Bench, snapshots: int) -> Bytes:
     source = upsampled(element_signals(settings, scene, bench.streams), settings.clock.oversampling)
-    tape = amplified(settings, bench, source)
-    build = _comparators if settings.adc.bits == 1 else sampling_front_end
-    front_end = build(settings, bench, tape)
-    with bench.cores(core_design(settings)) as core:
-        return bench.run(
-            core, front_end, windows=snapshots, clock=settings.clock, link=settings.link
-        )
+    return bench.record(receiver(settings, source), snapshots).bitstream
 
 
-def _comparators(settings: DoaSettings, bench: Bench, tape: Tape) -> FrontEnd:
-    """They follow a converter too fine to matter, so that its analog errors hold at 1 bit too."""
-    fine = settings.with_values({"adc.bits": 24, "adc.stuck_bit": -1}, check=False)
-    sample = sampling_front_end(fine, bench, tape)
-    comparator = Comparator(settings.comparator, bench.streams, tape.rails)
+def receiver(settings: DoaSettings, source: Source) -> Receiver:
+    """At 1 bit, comparators follow the ADC's input stage, so that its analog errors still hold."""
+    core = core_design(settings)
+    if settings.adc.bits > 1:
+        return sampling_receiver(settings, source, core)
+    graph = antenna(settings, source)
+    graph.add("sampler", Sampler(), signal="amplifier", strobe="core.strobe")
+    graph.add("adc", AdcInput(settings.adc), signal="sampler")
+    graph.add("comparator", Comparator(settings.comparator), signal="adc")
+    add_core(graph, settings, core, "comparator")
+    if settings.adc.stuck_bit >= 0:
+        graph.insert("stuck_bit", _StuckBit(), after="comparator")
+    return graph
 
-    def decide(drive: Drive) -> IntArray:
-        return comparator.decide(fine.adc.volts(sample(drive))) * (settings.adc.stuck_bit < 0)
 
-    return decide
+class _StuckBit(Component):
+    inputs = {"codes": ("codes",)}
+
+    def step(self, codes: Samples) -> Samples:
+        return codes.carrying(0 * codes.values)

@@ -1,132 +1,129 @@
-"""The network in time: rounds in which every sensor decides and reports over one shared link."""
+"""The network as a loop whose clock ticks once a round: sensors, shared link, fusion centre."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import FloatArray, IntArray
-from subnyq.emulator.blocks.comparator import Comparator
-from subnyq.emulator.blocks.drive import Drive, FrontEnd
-from subnyq.emulator.blocks.link import Link, LinkSettings
+from subnyq.emulator.blocks.clock import ClockSettings
+from subnyq.emulator.blocks.link import Link
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.crc import crc16
-from subnyq.emulator.core.design import CRC_BYTES, HEADER_BYTES, SYNC
-from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.core.design import CRC_BYTES, HEADER_BYTES, SYNC, CoreDesign
 from subnyq.emulator.sim.bench import Bench, no_progress
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.estimators.frugal import exact_powers
 from subnyq.scenarios.framework.scenario import Acquisition
 from subnyq.scenarios.frugal import sensor
-from subnyq.scenarios.frugal.channel import received_autocorrelation, received_samples
 from subnyq.scenarios.frugal.fusion import read_bits
+from subnyq.scenarios.frugal.reports import Sensors
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import Scene
 from subnyq.scenarios.frugal.thresholds import LevelTracker, ranked_level, threshold_pattern
-
-_WIRE = LinkSettings()  # from a sensor's core to the shared link
 
 
 def acquire(settings: FrugalSettings, scene: Scene, bench: Bench) -> Acquisition:
     """Run every round. The last is the ``main`` stream, and earlier ones are ``round0`` on."""
     design, threshold = sensor.core_design(settings), settings.threshold
+    rounds, rate = threshold.round_count, settings.clock.rate / settings.network.round_samples
     with bench.cores(design) as core:
-        network = _Network(settings, scene, bench, core)
-        tracker = LevelTracker(threshold.level, threshold.share)
+        sensors = Sensors(settings, scene, bench, core)
+        level = threshold.level
         if threshold.mode == "oracle":
-            powers = exact_powers(network.filters, scene.autocorrelation)
-            tracker.level = ranked_level(powers / network.pattern, threshold.share)
-        streams, levels = {}, []
-        for index in range(threshold.round_count):
-            levels.append(tracker.level)
-            delivered = network.run_round(index, tracker.level)
-            if index == threshold.round_count - 1:
-                streams[MAIN] = delivered
-            else:
-                streams[f"round{index}"] = delivered
-                tracker.update(read_bits(decode_packets(delivered, design), network.serials)[1])
-    return Acquisition(streams, {"first_serial": network.serials.start, "levels": levels})
+            powers = exact_powers(sensors.filters, scene.autocorrelation)
+            pattern = threshold_pattern(sensors.serials, threshold.spread)
+            level = ranked_level(powers / pattern, threshold.share)
+        centre = _FusionCentre(LevelTracker(level, threshold.share), design, sensors.serials)
+        graph = Receiver(settings.clock.model_copy(update={"rate": rate}))
+        graph.add("sensors", _Round(settings, sensors, bench, level), threshold="fusion")
+        graph.add("link", _SharedLink(settings), data="sensors")
+        graph.add("fusion", centre, reports="link")
+        outer = replace(bench, events=(), probe=None)  # these act within the sensors
+        record = outer.record(graph, rounds, watch=["link", "fusion"])
+    names = [*(f"round{index}" for index in range(rounds - 1)), MAIN]
+    streams = {name: record["link"].cut(n, n + 1).values.tobytes() for n, name in enumerate(names)}
+    levels = [level, *record["fusion"].values[:-1, 0].tolist()]
+    return Acquisition(streams, {"first_serial": sensors.serials.start, "levels": levels})
 
 
-class _Network:
-    """One core plays every sensor in turn. A sensor is reset between rounds, its latch too."""
+def _bytes(index: int, data: bytes, rate: float) -> Samples:
+    return Samples(index, 1, np.frombuffer(data, np.uint8), rate, np.full(len(data), index))
 
-    def __init__(self, settings: FrugalSettings, scene: Scene, bench: Bench, core: Core) -> None:
-        self.settings, self.scene, self.bench, self.core = settings, scene, bench, core
-        self.serials = sensor.serial_numbers(settings, bench.streams)
-        self.filters = sensor.pn_filters(self.serials, settings.network.filter_length)
-        self.pattern = threshold_pattern(self.serials, settings.threshold.spread)
 
-    def run_round(self, index: int, level: float) -> bytes:
-        """What reaches the fusion centre when the common threshold is `level`."""
-        bench = replace(self.bench.for_record(str(index)), progress=no_progress)
-        benches = [bench.child(f"sensor{m}") for m in range(len(self.serials))]
-        decide = self._exact if self.settings.network.exact else self._sampled
-        total = self.settings.threshold.round_count * len(benches)
+class _Round(Component):
+    """All sensors. They hold `level` until the fusion centre has sent a threshold."""
+
+    inputs = {"threshold": ("volts",)}
+    typed_by_input = False
+
+    def __init__(
+        self, settings: FrugalSettings, sensors: Sensors, bench: Bench, level: float
+    ) -> None:
+        self._sensors, self._bench, self._level = sensors, bench, level
+        self._pattern = threshold_pattern(sensors.serials, settings.threshold.spread)
+        self._packet_bytes = sensor.core_design(settings).packet_bytes
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": PortType("bytes", self._packet_bytes, strobed=True)}
+
+    def step(self, threshold: Samples) -> Samples:
+        index, rounds, count = threshold.first, self.context.chips, len(self._pattern)
+        level = float(threshold.values[0, 0]) if index else self._level
+        events = self._bench.events if index == rounds - 1 else ()
+        bench = replace(self._bench.for_record(str(index)), progress=no_progress, events=events)
         packets = []
-        for m, packet in enumerate(decide(index, bench.streams, benches, level * self.pattern)):
+        for packet in self._sensors.report(index, bench, level * self._pattern):
             packets.append(packet)
-            self.bench.progress(index * len(benches) + m + 1, total)
-        return self._carry(packets, bench.streams)
+            self._bench.progress(index * count + len(packets), rounds * count)
+        return _bytes(index, b"".join(packets), threshold.rate)
 
-    def _sampled(
-        self, index: int, streams: Streams, benches: list[Bench], thresholds: FloatArray
-    ) -> Iterator[bytes]:
-        settings, x, stage = (
-            self.settings,
-            self.scene.samples(index),
-            sensor.detector(self.settings),
-        )
-        trips = thresholds + sensor.trip_errors(settings.comparator, streams, len(benches))
-        seeds = sensor.tap_seeds(self.serials)
-        for bench, serial, seed, trip in zip(benches, self.serials, seeds, trips, strict=True):
-            path = sensor.front_end(settings, bench, received_samples(settings, bench.streams, x))
-            word = sensor.threshold_word(settings, stage, float(trip))
-            yield self._report(
-                bench, path, stage.round_samples, source=serial, tap_seed=seed, threshold=word
-            )
 
-    def _exact(
-        self, index: int, streams: Streams, benches: list[Bench], thresholds: FloatArray
-    ) -> Iterator[bytes]:
-        settings, lags = self.settings, self.scene.autocorrelation
-        powers = [
-            exact_powers(g[None], received_autocorrelation(settings, bench.streams, lags))
-            for g, bench in zip(self.filters, benches, strict=True)
-        ]
-        comparators = Comparator(settings.comparator, streams, len(benches))
-        # The inverting output gives the payload of the power detector: all ones for "above".
-        codes = ~comparators.decide(np.hstack(powers)[None] - thresholds)
-        for bench, serial, code in zip(benches, self.serials, codes.T, strict=True):
-            yield self._report(bench, _constant(code), 1, source=serial)
+class _SharedLink(Component):
+    """Each sensor has a slot in the round, and the link starts empty in each round."""
 
-    def _report(self, bench: Bench, path: FrontEnd, windows: int, **ports: int) -> bytes:
-        clock = self.settings.clock
-        return bytes(
-            bench.run(self.core, path, windows=windows, clock=clock, link=_WIRE, ports=ports)
-        )
+    inputs = {"data": ("bytes",)}
+    role = "link"
 
-    def _carry(self, packets: list[bytes], streams: Streams) -> bytes:
-        settings = self.settings
-        flips = streams.rng("link.flip_rate").random(len(packets)) < settings.link.flip_rate
-        sent = (_inverted(p) if flip else p for p, flip in zip(packets, flips, strict=True))
-        duration = settings.clock.tick(settings.network.round_samples)
+    def __init__(self, settings: FrugalSettings) -> None:
+        super().__init__(settings.link)
+        self._duration = settings.clock.tick(settings.network.round_samples)
+        self._slots = settings.network.sensors
+
+    def step(self, data: Samples) -> Samples:
+        streams = self.context.streams.for_record(str(data.first))
+        size, sent = self.context.inputs["data"].channels, data.values.tobytes()
+        if self.settings.flip_rate:
+            packets = [sent[start : start + size] for start in range(0, len(sent), size)]
+            flips = streams.rng("link.flip_rate").random(len(packets)) < self.settings.flip_rate
+            sent = b"".join(_inverted(p) if f else p for p, f in zip(packets, flips, strict=True))
+        period = self._duration / self._slots
         link = Link(
-            settings.link,
-            streams,
-            packet_bytes=self.core.design.packet_bytes,
-            period=duration / len(packets),
-            duration=duration,
+            self.settings, streams, packet_bytes=size, period=period, duration=self._duration
         )
-        return link.carry(b"".join(sent))
+        return _bytes(data.first, link.carry(sent), data.rate)
 
 
-def _constant(code: IntArray) -> FrontEnd:
-    def convert(drive: Drive) -> IntArray:
-        return code[None]
+class _FusionCentre(Component):
+    """Steers the common threshold by the bits of one round, in time for the next."""
 
-    return convert
+    inputs = {"reports": ("bytes",)}
+    latency = 1
+
+    def __init__(self, tracker: LevelTracker, design: CoreDesign, serials: range) -> None:
+        self._tracker, self._design, self._serials = tracker, design, serials
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"threshold": PortType("volts")}
+
+    def step(self, reports: Samples) -> Samples:
+        if reports.first + 1 < self.context.chips:
+            packets = decode_packets(reports.values.tobytes(), self._design)
+            self._tracker.update(read_bits(packets, self._serials)[1])
+        return Samples(reports.first, 1, np.array([[self._tracker.level]]), reports.rate)
 
 
 def _inverted(packet: bytes) -> bytes:

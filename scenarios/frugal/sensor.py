@@ -1,24 +1,29 @@
 """One sensor: its core, its filter, and the analog path from the AGC to the ADC codes."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.blocks.adc import Adc
-from subnyq.emulator.blocks.clock import Clock
-from subnyq.emulator.blocks.comparator import ComparatorSettings
-from subnyq.emulator.blocks.drive import Drive, FrontEnd, Held
-from subnyq.emulator.blocks.sampler import Sampler
+from subnyq._numeric import Array, ComplexArray
+from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.power import PowerDetector
 from subnyq.emulator.parameters import Block
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import as_rails, repeating, upsampled
-from subnyq.emulator.sim.bench import Bench
-from subnyq.emulator.sim.front_ends import amplified
+from subnyq.emulator.sim.chains import antenna
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.components.converters import Adc
+from subnyq.emulator.sim.components.core import DigitalCore
+from subnyq.emulator.sim.components.link import Link
+from subnyq.emulator.sim.components.sampling import Sampler
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.stimulus import MARGIN
 
@@ -82,48 +87,96 @@ def threshold_word(design: FrugalSettings, stage: PowerDetector, power: float) -
     return stage.threshold(min(codes_squared, highest * (1 - 1e-12)))
 
 
-def trip_errors(settings: ComparatorSettings, streams: Streams, sensors: int) -> FloatArray:
-    """How far above its threshold each `Comparator` would trip in its first decision.
-
-    A fair coin within the metastable band is the same as a trip point at either edge of it.
-    """
-    offsets = spread(streams, "comparator.offset", settings.offset, sensors)
-    noise = settings.noise * streams.rng("comparator.noise").standard_normal(sensors)
-    edges = np.where(streams.rng("comparator.metastability").random(sensors) < 0.5, -1.0, 1.0)
-    return settings.hysteresis / 2 - offsets - noise + settings.metastability * edges
-
-
-def front_end(settings: FrugalSettings, bench: Bench, x: Array) -> FrontEnd:
-    """Amplifier, sampler and ADCs for the AGC's output `x`. Q is 0 for a real signal."""
-    rails = 1 if settings.signal.real else 2
-    adc = Adc(settings.adc, settings.clock, bench.streams, rails, counts=bench.counts)
-
-    def on_the_tick(drive: Drive) -> Held:
-        volts = as_rails(x[MARGIN + drive.first :][: len(drive.strobe), None])
-        return Held(volts, lambda: np.zeros_like(volts))
-
-    hold = on_the_tick
-    # Otherwise nothing looks between the samples, and the oversampled grid would only cost time.
-    if settings.adc.aperture_jitter or not (_ideal(settings.clock) and _ideal(settings.amplifier)):
+def analog_path(
+    settings: FrugalSettings, x: Array, *, strobe: str | None = None, on_grid: bool = False
+) -> Receiver:
+    """Amplifier, sampler and ``adc`` for the AGC's output `x`."""
+    strobed = {"strobe": strobe} if strobe else {}
+    if on_grid or _looks_between_samples(settings):
         samples = repeating(np.roll(x, -MARGIN)[:, None])
-        tape = amplified(settings, bench, upsampled(samples, settings.clock.oversampling))
-        hold = Sampler(Clock(settings.clock, bench.streams), tape).hold
-
-    def convert(drive: Drive) -> IntArray:
-        held = hold(drive)
-        # The core reads code c as c LSB. Without this trim it would see a line at 0 Hz.
-        trimmed = Held(held.volts + settings.adc.lsb / 2, held.slopes)
-        codes = np.zeros((len(held.volts), 2), np.int64)
-        codes[:, :rails] = adc.convert(trimmed)
-        return codes
-
-    return convert
+        graph = antenna(settings, upsampled(samples, settings.clock.oversampling))
+        graph.add("sampler", Sampler(), signal="amplifier", **strobed)
+    else:  # the oversampled grid would only cost time
+        ticks = _Given(as_rails(x[MARGIN:, None]), PortType("volts", iq=not settings.signal.real))
+        graph = Receiver(settings.clock).add("input", ticks)
+        if strobe:
+            graph.add("sampler", Sampler(), signal="input", strobe=strobe)
+    graph.add("trim", _Trim(settings.adc.lsb / 2), signal=next(reversed(graph.placed)))
+    return graph.add("adc", Adc(settings.adc), signal="trim")
 
 
-@lru_cache(maxsize=8)
-def _ideal(block: Block) -> bool:
-    return all(
-        getattr(block, name, declared.default) == declared.off
-        for name, declared in block.declarations().items()
-        if declared.is_nonideality
+def receiver(settings: FrugalSettings, x: Array, core: DigitalCore, *, on_grid: bool) -> Receiver:
+    """A whole sensor. For a real signal the core's Q input is tied to 0."""
+    graph = analog_path(settings, x, strobe="core.strobe", on_grid=on_grid)
+    if settings.signal.real:
+        graph.add("zero_q", _ZeroQ(), codes="adc")
+    graph.add("core", core, codes=next(reversed(graph.placed)))
+    return graph.add("link", Link(), data="core.tx")
+
+
+def reporter(settings: FrugalSettings, code: int, core: DigitalCore) -> Receiver:
+    """A sensor of exact powers, whose core frames the `code` of its comparator."""
+    graph = Receiver(settings.clock)
+    graph.add("comparator", _Given(np.array([[code]]), PortType("codes", bits=1)))
+    graph.add("core", core, codes="comparator")
+    return graph.add("link", Link(), data="core.tx")
+
+
+def are_alike(settings: FrugalSettings) -> bool:
+    """Whether all sensors make the same codes, since none has noise or errors of its own."""
+    blocks = (settings.channel, settings.agc, settings.clock, settings.amplifier, settings.adc)
+    return all(map(_is_ideal, blocks))
+
+
+def _looks_between_samples(settings: FrugalSettings) -> bool:
+    adc = settings.adc
+    skews = any(
+        getattr(adc, name, 0) for name in ("aperture_jitter", "core_skews", "interleave_skew")
     )
+    return skews or not (_is_ideal(settings.clock) and _is_ideal(settings.amplifier))
+
+
+@lru_cache(maxsize=32)
+def _is_ideal(block: Block) -> bool:
+    return all(
+        getattr(block, name, declared.default) in (declared.default, declared.off)
+        for name, declared in block.declarations().items()
+        if name not in ("rate", "oversampling", "bits", "full_scale")
+    )
+
+
+class _Given(Component):
+    """Puts out a row of `rows` in each chip, and starts over at their end."""
+
+    inputs = {}
+
+    def __init__(self, rows: Array, port: PortType) -> None:
+        self._rows, self._port = rows, port
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": self._port}
+
+    def step(self, first: int, count: int) -> Array:
+        if first + count <= len(self._rows):
+            return self._rows[first : first + count]
+        return self._rows[np.arange(first, first + count) % len(self._rows)]
+
+
+class _Trim(Component):
+    """The core reads code c as c LSB. Without half an LSB more it would see a line at 0 Hz."""
+
+    def __init__(self, volts: float) -> None:
+        self._volts = volts
+
+    def step(self, signal: Samples) -> Samples:
+        return signal.carrying(signal.values + self._volts, signal.slopes)
+
+
+class _ZeroQ(Component):
+    inputs = {"codes": ("codes",)}
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": replace(leading, iq=True)}
+
+    def step(self, codes: Samples) -> Array:
+        return np.hstack([codes.values, 0 * codes.values])

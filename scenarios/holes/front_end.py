@@ -5,20 +5,24 @@ PN chips -> low-pass -> window -> a carrier for each sub-channel -> sums along t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.emulator.blocks.adc import Adc
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
-from subnyq.emulator.blocks.drive import Drive, FrontEnd, Held
-from subnyq.emulator.blocks.integrator import Integrator
 from subnyq.emulator.blocks.mixer import Multiplier
+from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Source
-from subnyq.emulator.sim.bench import Bench
-from subnyq.emulator.sim.front_ends import amplified
+from subnyq.emulator.signals.waveform import Source, Tape
+from subnyq.emulator.sim.chains import add_core
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.components.analog import Amplifier, Input
+from subnyq.emulator.sim.components.converters import Adc
+from subnyq.emulator.sim.components.sampling import Integrator
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, carrier_bins
 
@@ -140,73 +144,122 @@ def _amplitude(settings: HolesSettings) -> float:
     return settings.waveform.level / math.sqrt(power / 2 * graph.nnz / graph.shape[0] / filled)
 
 
-def emulated_front_end(settings: HolesSettings, bench: Bench, source: Source) -> FrontEnd:
-    """The whole analog chain on `source`, which lies on the grid of ``clock.oversampling``."""
-    streams, clock, branches = bench.streams, settings.clock, settings.graph.matrix().shape[0]
-    chips, points = settings.window_chips, settings.chip_samples * clock.oversampling
-    tape = amplified(settings, bench, source)
-    timing = Clock(clock.model_copy(update={"skew": 0.0}), streams)
-    envelope, waveforms = Envelope(settings, points), Waveforms(settings, streams)
-    multiplier = Multiplier(settings.mixer, streams, branches)
-    integrator = Integrator(settings.integrator, settings.chip_clock, streams, branches, chips)
-    convert = _converter(settings, bench)
-    grid = np.arange(chips * points) / clock.oversampling
-    listening = np.ones((chips, points))
-    listening[0] = np.clip(np.arange(1, points + 1) - integrator.blanking * points, 0, 1)
-    # The integrator divides by the root of its chips; this makes that the root of N.
-    listening /= math.sqrt(settings.chip_samples)
+def emulated_receiver(settings: HolesSettings, source: Source, core: Core) -> Receiver:
+    """The whole chain on `source`, which lies on the grid of ``clock.oversampling``."""
+    graph = Receiver(settings.chip_clock).add("input", Input(source, grid=settings.clock))
+    graph.add("amplifier", Amplifier(settings.amplifier), signal="input")
+    graph.add("mixer", _WaveformMixers(settings), signal="amplifier", chips="core.chips")
+    integrator = Integrator(settings.integrator, settings.window_chips)
+    graph.add("integrator", integrator, signal="mixer", strobe="core.strobe")
+    return _converted(graph, settings, "integrator", core)
 
-    def charges(first: int, bits: BoolArray, lateness: list[FloatArray]) -> FloatArray:
+
+def ideal_receiver(settings: HolesSettings, band: Band | None, core: Core) -> Receiver:
+    """The graph model y = H s before the ADCs, at the level of the emulated chain."""
+    graph = Receiver(settings.chip_clock)
+    graph.add("graph", _GraphModel(settings, band), strobe="core.strobe")
+    return _converted(graph, settings, "graph", core)
+
+
+def _converted(graph: Receiver, settings: HolesSettings, volts: str, core: Core) -> Receiver:
+    """Add the ADCs, behind the noise that ``signal.snr_db`` adds to each measurement."""
+    if (snr_db := settings.signal.snr_db) is not None:
+        noise = _MeasurementNoise(settings.waveform.level * 10 ** (-snr_db / 20))
+        graph.add("noise", noise, signal=volts)
+    graph.add("adc", Adc(settings.adc), signal=volts if snr_db is None else "noise")
+    return add_core(graph, settings, core, "adc")
+
+
+class _WaveformMixers(Component):
+    """The PN filter, the carriers and a multiplier for each branch, on the sample clock."""
+
+    inputs = {"signal": ("analog",), "chips": ("word",)}
+    role = "mixer"
+
+    def __init__(self, settings: HolesSettings) -> None:
+        super().__init__(settings.mixer)
+        self._design, self.granule = settings, settings.window_chips
+        self._branches = settings.graph.matrix().shape[0]
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": PortType("volts", self._branches, blanked=True), "edges": PortType("edges")}
+
+    def start(self) -> None:
+        design, streams, clock = self._design, self.context.streams, self._design.clock
+        chips, points = design.window_chips, design.chip_samples * clock.oversampling
+        self._timing = Clock(clock.model_copy(update={"skew": 0.0}), streams)
+        self._envelope, self._waveforms = Envelope(design, points), Waveforms(design, streams)
+        self._grid = np.arange(chips * points) / clock.oversampling
+        blanking = design.integrator.dead_time * design.chip_clock.rate
+        self._listening = np.ones((chips, points))
+        self._listening[0] = np.clip(np.arange(1, points + 1) - blanking * points, 0, 1)
+        # The integrator divides by the root of its chips; this makes that the root of N.
+        self._listening /= math.sqrt(design.chip_samples)
+        self.retune()
+
+    def retune(self) -> None:
+        self._multiplier = Multiplier(self.settings, self.context.streams, self._branches)
+
+    def step(self, signal: Tape, chips: Samples) -> dict[str, Samples]:
+        design, charges, lateness = self._design, [], []
+        for index, bits in enumerate((chips.values != 0).reshape(-1, self.granule)):
+            errors = self._timing.advance(design.window_samples)
+            lateness.append(errors[:: design.chip_samples] / design.chip_samples)
+            charges.append(self._charges(signal, chips.first + index * self.granule, bits, errors))
+        starts = np.concatenate(lateness)  # only probes read them, and only the starts
+        edges = np.stack([starts, starts], axis=1)
+        return {"out": chips.carrying(np.concatenate(charges)), "edges": chips.carrying(edges)}
+
+    def _charges(self, tape: Tape, first: int, bits: BoolArray, errors: FloatArray) -> FloatArray:
+        design, mixer, listening = self._design, self.settings, self._listening
         # The waveforms follow the clock, so on their time axis it is the signal that jitters.
-        errors = timing.advance(settings.window_samples)
-        lateness.append(errors[:: settings.chip_samples] / settings.chip_samples)
-        late = np.repeat(errors, clock.oversampling, axis=0)
-        signal = tape.values(first * settings.chip_samples, grid[:, None] + late)
-        signal = signal.reshape(chips, points)
-        shape = envelope.next_window(np.where(bits, settings.mixer.level_imbalance - 1, 1.0))
+        late = np.repeat(errors, design.clock.oversampling, axis=0)
+        signal = tape.values(first * design.chip_samples, self._grid[:, None] + late)
+        signal = signal.reshape(listening.shape)
+        shape = self._envelope.next_window(np.where(bits, mixer.level_imbalance - 1, 1.0))
         shape *= listening
-        return multiplier.mix(
-            product=waveforms.correlate(first, shape * signal),
-            signal=np.sum(listening * signal, axis=1, keepdims=True) / clock.oversampling,
-            waveform=waveforms.correlate(first, shape) if settings.mixer.chip_leakage else 0.0,
+        return self._multiplier.mix(
+            product=self._waveforms.correlate(first, shape * signal),
+            signal=np.sum(listening * signal, axis=1, keepdims=True) / design.clock.oversampling,
+            waveform=self._waveforms.correlate(first, shape) if mixer.chip_leakage else 0.0,
         )
 
-    def run(drive: Drive) -> IntArray:
-        windows = (drive.chips != 0).reshape(-1, chips)
-        mixed = [
-            charges(drive.first + index * chips, bits, drive.lateness)
-            for index, bits in enumerate(windows)
-        ]
-        return convert(integrator.integrate(np.concatenate(mixed), drive.strobe))
 
-    return run
+class _GraphModel(Component):
+    """Draws the sub-channels' values at each strobe, and sums them along the graph's edges."""
+
+    inputs = {"strobe": ("word",)}
+    role = "graph"
+
+    def __init__(self, settings: HolesSettings, band: Band | None) -> None:
+        self._graph = graph = settings.graph.matrix()
+        powers = np.zeros(graph.shape[1]) if band is None else band.powers
+        self._spreads = settings.waveform.level * np.sqrt(
+            powers * math.prod(graph.shape) / graph.nnz
+        )
+
+    def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
+        return {"out": PortType("volts", self._graph.shape[0], strobed=True, period=leading.period)}
+
+    def start(self) -> None:
+        self._rng = self.context.streams.rng("signal.values")
+
+    def step(self, strobe: Samples) -> Samples:
+        at = strobe.first + np.flatnonzero(strobe.values)
+        values = self._spreads * self._rng.standard_normal((len(at), len(self._spreads)))
+        volts = np.ascontiguousarray((self._graph @ values.T).T)
+        return Samples(strobe.first, strobe.count, volts, strobe.rate, at)
 
 
-def ideal_front_end(settings: HolesSettings, bench: Bench, band: Band | None) -> FrontEnd:
-    """The graph model y = H s before the ADCs, at the level of the emulated chain."""
-    graph, convert = settings.graph.matrix(), _converter(settings, bench)
-    powers = np.zeros(graph.shape[1]) if band is None else band.powers
-    spreads = settings.waveform.level * np.sqrt(powers * math.prod(graph.shape) / graph.nnz)
-    random = bench.streams.rng("signal.values")
+class _MeasurementNoise(Component):
+    role = "noise"
 
-    def run(drive: Drive) -> IntArray:
-        values = spreads * random.standard_normal((np.count_nonzero(drive.strobe), len(spreads)))
-        volts = np.ascontiguousarray((graph @ values.T).T)
-        return convert(Held(volts, lambda: np.zeros_like(volts)))
+    def __init__(self, rms: float) -> None:
+        self._rms = rms
 
-    return run
+    def start(self) -> None:
+        self._rng = self.context.streams.rng("signal.snr_db")
 
-
-def _converter(settings: HolesSettings, bench: Bench) -> Callable[[Held], IntArray]:
-    """The ADCs, behind the noise that ``signal.snr_db`` adds to each measurement."""
-    branches, snr_db = settings.graph.matrix().shape[0], settings.signal.snr_db
-    streams, chips = bench.streams, settings.window_chips
-    adc = Adc(settings.adc, settings.chip_clock, streams, branches, chips, bench.counts)
-    noise_std = 0.0 if snr_db is None else settings.waveform.level * 10 ** (-snr_db / 20)
-    random = streams.rng("signal.snr_db")
-
-    def convert(held: Held) -> IntArray:
-        noise = noise_std * random.standard_normal(held.volts.shape)
-        return adc.convert(Held(held.volts + noise, held.slopes))
-
-    return convert
+    def step(self, signal: Samples) -> Samples:
+        noise = self._rms * self._rng.standard_normal(signal.values.shape)
+        return signal.carrying(signal.values + noise, signal.slopes)

@@ -20,7 +20,7 @@ from subnyq.scenarios.framework.inputs import sampled
 from subnyq.scenarios.framework.metrics import Score, Share
 from subnyq.scenarios.framework.scenario import Acquisition, Detection, Estimator, Scenario
 from subnyq.scenarios.holes import picture, receiver, scoring
-from subnyq.scenarios.holes.front_end import emulated_front_end, ideal_front_end
+from subnyq.scenarios.holes.front_end import emulated_receiver, ideal_receiver
 from subnyq.scenarios.holes.receiver import Frames, HoleMap
 from subnyq.scenarios.holes.settings import HolesSettings
 from subnyq.scenarios.holes.stimulus import Band, Replay, draw_band, recorded_window
@@ -191,15 +191,8 @@ def _record(
 ) -> Bytes:
     """Run for `windows`, after one in which the filter settles. No scene means no input."""
     if settings.graph.model == "ideal" and not isinstance(scene, Replay):
-        front_end = ideal_front_end(settings, bench, scene)
+        graph = ideal_receiver(settings, scene, core)
     else:
         source = scene.source(settings) if scene else repeating(np.zeros((1, 1)))
-        front_end = emulated_front_end(settings, bench, source)
-    return bench.run(
-        core,
-        front_end,
-        windows=windows + 1,
-        clock=settings.chip_clock,
-        link=settings.link,
-        lfsr=settings.lfsr,
-    )
+        graph = emulated_receiver(settings, source, core)
+    return bench.record(graph, (windows + 1) * settings.window_chips).bitstream

@@ -10,7 +10,7 @@ from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Progress
-from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
+from subnyq.emulator.sim.chains import sampling_receiver
 from subnyq.estimators import hopping
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
@@ -87,16 +87,8 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
         return recorded_scene(settings, recording)
 
     def acquire(self, settings: HoppingSettings, truth: Scene, bench: Bench) -> Acquisition:
-        sampler = sampling_front_end(settings, bench, amplified(settings, bench, truth.source))
-        with bench.cores(self.core_design(settings)) as core:
-            bitstream = bench.run(
-                core,
-                sampler,
-                windows=receiver.periods_to_run(settings),
-                clock=settings.clock,
-                link=settings.link,
-                lfsr=settings.lfsr,
-            )
+        graph = sampling_receiver(settings, truth.source, self.core_design(settings))
+        bitstream = bench.record(graph, receiver.periods_to_run(settings)).bitstream
         known: dict[str, float] = {"gain": truth.gain}
         if settings.search.count_known and truth.hops is not None:
             known["hops"] = len(truth.hops)

@@ -106,12 +106,12 @@ def test_threshold_errors_act_like_the_analog_comparator():
     count, streams = 40_000, Streams(1)
     errors = ComparatorSettings(offset=0.1, noise=0.05, hysteresis=0.2)
     analog = Comparator(errors, streams, count).decide(np.full((1, count), 0.05))[0] == 0
-    assert np.array_equal(analog, sensor.trip_errors(errors, streams, count) <= 0.05)
+    assert np.array_equal(analog, Comparator(errors, streams, count).trip_points() <= 0.05)
     assert analog.mean() == pytest.approx(ndtr(-0.05 / np.hypot(0.1, 0.05)), abs=0.01)
     errors = ComparatorSettings(hysteresis=0.2, metastability=0.1)
     for volts, share in ((-0.01, 0), (0.01, 0.5), (0.19, 0.5), (0.21, 1)):
         analog = Comparator(errors, streams, count).decide(np.full((1, count), volts)) == 0
-        digital = sensor.trip_errors(errors, streams, count) <= volts
+        digital = Comparator(errors, streams, count).trip_points() <= volts
         assert [analog.mean(), digital.mean()] == pytest.approx([share, share], abs=0.01)
 
 
