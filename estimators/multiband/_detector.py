@@ -15,6 +15,8 @@ from subnyq.estimators.multiband._fit import Fit, Pool, Record
 
 _STRONG = 8.0  # power over the folded noise from which a group enters the model
 _CONFIRMED = 5.0  # and the power that the decision's own frames must then show in it
+_RESOLVED = 0.8  # and the share of its freedom that the measurements must fix
+_OBVIOUS = 1e3  # unless it is this far over the noise
 _BEYOND_DOUBT = 1e-5
 _UNMODELLED = 3.0  # a band this far over its mean spoils the others' variances
 _CAUTION = 1.02  # on the spread, which comes from one frame and from a fitted noise level
@@ -103,9 +105,11 @@ class Detector:
             modelled = grid.spread(_widened(strong) | added)
             fit = Fit(pool, self._floor()[self._band_of] + modelled * powers, self._converter)
             shown = 2 * grid.group_sums(fit.powers**2 * fit.energies.mean(axis=0))
-            doubtful = strong & (shown < _CONFIRMED * folded)
+            seen, means, resolved = self._statistics(fit)
+            # Where a receiver can hardly tell a group from strong ones, its noise is far higher.
+            blurred = (resolved < _RESOLVED) & (levels < _OBVIOUS * folded)
+            doubtful = strong & (blurred | (shown < _CONFIRMED * folded))
             occupied = self._bands_of(strong & ~doubtful)
-            seen, means = self._statistics(fit)
             scale = _steadied(seen, means, ~occupied, pool)
             self._input, self._converter = scale * self._input, scale * fit.noise
             ratios = seen.sum(axis=0) / (scale * means.sum(axis=0))
@@ -133,18 +137,24 @@ class Detector:
     def _bands_of(self, groups: BoolArray) -> BoolArray:
         return np.bincount(self._band_of[self._grid.spread(groups)], minlength=self._bands) > 0
 
-    def _statistics(self, fit: Fit) -> tuple[FloatArray, FloatArray]:
-        """Each frame's statistics and their means: the bands', then the converter noise's."""
+    def _statistics(self, fit: Fit) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each frame's statistics and their means: the bands', then the converter noise's.
+
+        Also, for each group, the share of its freedom that the measurements fix at best.
+        """
         frames = len(fit.pool.y)
         means = np.zeros((frames, self._bands + 1))
+        best = np.zeros(self._grid.cells)
         for index in range(1 if fit.pool.alike else frames):
             if fit.pool.counts[index]:
                 cells, means[index, -1] = fit.expected(index)
                 means[index, :-1] = cells[self._tested] @ self._members
+                best = np.maximum(best, cells)
         if fit.pool.alike:
             means[1:] = means[0]
         bands = fit.energies[:, self._tested] @ self._members
-        return np.column_stack([bands, fit.noise_energies]), means
+        resolved = 2 * self._grid.group_sums(fit.powers * best) / self._grid.group_sizes
+        return np.column_stack([bands, fit.noise_energies]), means, resolved
 
     def _shape(self, fit: Fit, means: FloatArray, occupied: BoolArray) -> tuple[FloatArray, ...]:
         """The covariances and third cumulants of one frame's statistics, if their means are 1.

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, FloatArray
+from subnyq.estimators.multiband._skirts import CORE, best_seed, claim, skirt_end, unclaimed_mean
 from subnyq.estimators.multiband._waterfall import WINDOW
 
 HANG = 1024  # samples of silence that do not end a burst
-_CORE = 0.1  # of the peak: the bins that show whether an emitter is on
 _FADE = 0.1  # of its level near the seed: where it is off
 _CLEAR = 10.0  # over the noise: strong enough to be timed row by row
-_RISE = 4.0  # out of a valley: another emitter
 _STILL_THERE = 0.05  # the p-value at which a weak emitter is taken to go on
 _LASTING = 3  # decisions
 _OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
@@ -68,7 +67,7 @@ class _Search:
         decisions, bands = evidence.p_values.shape
         self.claimed = np.zeros((rows, bins), bool)
         self.band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
-        self.first_bin = np.searchsorted(self.band_of, np.arange(bands + 1))
+        self.first_bin = np.searchsorted(self.band_of, np.arange(bands + 1)).tolist()
         centres = (np.arange(rows) + 0.5) * evidence.row_samples
         self.decision_of = np.minimum(centres // evidence.decision, decisions - 1).astype(int)
         self.first_row = np.searchsorted(self.decision_of, np.arange(decisions + 1))
@@ -80,33 +79,29 @@ class _Search:
         found = []
         while queue:
             key, decision, band = heapq.heappop(queue)
-            cell = self._cell(decision, band)
-            claimed = self.claimed[cell]
-            if claimed.all():
+            rows, bins = self._cell(decision, band)
+            floor = self.evidence.floors[decision, band]
+            level, row, column = best_seed(
+                self.powers[rows], self.claimed[rows], bins.start, bins.stop, floor
+            )
+            if row < 0:
                 continue
-            left = np.where(claimed, -1e-30, self.powers[cell])
-            if claimed.any() and left.mean() < 1.5 * self.evidence.floors[decision, band]:
-                continue
-            levels = np.where(claimed.all(axis=0), -np.inf, left.mean(axis=0))
-            column = int(np.argmax(levels))
             # A cell's turn comes by what is left in it, which claims may have lowered.
-            heapq.heappush(queue, (-float(levels[column]), decision, band))
-            if key == -levels[column]:
-                row = cell[0].start + int(np.argmax(left[:, column]))
-                if piece := self._grow(row, cell[1].start + column):
-                    found.append(piece)
+            heapq.heappush(queue, (-level, decision, band))
+            if key == -level and (piece := self._grow(rows.start + row, column)):
+                found.append(piece)
         return found
 
     def _cell(self, decision: int, band: int) -> tuple[slice, slice]:
-        return slice(*self.first_row[decision:][:2]), slice(*self.first_bin[band:][:2])
+        return slice(*self.first_row[decision : decision + 2]), slice(
+            *self.first_bin[band : band + 2]
+        )
 
     def _spectrum(self, start: int, stop: int) -> tuple[FloatArray, FloatArray]:
         """The mean unclaimed power of some rows, and the noise floor under it."""
-        total = np.sum(
-            self.powers[start:stop], axis=0, dtype=float, where=~self.claimed[start:stop]
-        )
         decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
-        return total / (stop - start), self.evidence.floors[decisions].mean(axis=0)[self.band_of]
+        floor = self.evidence.floors[decisions].mean(axis=0)[self.band_of]
+        return unclaimed_mean(self.powers[start:stop], self.claimed[start:stop]), floor
 
     def _grow(self, row: int, peak: int) -> Detection | None:
         """The emitter that holds one point of the waterfall, unless others explain it."""
@@ -114,7 +109,7 @@ class _Search:
         for _ in range(2):
             spectrum, floor = self._spectrum(start, stop)
             low, high = _extent(spectrum, floor, peak)
-            inside = np.flatnonzero(spectrum[low:high] >= _CORE * spectrum[low:high].max())
+            inside = np.flatnonzero(spectrum[low:high] >= CORE * spectrum[low:high].max())
             core = slice(low + inside[0], low + inside[-1] + 1)
             start, stop, clear = self._span(row, core, floor[core].sum())
         spectrum, floor = self._spectrum(start, stop)
@@ -124,11 +119,10 @@ class _Search:
         # Skirts are widest where the emitter starts and stops, so they are followed piece by piece.
         begin, end = max(0, start - self.smear), min(len(self.powers), stop + self.smear)
         cuts = self.first_row[(self.first_row > begin) & (self.first_row < end)]
-        for first, last in zip([begin, *cuts], [*cuts, end], strict=True):
-            level, floor = self._spectrum(first, last)
-            below = _extent(level, floor, core.start, climb=False)[0]
-            above = _extent(level, floor, core.stop - 1, climb=False)[1]
-            self.claimed[first:last, max(0, min(low, below) - 3) : max(high, above) + 3] = True
+        cuts = np.concatenate([[begin], cuts, [end]])
+        floors = self.evidence.floors[self.decision_of[cuts[:-1]]].take(self.band_of, axis=1)
+        edges = np.array([low, core.start, core.stop - 1, high - 1])
+        claim(self.powers, self.claimed, cuts, floors, edges)
         self.claimed[row, peak] = True
         return detection if genuine else None
 
@@ -208,22 +202,9 @@ class _Search:
         return Detection(int(begin), int(end), *map(float, (*edges, power, p_value)))
 
 
-def _extent(
-    spectrum: FloatArray, floor: FloatArray, peak: int, climb: bool = True
-) -> tuple[int, int]:
-    """The bins about `peak`, out to the noise or to the valley before another emitter."""
-    level = np.convolve(spectrum, [0.25, 0.5, 0.25], "same") + floor
-    reach = []
-    for side, noise in ((level[peak::-1], floor[peak::-1]), (level[peak:], floor[peak:])):
-        lowest = np.minimum.accumulate(side)
-        risen = side > _RISE * lowest
-        if climb:  # ripple within an emitter makes no valley
-            risen &= lowest < _CORE * side[0]
-        quiet = side < noise + min(0.5 * noise[0], 0.25 * (side[0] - noise[0]))
-        ends = np.flatnonzero(risen | quiet)
-        end = int(ends[0]) if len(ends) else len(side)
-        reach.append(max(1, int(np.argmin(side[:end])) if len(ends) and risen[end] else end))
-    return peak + 1 - reach[0], peak + reach[1]
+def _extent(spectrum: FloatArray, floor: FloatArray, peak: int) -> tuple[int, int]:
+    low, high = (skirt_end(spectrum, floor, peak, way, True) for way in (-1, 1))
+    return low, high + 1
 
 
 def _pedestal(envelope: FloatArray, level: float, rows: int) -> float:

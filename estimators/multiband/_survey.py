@@ -37,7 +37,8 @@ class Survey(Result):
         threshold: The level of signal plus noise that, filling a band, is found half the time.
         band_edges: The edges of the detector's bands.
         decision: Samples to a decision. The last one also takes what remains.
-        p_values: The chance of so much power in a vacant band, shape (decisions, bands).
+        p_values: The chance of so much power in a vacant band, shape (decisions, bands); NaN
+            where nothing arrived.
         pfa: The false-alarm rate asked for, for one band and one decision.
     """
 
@@ -203,7 +204,8 @@ def survey(
     band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
     heard_floors = floors[floors.any(axis=1)] if decided else floors
     floor = np.median(heard_floors, axis=0)
-    floors[~floors.any(axis=1)] = floor
+    undecided = ~floors.any(axis=1)
+    floors[undecided] = floor
     evidence = Evidence(
         waterfall.powers,
         waterfall.frequencies,
@@ -232,7 +234,7 @@ def survey(
         threshold=(floor * (1 + widening * margins / max(1, decided)))[band_of],
         band_edges=np.linspace(0 if real else -0.5, 0.5, bands + 1),
         decision=decision,
-        p_values=p_values,
+        p_values=np.where(undecided[:, None], np.nan, p_values),
         pfa=pfa,
     )
 
