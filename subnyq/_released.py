@@ -44,6 +44,7 @@ MOVED = {
     "scenarios.plotting": "scenarios.framework.plotting",
     "scenarios.registry": "scenarios.framework.registry",
     "scenarios.scenario": "scenarios.framework.scenario",
+    "scenarios.wideband.calibration": "scenarios.framework.calibration",
     "scenarios.wideband.experiments": "scenarios.papers.wideband",
     "testbench.advice": "testbench.config.advice",
     "testbench.capture_file": "testbench.io.capture_file",

@@ -13,6 +13,9 @@ from subnyq.errors import InputError
 
 __all__ = ["Detection", "Recording"]
 
+READERS: list[Callable[[str], "Recording"]] = []
+"""What opens an emitter's file. The test bench, which knows the formats, adds its reader."""
+
 _BLOCK_VALUES = 1 << 18
 
 
@@ -33,6 +36,7 @@ class Recording:
         sources: The files that were read, which no output may replace.
         offset: Index in the file of sample 0, if a span was chosen.
         rails: The lowest and highest value that the format can hold, if it has such limits.
+        annotations: What the file says is in it, within this span.
     """
 
     name: str
@@ -47,6 +51,7 @@ class Recording:
     sources: tuple[Path, ...] = ()
     offset: int = 0
     rails: tuple[float, float] | None = None
+    annotations: tuple["Detection", ...] = ()
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples `start` to `stop`, shape (time, channels), full scale 1, 0 outside the record."""

@@ -1,14 +1,20 @@
 """How a stretch from the middle of a core's run becomes a record of its own."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from subnyq._numeric import Array
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.core.capture import Capture
 from subnyq.errors import InputError
 
 __all__ = ["Excerpt", "continued", "refuse_second_record", "whole_units"]
+
+_FEWEST_MEASUREMENTS = 32
+# Folds share their rows, which doubles the variance: this is 4 standard deviations of chance.
+_CONVINCING = 16.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +56,19 @@ def whole_units(packets: range, size: int, unit: str, *, least: int = 1, slack: 
 def continued(lfsr: LfsrSettings, bits: int) -> dict[str, int]:
     """The values under which the register starts where `lfsr` is after `bits` outputs."""
     return {"lfsr.seed": lfsr.register().state_after(bits)} if bits else {}
+
+
+def predicts(actual: Array, predicted: Array) -> bool | None:
+    """Whether measurements that were held back follow their predictions; None if too few to tell.
+
+    The evidence is the log-likelihood ratio for a positive correlation, against none.
+    """
+    seen, expected = actual.view(float), predicted.view(float)
+    if (overlap := float(seen @ expected)) > 0:
+        explained = overlap**2 / float((seen @ seen) * (expected @ expected))
+        if -len(seen) / 2 * math.log(max(1 - explained, 1e-12)) > _CONVINCING:
+            return True
+    return False if len(actual) >= _FEWEST_MEASUREMENTS else None
 
 
 def refuse_second_record(path: str, value: object) -> None:

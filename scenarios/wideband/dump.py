@@ -1,21 +1,21 @@
 """Frames from the middle of a run, and the check that the rebuilt chips are the real ones."""
 
-import math
-
 import numpy as np
 
-from subnyq._numeric import Array
 from subnyq.emulator.core.capture import Capture
 from subnyq.estimators.recovery import block_sbl
-from subnyq.scenarios.framework.excerpt import Excerpt, continued, refuse_second_record, whole_units
+from subnyq.scenarios.framework.excerpt import (
+    Excerpt,
+    continued,
+    predicts,
+    refuse_second_record,
+    whole_units,
+)
 from subnyq.scenarios.wideband import receiver
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
 _FOLDS = 8
 _MOST_FRAMES = 8
-_FEWEST_MEASUREMENTS = 32
-# Folds share their rows, which doubles the variance: this is 4 standard deviations of chance.
-_CONVINCING = 16.0
 
 
 def excerpt(design: WidebandSettings, packets: range) -> Excerpt:
@@ -40,7 +40,7 @@ def chips_fit(design: WidebandSettings, capture: Capture) -> bool | None:
     """
     measured, blocks = receiver.decode(design, capture), receiver.block_sizes(design)
     powers = np.sum(np.abs(measured.values * measured.arrived) ** 2, axis=1)
-    actual, predicted = [], []
+    actual, predicted, verdict = [], [], None
     for frame in np.argsort(-powers)[:_MOST_FRAMES].tolist():
         arrived = measured.arrived[frame]
         if arrived.sum() < _FOLDS:
@@ -50,15 +50,6 @@ def chips_fit(design: WidebandSettings, capture: Capture) -> bool | None:
             held = np.arange(len(y)) % _FOLDS == fold
             actual.append(y[held])
             predicted.append(A[held] @ block_sbl(A[~held], y[~held], blocks).x)
-        if _evidence(np.concatenate(actual), np.concatenate(predicted)) > _CONVINCING:
-            return True
-    return False if sum(map(len, actual)) >= _FEWEST_MEASUREMENTS else None
-
-
-def _evidence(actual: Array, predicted: Array) -> float:
-    """The log-likelihood ratio for a positive correlation, against none."""
-    actual, predicted = actual.view(float), predicted.view(float)
-    if (overlap := float(actual @ predicted)) <= 0:
-        return 0.0
-    explained = overlap**2 / float((actual @ actual) * (predicted @ predicted))
-    return -len(actual) / 2 * math.log(max(1 - explained, 1e-12))
+        if verdict := predicts(np.concatenate(actual), np.concatenate(predicted)):
+            break
+    return verdict

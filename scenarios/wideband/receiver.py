@@ -12,8 +12,8 @@ from subnyq.emulator.signals.waveform import from_rails
 from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import CheckError
 from subnyq.estimators.result import Result
+from subnyq.scenarios.framework import calibration
 from subnyq.scenarios.framework.scenario import Estimator, call_with
-from subnyq.scenarios.wideband import calibration
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, bin_numbers, subchannel_sizes
 

@@ -1,5 +1,6 @@
 """The `wideband` scenario."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,13 +16,15 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.emulator.sim.chains import demodulator
+from subnyq.errors import SubnyqWarning
 from subnyq.estimators import recovery
+from subnyq.scenarios.framework import calibration
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.plotting import power_db
 from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
-from subnyq.scenarios.wideband import calibration, dump, occupancy, picture, receiver, scoring
+from subnyq.scenarios.wideband import dump, occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -30,6 +33,11 @@ from subnyq.scenarios.wideband.stimulus import Scene, recorded_scene, synthetic_
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_RECORDING_NOTE = (
+    "wideband takes signals to lie on its DFT grid, which a recording does not, so leakage and not "
+    "the hardware sets its error; for signals off the air use `subnyq run monitor --input`"
+)
 
 
 def _record(
@@ -80,6 +88,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     ) -> Scene:
         if recording is None:
             return synthetic_scene(settings, streams)
+        warnings.warn(_RECORDING_NOTE, SubnyqWarning, stacklevel=2)
         return recorded_scene(settings, recording)
 
     def acquire(self, settings: WidebandSettings, truth: Scene, bench: Bench) -> Acquisition:

@@ -14,6 +14,7 @@ from subnyq._numeric import Array
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.io import limits
+from subnyq.testbench.io._annotations import read_annotations
 from subnyq.testbench.io._arrays import open_json, open_mat, open_npy, open_npz
 from subnyq.testbench.io._binary import BinaryReader
 from subnyq.testbench.io._columns import open_columns
@@ -110,6 +111,7 @@ def open_recording(
         sources=tuple(dict.fromkeys((request.path, *source.files))),
         offset=start,
         rails=source.rails,
+        annotations=read_annotations(source.description, range(start, stop), rate, center),
     )
     first = next(recording.blocks())
     if source.rails is None and np.abs(first).max() > 2 and (first == np.round(first)).all():

@@ -58,7 +58,7 @@ def write_sigmf(
     with atomic_path(meta) as new_meta, atomic_path(data) as new_data:
         with new_data.open("wb") as file:
             for block in recording.blocks():
-                chunk, count = _encode(block, encoding)
+                chunk, count = encode(block, encoding)
                 digest.update(chunk)
                 file.write(chunk)
                 clipped += count
@@ -192,7 +192,7 @@ def _sample_start(annotation: object) -> float:
     return start if isinstance(start, int | float) else 0  # validation refuses a malformed one
 
 
-def _encode(block: Array, encoding: Encoding) -> tuple[bytes, int]:
+def encode(block: Array, encoding: Encoding) -> tuple[bytes, int]:
     """The bytes of `block`, and how many of its values were clipped."""
     parts = block.view(np.float64)
     if encoding.rails is None:

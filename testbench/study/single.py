@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from subnyq._numeric import FloatArray
 from subnyq.emulator.parameters import Settings
+from subnyq.emulator.signals.recording import Recording
+from subnyq.errors import InputError
 from subnyq.estimators.result import Result
 from subnyq.scenarios.framework.pipeline import Point
 from subnyq.scenarios.framework.scenario import Detection
@@ -56,6 +58,23 @@ class Run(Results):
             for name, result in self.estimates.items()
             for found in self.setup.scenario.detections(self._design(name), result)
         ]
+
+    def recovered(self, estimator: str | None = None) -> Recording:
+        """The samples that `estimator`, by default the first, recovered in the first trial.
+
+        They have the length, timing and scale of the input.
+
+        Raises:
+            InputError: The scenario or the estimator recovers no samples, or the trial failed.
+        """
+        name, scenario = estimator or self.plan.estimators[0], self.setup.scenario
+        if name not in self.estimates:
+            raise InputError(f"{name} has no estimate of the first trial, so it has no samples")
+        recover = getattr(scenario, "recovered", None)
+        samples: Recording | None = recover and recover(self._design(name), self.estimates[name])
+        if samples is None:
+            raise InputError(f"{name} recovers no samples from this {scenario.name} receiver")
+        return samples
 
     def plot(self, metric: str | None = None) -> "Figure":
         """The scenario's picture of the first trial, or with `metric` that metric's values."""

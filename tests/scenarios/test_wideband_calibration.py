@@ -5,7 +5,8 @@ import pytest
 
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import CheckError
-from subnyq.scenarios.wideband import calibration, receiver
+from subnyq.scenarios.framework import calibration
+from subnyq.scenarios.wideband import receiver
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 

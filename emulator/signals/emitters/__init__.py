@@ -5,7 +5,6 @@ trial's with `draw_emitters`, and gets their sum from `on_air`.
 """
 
 from subnyq.emulator.signals.emitters._demodulation import demodulate as demodulate
-from subnyq.emulator.signals.emitters._drawing import READERS as READERS
 from subnyq.emulator.signals.emitters._drawing import draw_emitters
 from subnyq.emulator.signals.emitters._emitter import Emitter, on_air
 from subnyq.emulator.signals.emitters._settings import KEYED as KEYED

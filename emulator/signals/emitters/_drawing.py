@@ -1,7 +1,7 @@
 """From an emitter's settings to one trial's frequency, timing and data."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,12 +11,9 @@ from subnyq.emulator.signals.emitters import _modulations as modulations
 from subnyq.emulator.signals.emitters._emitter import Bursts, Emitter
 from subnyq.emulator.signals.emitters._modulations import SKIRTS, Baseband
 from subnyq.emulator.signals.emitters._settings import EmitterSettings
-from subnyq.emulator.signals.recording import Recording
+from subnyq.emulator.signals.recording import READERS, Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
-
-READERS: list[Callable[[str], Recording]] = []
-"""What opens the file of a recording. The test bench, which knows the formats, adds its reader."""
 
 _USUAL_SHARE = 1 / 32  # of the band
 _BAND_EDGE = 0.05  # of the band, left to the anti-alias filter by random frequencies

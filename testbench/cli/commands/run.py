@@ -30,6 +30,13 @@ if TYPE_CHECKING:
     from subnyq.testbench.study.single import Run
 
 _DEFAULT_FOLDER = Path("subnyq-out")
+RecoveredFlag = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Write the first trial's recovered samples: .sigmf-meta, .wav, or raw such as .cf32.",
+    ),
+]
 
 
 def register(app: Typer) -> None:
@@ -46,6 +53,7 @@ def run(
     annotations: Annotated[
         Path | None, Option(metavar="FILE", help="Write what was found in --input as SigMF.")
     ] = None,
+    recovered: RecoveredFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Run a scenario at one point. With --input, its picture goes to --out or subnyq-out."""
@@ -54,11 +62,14 @@ def run(
     if annotations and not options.get("input"):
         raise InputError("--annotations describes a recording, so it needs --input")
     check_folder(out or (_DEFAULT_FOLDER if options.get("input") and not json else None))
+    source = options.get("input")
+    _check_recovered(recovered, [annotations, source if isinstance(source, Path) else None])
     results = api.run(scenario, **options)
     recording = results.setup.recording
     _show(results, out or (_DEFAULT_FOLDER if recording and not json else None), json)
     if annotations and recording:
         say(f"wrote {io.write_annotations(annotations, recording, results.detections())}")
+    _write_recovered(recovered, results)
 
 
 @expands(options=setup_flags)
@@ -124,6 +135,7 @@ def estimate(
         bool, Option("--unchecked", help="Go on even if the dump does not bear out its chips.")
     ] = False,
     out: OutFolder = None,
+    recovered: RecoveredFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Decode a capture, or bytes logged from real hardware, and run estimators on it."""
@@ -136,6 +148,7 @@ def estimate(
     from subnyq.testbench.study.raw_dump import read_dump
 
     check_folder(out)
+    _check_recovered(recovered, [file])
     if scenario is None:
         given = {**options, "estimators": None, "wraps": wraps, "unchecked": unchecked or None}
         if flags := [name for name, value in given.items() if value not in (None, {})]:
@@ -148,7 +161,29 @@ def estimate(
         estimators, inputs = setup.estimators, [file, *setup.inputs]
     with watching() as watcher:
         results = offline.estimate(captured, origin, estimators, watcher)
-    _show(replace(results, setup=replace(results.setup, inputs=tuple(inputs))), out, json)
+    results = replace(results, setup=replace(results.setup, inputs=tuple(inputs)))
+    _show(results, out, json)
+    _write_recovered(recovered, results)
+
+
+def _check_recovered(path: Path | None, inputs: list[Path | None]) -> None:
+    from subnyq.testbench import io
+
+    if path:
+        io.check_samples_path(path, inputs)
+        check_folder(path.parent)
+
+
+def _write_recovered(path: Path | None, results: "Run") -> None:
+    from subnyq.testbench import io
+
+    if path is None:
+        return
+    io.check_samples_path(path, results.setup.inputs)
+    first, *others = results.plan.estimators
+    found = [entry for entry in results.detections() if entry.label.startswith(f"{first}: ")]
+    written = io.write_samples(path, results.recovered(), detections=found)
+    say(f"wrote {written}" + f", as recovered by {first}" * bool(others))
 
 
 def _show(results: "Run", out: Path | None, as_json: bool) -> None:

@@ -1,4 +1,4 @@
-"""Calibration: idle frames and known tones through the same front end, and a fit to them.
+"""A random demodulator's calibration: idle frames and known tones, and a fit to them.
 
 Each branch is fitted as ``volts = gain @ mixed(tones, delay) + offset + leakage * chip sum``.
 For I and Q the gain is 2 x 2, so it takes in their imbalance too.
@@ -7,6 +7,7 @@ For I and Q the gain is 2 x 2, so it takes in their imbalance too.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.waveform import Source, as_rails, repeating
 from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import CheckError
-from subnyq.scenarios.wideband.settings import WidebandSettings
+
+Design = Any
+"""Settings with ``aic``, ``calibration``, ``signal.real``, ``rails`` and the shared blocks."""
 
 IDLE, TONES = "idle", "tones"
 
@@ -47,7 +50,7 @@ class Calibration:
     delays: FloatArray
     working: BoolArray
 
-    def correct(self, design: WidebandSettings, volts: FloatArray) -> FloatArray:
+    def correct(self, design: Design, volts: FloatArray) -> FloatArray:
         """A record's `volts`, window by window, without offsets and at a gain of 1."""
         rows = volts.reshape(-1, *self.offsets.shape)
         sums = _chip_sums(design, len(rows))[..., None]
@@ -60,9 +63,9 @@ class Calibration:
 
 
 def records(
-    settings: WidebandSettings,
+    settings: Design,
     bench: Bench,
-    record: Callable[[WidebandSettings, Bench, Source, int], Bytes],
+    record: Callable[[Design, Bench, Source, int], Bytes],
 ) -> dict[str, Bytes]:
     """The calibration streams, if enabled. `record` runs the hardware for a number of windows."""
     if not settings.calibration.enabled:
@@ -82,7 +85,7 @@ def records(
     }
 
 
-def estimate(design: WidebandSettings, capture: Capture, core: CoreDesign) -> Calibration:
+def estimate(design: Design, capture: Capture, core: CoreDesign) -> Calibration:
     """Fit every branch to the capture's calibration streams.
 
     Raises:
@@ -163,7 +166,7 @@ class _Branch:
         return terms, delay, working
 
 
-def _tones(design: WidebandSettings) -> tuple[FloatArray, ComplexArray]:
+def _tones(design: Design) -> tuple[FloatArray, ComplexArray]:
     """Cycles a chip, and complex volts; a real signal is the real part of their sum."""
     bins = _BINS if design.signal.real else np.concatenate([-_BINS[::-1] - 2, _BINS])
     index = np.arange(len(bins))
@@ -172,7 +175,7 @@ def _tones(design: WidebandSettings) -> tuple[FloatArray, ComplexArray]:
     return bins / _PERIOD, np.asarray(level * np.exp(1j * phases), np.complex128)
 
 
-def _chips(design: WidebandSettings, windows: int) -> FloatArray:
+def _chips(design: Design, windows: int) -> FloatArray:
     """The nominal chips times the integrator's gain, shape (windows, branches, window)."""
     aic = design.aic
     bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
@@ -180,7 +183,7 @@ def _chips(design: WidebandSettings, windows: int) -> FloatArray:
     return chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1)
 
 
-def _chip_sums(design: WidebandSettings, windows: int) -> FloatArray:
+def _chip_sums(design: Design, windows: int) -> FloatArray:
     """`_chips` summed over each window, at a byte a chip so that a long record fits."""
     aic = design.aic
     bits = design.lfsr.register().bits(windows * aic.window * aic.branches)

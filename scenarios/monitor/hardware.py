@@ -1,0 +1,61 @@
+"""Runs any kind of receiver behind the gain that suits the scene."""
+
+import math
+
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import MAIN
+from subnyq.emulator.core.protocol import Core
+from subnyq.emulator.parameters.levels import dbm_to_volts
+from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.components.analog import Summer
+from subnyq.scenarios.framework.scenario import Acquisition
+from subnyq.scenarios.monitor.kinds import KINDS
+from subnyq.scenarios.monitor.scene import Scene
+from subnyq.scenarios.monitor.settings import MonitorSettings
+
+
+def acquire(settings: MonitorSettings, scene: Scene, bench: Bench) -> Acquisition:
+    """The record of `scene`, any calibration records, and the gain from the antenna to the ADC."""
+    kind, gain = KINDS[settings.receiver.kind], fixed_gain(settings) or _suitable(settings, scene)
+    with bench.cores(kind.core_design(settings)) as core:
+        streams = {MAIN: _record(settings, bench, core, scene.source, kind.chips(settings), gain)}
+        if settings.calibration.enabled:
+            least = dbm_to_volts(settings.calibration.least_level, settings.amplifier.impedance)
+            level = max(settings.nominal_rms / gain, least)
+
+            def run(locked: MonitorSettings, own: Bench, tones: Source, chips: int) -> Bytes:
+                return _record(
+                    locked, own, core, lambda start, stop: level * tones(start, stop), chips,
+                    settings.nominal_rms / level,
+                )  # fmt: skip
+
+            streams |= kind.calibrate(settings, bench, run)
+    return Acquisition(streams, {"gain": gain})
+
+
+def fixed_gain(design: MonitorSettings) -> float | None:
+    """The voltage gain from the antenna to the ADC, unless it is automatic."""
+    if design.agc.gain == "auto":
+        return None
+    return _lna_gain(design) * math.pow(10, design.agc.gain / 20)
+
+
+def _lna_gain(design: MonitorSettings) -> float:
+    return math.pow(10, design.amplifier.total_gain / 20)
+
+
+def _suitable(settings: MonitorSettings, scene: Scene) -> float:
+    """The gain at which a slow AGC would settle: it sees the amplifier's noise and offset too."""
+    amplifier = settings.amplifier
+    noise = amplifier.noise_volts(settings.clock.rate, not settings.signal.real)
+    offset = amplifier.dc_offset * math.sqrt(settings.rails) / _lna_gain(settings)
+    return settings.nominal_rms / (math.hypot(scene.strongest, noise, offset) or 1.0)
+
+
+def _record(
+    settings: MonitorSettings, bench: Bench, core: Core, source: Source, chips: int, gain: float
+) -> Bytes:
+    receiver = KINDS[settings.receiver.kind].graph(settings, source, core)
+    receiver.insert("gain", Summer(gain / _lna_gain(settings)), after="amplifier")
+    return bench.record(receiver, chips).bitstream

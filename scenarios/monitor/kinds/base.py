@@ -1,0 +1,113 @@
+"""What a kind of receiver provides, so that scene, back end and scoring serve them all."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from subnyq._numeric import Array, BoolArray, FloatArray
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import MAIN, Capture
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.protocol import Core
+from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.errors import CheckError, InputError
+from subnyq.estimators.multiband import Response
+from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.monitor.settings import MonitorSettings
+
+Recorder = Callable[[MonitorSettings, Bench, Source, int], Bytes]
+"""Runs the hardware on a source for a number of chips. 1 V of it arrives as ``nominal_rms``."""
+
+_PACKETS = 1 << 14
+_MOST_CLIPPED = 0.5  # of a packet
+_FEWEST_BITS = 4  # with fewer, the end codes are ordinary ones
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """What the estimators take.
+
+    Attributes:
+        values: Volts at the ADC in the order of `response`, complex for I/Q.
+        arrived: False for each that was lost, in the same shape.
+        response: What the receiver makes of a tone behind the gain. It spans at least the record.
+        gain: From the antenna to there; one for all, or one for each value.
+    """
+
+    values: Array
+    arrived: BoolArray
+    response: Response
+    gain: float | FloatArray = 1.0
+
+
+class Kind(ABC):
+    """One architecture."""
+
+    @abstractmethod
+    def core_design(self, design: MonitorSettings) -> CoreDesign:
+        """Its digital core. It raises InputError for settings that make no such receiver."""
+
+    @abstractmethod
+    def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
+        """Its components, from `chains.antenna` on. The gain is put in behind ``amplifier``."""
+
+    @abstractmethod
+    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
+        """The measurements of a capture, calibrated if that is enabled, with a gain of 1."""
+
+    def chips(self, design: MonitorSettings) -> int:
+        """Chips to run for a record: by default, up to the end of its last packet."""
+        core = self.core_design(design)
+        packet = round(core.window * core.windows_per_packet)
+        return -(-design.signal.samples // packet) * packet
+
+    def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
+        """The calibration records by name."""
+        raise InputError(
+            f"calibration.enabled must be false for a {settings.receiver.kind} receiver"
+        )
+
+    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+        """The record within `packets` of a raw dump."""
+        raise InputError(f"a {design.receiver.kind} receiver takes no dump")
+
+    def branches(self, design: MonitorSettings) -> int:
+        """Analog signal paths."""
+        return self.core_design(design).channels // design.rails
+
+    def sample_fraction(self, design: MonitorSettings) -> float:
+        """The share of the Nyquist samples that it converts."""
+        core = self.core_design(design)
+        return core.channels * core.strobe_share / (core.window * design.rails)
+
+
+def received(
+    design: MonitorSettings, capture: Capture, core: CoreDesign, packets: int, stream: str = MAIN
+) -> tuple[FloatArray, BoolArray]:
+    """The volts in the first `packets`, shape (packets, codes), and which measurements to use.
+
+    The second has one entry for I and Q together. It is False for a lost packet, and for a code at
+    an end of the range: one clipped value would spread its error over the whole band. Where a
+    packet has many of those, they are all that is known of a strong signal, and they stay.
+    """
+    found = capture.packets(core, stream)
+    volts = np.zeros((packets, core.packet_codes))
+    usable = np.zeros((packets, core.packet_codes // design.rails), bool)
+    numbers, rows = np.unique(found.sequence, return_index=True)
+    wanted = (numbers >= 0) & (numbers < packets)
+    numbers, rows = numbers[wanted], rows[wanted]
+    if not len(numbers):
+        raise CheckError("no packet arrived")
+    for first in range(0, len(rows), _PACKETS):  # a long record is never held twice
+        piece = slice(first, first + _PACKETS)
+        codes = found.codes[rows[piece]]
+        volts[numbers[piece]] = design.adc.volts(codes)
+        at_end = np.maximum(codes, ~codes) == (1 << design.adc.bits - 1) - 1
+        clipped = at_end.reshape(len(codes), -1, design.rails).any(axis=2)
+        few = clipped.mean(axis=1, keepdims=True) <= _MOST_CLIPPED
+        usable[numbers[piece]] = ~(clipped & few & (design.adc.bits >= _FEWEST_BITS))
+    return volts, usable

@@ -1,0 +1,105 @@
+"""The random demodulator: each branch mixes with chips, integrates a window and converts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subnyq.emulator.core.bitstream import Bytes
+from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.protocol import Core
+from subnyq.emulator.signals.waveform import Source, from_rails
+from subnyq.emulator.sim import chains
+from subnyq.emulator.sim.bench import Bench
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.estimators.multiband import Demodulator, multiband
+from subnyq.scenarios.framework import calibration
+from subnyq.scenarios.framework.excerpt import Excerpt, continued, predicts, whole_units
+from subnyq.scenarios.monitor.kinds.base import Kind, Measurements, Recorder, received
+from subnyq.scenarios.monitor.settings import MonitorSettings
+
+_PIECE_CHIPS = 1 << 20
+_SHORTEST_RECORD = 256
+_CHECKED_SAMPLES = 1024
+_FOLDS = 8
+
+
+class RandomDemodulator(Kind):
+    """One LFSR gives a chip to every branch, and each window's codes make one packet."""
+
+    def core_design(self, design: MonitorSettings) -> CoreDesign:
+        channels = design.aic.branches * design.rails
+        return CoreDesign(
+            name="monitor",
+            drive=LfsrDrive(design.lfsr.register(), design.aic.branches),
+            window=design.aic.window,
+            adc_bits=design.adc.bits,
+            channels=channels,
+            packet_codes=channels,
+        )
+
+    def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
+        return chains.demodulator(settings, source, core)
+
+    def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
+        window = settings.aic.window
+        return calibration.records(
+            settings,
+            bench,
+            lambda locked, own, tones, count: run(locked, own, tones, count * window),
+        )
+
+    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
+        core, windows = self.core_design(design), self.chips(design) // design.aic.window
+        volts, usable = received(design, capture, core, windows)
+        working, delays = np.ones(design.aic.branches, bool), None
+        if design.calibration.enabled:
+            found = calibration.estimate(design, capture, core)
+            volts = found.correct(design, volts)
+            volts *= design.nominal_rms
+            working, delays = found.working, found.delays * found.working
+        return Measurements(
+            from_rails(volts, not design.signal.real),
+            usable & working,
+            Demodulator(_chips(design, windows), delays=delays),
+        )
+
+    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+        aic = design.aic
+        whole_units(packets, 1, "windows", least=-(-_SHORTEST_RECORD // aic.window))
+        values = {
+            "signal.samples": len(packets) * aic.window,
+            **continued(design.lfsr, packets.start * aic.window * aic.branches),
+        }
+        return Excerpt(packets=packets, values=values, confirm=self._chips_fit)
+
+    def _chips_fit(self, design: MonitorSettings, capture: Capture) -> bool | None:
+        """Whether, where the record is strongest, some measurements predict the others."""
+        measured, window = self.measure(design, capture), design.aic.window
+        assert isinstance(measured.response, Demodulator)
+        count = min(-(-_CHECKED_SAMPLES // window), len(measured.values))
+        energies = np.cumsum(np.sum(np.abs(measured.values) ** 2, axis=1))
+        first = int(np.argmax(energies[count - 1 :] - np.append(0, energies[:-count])))
+        span = slice(first, first + count)
+        response, length = Demodulator(measured.response.chips[span]), count * window
+        y, arrived = measured.values[span].ravel(), measured.arrived[span].ravel()
+        if arrived.sum() < 2 * _FOLDS:
+            return None
+        columns, predicted = response.columns(0, length, np.fft.fftfreq(length)), np.zeros_like(y)
+        for fold in range(_FOLDS):
+            held = arrived & (np.cumsum(arrived) % _FOLDS == fold)
+            samples = multiband(y, response, arrived=arrived & ~held, bands=4).samples
+            values = columns[held] @ np.fft.fft(np.asarray(samples), norm="forward")
+            predicted[held] = values.real if design.signal.real else values
+        return predicts(y[arrived], predicted[arrived])
+
+
+def _chips(design: MonitorSettings, windows: int) -> NDArray[np.int8]:
+    """The nominal chips, shape (windows, branches, window)."""
+    register, branches, window = design.lfsr.register(), design.aic.branches, design.aic.window
+    chips, size = np.empty((windows, branches, window), np.int8), branches * window
+    step = max(_PIECE_CHIPS // size, 1)
+    for first in range(0, windows, step):
+        piece = chips[first : first + step]
+        bits = register.bits(len(piece) * size, first * size).astype(np.int8)
+        piece[:] = 1 - 2 * bits.reshape(-1, window, branches).transpose(0, 2, 1)
+    return chips
