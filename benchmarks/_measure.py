@@ -1,6 +1,8 @@
 """Timing and printing that every benchmark shares. Import it before NumPy."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 
@@ -18,6 +20,16 @@ def cpu_seconds(job: Callable[[], object], repeats: int = 3, *, warm_up: bool = 
         job()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def command_cost(*arguments: object) -> tuple[float, float]:
+    """CPU seconds and peak resident MB of one command."""
+    command = [sys.executable, "-m", "subnyq", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

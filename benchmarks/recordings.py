@@ -1,26 +1,13 @@
 """Time and memory of ``inspect`` and ``capture`` on recordings of 0.1 and 1 GB (Linux)."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from _measure import print_table
+from _measure import command_cost, print_table
 
 import numpy as np  # isort: skip
 
 PIECE_BYTES = 10**7
-
-
-def cost(*arguments: object) -> tuple[float, float]:
-    """CPU seconds and peak resident MB of one command."""
-    command = [sys.executable, "-m", "subnyq", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        raise SystemExit(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def main() -> None:
@@ -36,7 +23,7 @@ def main() -> None:
                 ["inspect", path],
                 ["capture", "wideband", "--input", path, "--out", out],
             ):
-                seconds, memory = cost(*command, "--rate", "2.4M")
+                seconds, memory = command_cost(*command, "--rate", "2.4M")
                 if pieces > 1:  # the first size only compiles the kernels
                     gigabytes = pieces * PIECE_BYTES / 1e9
                     rows.append([command[0], gigabytes, seconds, seconds / gigabytes, memory])

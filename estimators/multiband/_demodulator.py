@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from subnyq._checks import check_array, check_positive
@@ -91,14 +90,8 @@ class _ChipFrames(Frames):
         return np.asarray(self._chips[self._first[:, None] + np.arange(self._windows)])
 
     def covariances(self, powers: FloatArray) -> ComplexArray:
-        windows, branches, window = self._chips.shape
         lags = self.grid.synthesise(powers * self._droop**2)
-        lags = np.concatenate([lags[window - 1 : 0 : -1].conj(), lags])
-        toeplitz = np.ascontiguousarray(sliding_window_view(lags, self.grid.frame)[::-1])
-        charges = self._chips.reshape(-1, window) @ toeplitz.view(float)
-        return _covariances(
-            charges.reshape(windows, branches, self._windows, 2 * window), self._chips, self._first
-        )
+        return _covariances(lags, self._chips, self._first)
 
     def correlate(self, vectors: ComplexArray) -> ComplexArray:
         chips = self._frame_chips
@@ -107,58 +100,91 @@ class _ChipFrames(Frames):
         return np.asarray(self.grid.analyse(samples) * self._droop)
 
     def diagonal(self, index: int, matrix: ComplexArray) -> FloatArray:
-        chips = self._frame_chips[index]
-        halves = chips.transpose(0, 2, 1) @ matrix.view(float).reshape(*chips.shape[:2], -1)
-        by_row = np.ascontiguousarray(halves.view(complex).reshape(self.grid.frame, -1).T)
-        sums = _diagonal_sums(by_row.view(float), chips).view(complex)
+        sums = _diagonal_sums(matrix, self._frame_chips[index])
         return np.asarray(self.grid.lag_spectrum(sums) * self._droop**2)
 
 
 @fast_kernel
-def _covariances(charges: FloatArray, chips: FloatArray, first: IntArray) -> ComplexArray:
-    """Mix `charges`: the covariances of each measurement with the chips from its window on."""
-    count, branches, span, _ = charges.shape
-    window, size = chips.shape[2], span * branches
-    result = np.zeros((len(first), size, size), np.complex128)
+def _covariances(lags: ComplexArray, chips: FloatArray, first: IntArray) -> ComplexArray:
+    """C T C^T for frames that start at the windows `first`. T is Toeplitz, with these `lags`."""
+    count, branches, window = chips.shape
+    span = len(lags) // window
+    toeplitz = np.empty((2 * len(lags), window))
+    for t in range(len(lags)):
+        for j in range(window):
+            lag = lags[t - j] if t >= j else lags[j - t].conjugate()
+            toeplitz[2 * t, j], toeplitz[2 * t + 1, j] = lag.real, lag.imag
+    reach = np.zeros(count, np.int64)  # windows from each one to the end of its last frame
+    for start in first:
+        for early in range(start, start + span):
+            reach[early] = start + span - early
+    result = np.zeros((len(first), span * branches, span * branches), np.complex128)
     block = np.empty((branches, branches), np.complex128)
-    for early in range(count):
-        for late in range(early, min(early + span, count)):
-            ready = False
-            for frame in range(len(first)):
-                if early < first[frame] or late >= first[frame] + span:
-                    continue
-                if not ready:
-                    ready = True
-                    for column in range(branches):
-                        lags = charges[early, column, late - early]
-                        # Two rows at once give the processor four independent sums.
-                        for row in range(0, branches, 2):
-                            other = min(row + 1, branches - 1)
-                            one, two = chips[late, row], chips[late, other]
-                            a = b = c = d = 0.0
-                            for j in range(window):
-                                real, imag = lags[2 * j], lags[2 * j + 1]
-                                a += one[j] * real
-                                b += one[j] * imag
-                                c += two[j] * real
-                                d += two[j] * imag
-                            block[row, column], block[other, column] = complex(a, b), complex(c, d)
-                top, left = (late - first[frame]) * branches, (early - first[frame]) * branches
-                for row in range(branches):
-                    for column in range(branches):
-                        result[frame, top + row, left + column] = block[row, column]
+    for length in range(1, span + 1):
+        chosen = np.flatnonzero(reach == length)
+        if not len(chosen):
+            continue
+        # The covariance of each of their measurements with each later chip's charge.
+        charges = np.dot(chips[chosen].reshape(-1, window), toeplitz[: 2 * length * window].T)
+        for index, early in enumerate(chosen):
+            for late in range(early, early + length):
+                _mix(charges, index * branches, (late - early) * window, chips[late], block)
+                for frame in range(len(first)):
+                    if first[frame] <= early and late < first[frame] + span:
+                        top = (late - first[frame]) * branches
+                        left = (early - first[frame]) * branches
+                        for row in range(branches):
+                            for column in range(branches):
+                                result[frame, top + row, left + column] = block[row, column]
     return result
 
 
 @fast_kernel
-def _diagonal_sums(by_row: FloatArray, chips: FloatArray) -> FloatArray:
-    """The sums along the lower diagonals of C^T M C, from (C^T M)^T. Re and Im are interleaved."""
-    windows, branches, window = chips.shape
-    sums = np.zeros(by_row.shape[1])
-    for w in range(windows):
-        for b in range(branches):
+def _mix(charges: FloatArray, top: int, left: int, chips: FloatArray, block: ComplexArray) -> None:
+    """One window's `chips` times a block of `charges`, whose Re and Im are interleaved."""
+    branches, window = chips.shape
+    last = branches - 1
+    for column in range(branches):
+        lags = charges[top + column, 2 * left :]
+        # Four rows at once give the processor eight independent sums.
+        for a in range(0, branches, 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            ar = ai = br = bi = cr = ci = dr = di = 0.0
             for j in range(window):
-                chip, tail = chips[w, b, j], by_row[w * branches + b, 2 * (w * window + j) :]
-                for i in range(len(tail)):
-                    sums[i] += chip * tail[i]
+                real, imag = lags[np.uint64(2 * j)], lags[np.uint64(2 * j + 1)]
+                ar, ai = ar + chips[a, j] * real, ai + chips[a, j] * imag
+                br, bi = br + chips[b, j] * real, bi + chips[b, j] * imag
+                cr, ci = cr + chips[c, j] * real, ci + chips[c, j] * imag
+                dr, di = dr + chips[d, j] * real, di + chips[d, j] * imag
+            block[a, column], block[b, column] = complex(ar, ai), complex(br, bi)
+            block[c, column], block[d, column] = complex(cr, ci), complex(dr, di)
+
+
+@fast_kernel
+def _diagonal_sums(matrix: ComplexArray, chips: FloatArray) -> ComplexArray:
+    """The sums along the lower diagonals of C^T `matrix` C, for a Hermitian matrix."""
+    windows, branches, window = chips.shape
+    size = windows * branches
+    # Blocks at one lag add up before their diagonals are summed, so each lag is two products.
+    stacked, sums = chips.reshape(size, window), np.zeros(windows * window, np.complex128)
+    halves = np.empty((windows, size, 2 * window))
+    parts = np.empty((2 * size, branches))
+    for late in range(windows):
+        count = (late + 1) * branches
+        for column in range(count):
+            for b in range(branches):
+                value = matrix[column, late * branches + b]
+                parts[2 * column, b], parts[2 * column + 1, b] = value.real, -value.imag
+        products = np.dot(parts[: 2 * count], chips[late]).reshape(late + 1, -1)
+        for early in range(late + 1):
+            target = halves[late - early, early * branches : (early + 1) * branches].reshape(-1)
+            for i in range(len(target)):
+                target[i] = products[early, i]
+    for lag in range(windows):
+        count = size - lag * branches
+        block = np.dot(stacked[:count].T, halves[lag, :count])
+        for early in range(window):
+            shift = lag * window - early
+            for j in range(max(0, -shift), window):
+                sums[shift + j] += complex(block[early, j], block[early, window + j])
     return sums

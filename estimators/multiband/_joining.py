@@ -10,6 +10,7 @@ _NEAR = 0.06  # cycles a sample between an emitter's lobes or tones
 _ALIKE = 4.0  # the ratio of powers within which pieces can be peers
 _VALLEY = 0.003  # of the weaker peak: a deeper valley parts two emitters
 _MINOR = 0.1
+_FAINT = 30.0
 _CLICK_PIECES = 3
 
 
@@ -88,7 +89,9 @@ def _is_part(strong: Detection, weak: Detection, evidence: Evidence) -> bool:
     ]
     valley = spectrum[min(peaks) : max(peaks) + 1].min()
     noise = evidence.floors[min(strong.start // evidence.decision, len(evidence.floors) - 1)].mean()
-    return bool(valley > _VALLEY * spectrum[peaks[0]] and (minor or valley > 2 * noise))
+    # A valley that reaches the noise shows a gap only if the peak stands well over the noise.
+    bridged = minor or valley > 2 * noise or spectrum[peaks[0]] < _FAINT * noise
+    return bool(bridged and valley + noise > _VALLEY * spectrum[peaks[0]])
 
 
 def _bins(piece: Detection, evidence: Evidence) -> slice:

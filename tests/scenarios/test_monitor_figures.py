@@ -1,0 +1,128 @@
+"""What `monitor` achieves through the bitstream, on made scenes and on real recordings.
+
+benchmarks/monitor.py measures the same figures on more trials.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from cli_tools import subnyq as command
+from scipy import signal, stats
+
+import subnyq
+
+THREE_QPSK = {**{f"emitter.{name}.kind": "qpsk" for name in "abc"}, "signal.snr_db": 60}
+METER = "ism/rtlsdr_868.625M_2M4_issue48.cu8"
+
+
+def _row(values, trials=1):
+    values = {"signal.samples": 8192, **values}
+    (row,) = subnyq.run("monitor", set=values, trials=trials, seed=31, workers=1).rows
+    return {name: interval.value for name, interval in row.metrics.items()}
+
+
+def test_three_carriers_are_recovered_and_each_bit_gives_6_db():
+    fine, ten, four = (_row({**THREE_QPSK, "adc.bits": bits})["nmse_db"] for bits in (12, 10, 4))
+    assert fine < -47
+    assert (four - ten) / 6 == pytest.approx(6, abs=0.5)
+
+
+def test_a_mix_with_bursts_is_recovered():
+    fields = {
+        "a": {"kind": "fm"},
+        "b": {"kind": "ofdm", "duration": "3 us", "start": "random"},
+        "c": {"kind": "radar"},
+    }
+    row = _row({"emitter": fields, "signal.snr_db": 60})
+    assert row["nmse_db"] < -44
+    assert row["pd"] == 1
+
+
+@pytest.mark.parametrize(("under", "bits"), [(45, 12), (60, 16)])
+def test_a_weak_emitter_is_found_beside_a_strong_one(under, bits):
+    fields = {"a": {"kind": "qpsk", "level": -20}, "b": {"kind": "qpsk", "level": -20 - under}}
+    row = _row({"emitter": fields, "adc.bits": bits, "signal.samples": 4096}, trials=3)
+    assert row["pd_b"] == 1
+    assert row["level_error_db"] < 1
+
+
+@pytest.mark.parametrize(
+    "scene", [{"emitter.defaults": "drop"}, {"emitter.a.kind": "qpsk", "emitter.a.level": -20}]
+)
+def test_the_false_alarm_rate_is_the_one_asked_for(scene):
+    rate, decisions = 0.1, 24 * 28
+    row = _row({**scene, "detector.pfa": rate, "signal.samples": 24 * 2048})
+    low, high = stats.binom.interval(0.999, decisions, rate)
+    assert low <= row["pfa"] * decisions <= high
+
+
+def _messages(samples, path):
+    """What rtl_433 reads once the meter's channel is moved to the centre and filtered."""
+    centred = samples * np.exp(-2j * np.pi * 0.117 * np.arange(len(samples)))
+    centred *= signal.windows.tukey(len(samples), 0.02)  # or the blocker's cut ends would click
+    messages = []
+    for corner in (0.06, 0.075, 0.09):
+        taps = signal.firwin(129, corner, fs=1, window=("kaiser", 9))
+        channel = np.pad(np.convolve(centred, taps, "same"), 20000)
+        (8000 * channel / np.abs(channel).max()).view(float).astype("<i2").tofile(path)
+        lines = subprocess.check_output(["rtl_433", "-c", "0", "-F", "json", "-r", path], text=True)
+        messages += [{**json.loads(line), "time": None} for line in lines.splitlines()]
+    return messages
+
+
+def test_rtl_433_reads_the_meter_from_beside_a_blocker(shared_data, tmp_path):
+    if not shutil.which("rtl_433") and not os.environ.get("SUBNYQ_REQUIRE_HDL"):
+        pytest.skip("rtl_433 is not installed")
+    start, count = 71680, 20480
+    original = ((np.fromfile(shared_data / METER, np.uint8) - 127.5) / 128).view(complex)
+    original = original[start : start + count]
+    level = 10 * np.log10(np.mean(np.abs(original[2000:-2500]) ** 2)) + 30
+    blocker = {"kind": "qpsk", "level": level, "frequency": -0.2137 * 2.4e6}
+    finished = command(
+        "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
+        *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
+        "--recovered", tmp_path / "out.cf32", "--out", tmp_path, "--workers", 1,
+    )  # fmt: skip
+    assert finished.status == 0, finished.err
+    path = tmp_path / "meter_868.95M_2400k.cs16"
+    expected = _messages(original, path)[0]
+    assert expected["mic"] == "CRC"
+    assert expected in _messages(np.fromfile(tmp_path / "out.cf32", np.complex64), path)
+
+
+AMR_STARTS = (2300, 18900, 38400, 76800, 114400, 153100, 172300, 191000, 267300)
+AMR_CENTRES = (0.031, -0.117, -0.273, 0.195, -0.273, 0.355, 0.118, -0.038, -0.273)
+# Start, stop, the lowest and highest frequency in cycles a sample, and the slack in samples, as
+# the recordings' description gives them. The meters' bursts last at least 14000 samples.
+BURSTS = {
+    METER: [(0, 12600, 0.34, 0.385, 2000), (73400, 90000, 0.095, 0.14, 400)],
+    "ism/rtlamr_sample.cu8": [
+        (start, start + 16000, centre, centre, 3500)
+        for start, centre in zip(AMR_STARTS, AMR_CENTRES, strict=True)
+    ],
+    "ism/fsk.complex": [(0, 17742, -0.0246, 0.0136, 400)],
+    "ism/enocean.complex": [
+        (start, stop, 0, 0, 400) for start, stop in ((2107, 5432), (20428, 23758), (44216, 47546))
+    ],
+}
+
+
+@pytest.mark.filterwarnings("ignore::subnyq.errors.SubnyqWarning")
+@pytest.mark.parametrize("name", BURSTS)
+def test_each_burst_of_a_real_recording_is_listed_once(shared_data, name):
+    run = subnyq.run("monitor", input=shared_data / name, workers=1)
+    found = run.estimates["multiband"].survey.emitters
+    for start, stop, low, high, slack in BURSTS[name]:
+        there = [
+            e
+            for e in found
+            if min(e.stop, stop) - max(e.start, start) > 1000 and e.low < high and low < e.high
+        ]
+        strongest = max(there, key=lambda e: e.power)
+        assert (strongest.start, strongest.stop) == pytest.approx((start, stop), abs=slack)
+        assert strongest.low <= low <= high <= strongest.high
+        assert sum(e.power > 0.2 * strongest.power for e in there) == 1
