@@ -24,7 +24,7 @@ _MOST_WATERFALLS = 3
 _MOST_ROWS = 400
 _MOST_BOXES = 500
 _MOST_MARKERS = 8
-_UNDER_FLOOR_DB = 12
+_UNDER_FLOOR_DB = 8
 _FOUND = "#d55e00"
 
 
@@ -36,7 +36,14 @@ class _Scales:
 
     def frequency(self, cycles: ArrayLike) -> FloatArray:
         offset = self.settings.signal.center / self.settings.clock.rate
-        return np.asarray((np.asarray(cycles) + offset) * frequency_axis(self.settings.clock)[0])
+        return np.asarray((np.asarray(cycles) + offset) * self.axis()[0])
+
+    def axis(self) -> tuple[float, str]:
+        """The factor from cycles a sample, and the label."""
+        clock = self.settings.clock
+        if clock.rate != 1 and max(clock.rate, abs(self.settings.signal.center)) >= 1e6:
+            return clock.rate / 1e6, "Frequency (MHz)"
+        return frequency_axis(clock)
 
     def level(self, power: ArrayLike) -> FloatArray:
         return power_db(np.asarray(power, float) / self.settings.milliwatt)
@@ -83,7 +90,8 @@ def draw(
         _waterfall(axes, scales, surveys[name], (floor - 3, peak))
         if len(surveys) > 1:
             axes.set_title(name, parse_math=False)
-    lower[-1].set_xlabel(frequency_axis(settings.clock)[1])
+    lower[-1].set_xlabel(scales.axis()[1])
+    lower[-1].ticklabel_format(axis="x", useOffset=False)
     share = KINDS[settings.receiver.kind].sample_fraction(settings)
     figure.suptitle(
         f"{settings.receiver.kind}: {share:.0%} of the Nyquist samples at {settings.adc.bits} bits"
@@ -99,10 +107,13 @@ def draw(
 def _spectrum(axes: "Axes", scales: _Scales, surveys: Mapping[str, Survey]) -> None:
     first = next(iter(surveys.values()))
     x = scales.frequency(first.frequencies)
-    axes.plot(x, scales.level(first.waterfall.max(axis=0)), color="0.72", lw=0.7, label="peak hold")
+    # Estimators leave the noise out. An analyser's trace rests on it, and so does the threshold.
+    peaks = scales.level(first.waterfall.max(axis=0) + first.noise_floor)
+    axes.plot(x, peaks, color="0.72", lw=0.7, label="peak hold")
     for name, survey in surveys.items():
+        levels = scales.level(survey.spectrum + survey.noise_floor)
         label = name if len(surveys) > 1 else "average"
-        axes.plot(scales.frequency(survey.frequencies), scales.level(survey.spectrum), label=label)
+        axes.plot(scales.frequency(survey.frequencies), levels, label=label)
     axes.plot(x, scales.level(first.threshold), "--", color="#b00020", lw=1, label="threshold")
     axes.plot(x, scales.level(first.noise_floor), ":", color="0.1", lw=1.2, label="noise floor")
     axes.set_xlim(*scales.frequency(first.band_edges[[0, -1]]))

@@ -25,7 +25,9 @@ from subnyq.scenarios.monitor.settings import MonitorSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TYPICAL = MonitorSettings().at_level("typical").with_values({"amplifier.noise_figure": 3})
+# A recording at 0 dBm would drive an LNA far into compression.
+_AT_AN_LNA = {"amplifier.noise_figure": 3, "signal.full_scale": -30}
+_TYPICAL = MonitorSettings().at_level("typical").with_values(_AT_AN_LNA)
 _SHORTEST_RECORD = 256
 
 

@@ -1,17 +1,19 @@
 """What reaches the antenna: emitters, a recording or both, in thermal noise."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from subnyq._numeric import Array
 from subnyq.emulator.parameters.levels import dbm_to_volts, thermal_noise_dbm
+from subnyq.emulator.signals.continuation import continued
 from subnyq.emulator.signals.emitters import Emitter, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
-from subnyq.errors import InputError
+from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
@@ -44,6 +46,12 @@ def draw_scene(settings: MonitorSettings, streams: Streams, recording: Recording
             f"signal.real must be {str(not signal.real).lower()} for {recording.name}, "
             f"not {str(signal.real).lower()}"
         )
+    if recording and settings.amplifier != type(settings.amplifier)():
+        message = (
+            f"an rms of 1 in {recording.name} reaches the amplifier as {signal.full_scale:g} dBm; "
+            "signal.full_scale sets that level"
+        )
+        warnings.warn(message, SubnyqWarning, stacklevel=2)
     emitters = draw_emitters(
         settings.emitter.members(),
         streams,
@@ -58,7 +66,7 @@ def draw_scene(settings: MonitorSettings, streams: Streams, recording: Recording
     # A recording and the noise come one sample a chip, so they share one interpolator.
     sampled: list[tuple[float, Source]] = []
     if recording:
-        sampled.append((settings.file_volts, recording.read))
+        sampled.append((settings.file_volts, continued(recording)))
         strongest += (settings.file_volts / agc_gain(recording, _AGC_SAMPLES)) ** 2
         if signal.snr_db is not None:
             energy = sum(np.vdot(block, block).real for block in recording.blocks())

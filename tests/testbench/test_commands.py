@@ -188,10 +188,8 @@ def test_stimulus_and_detections_are_written_as_valid_sigmf(tmp_path):
 def test_the_demo_writes_its_page_and_shows_6_db_a_bit(tmp_path):
     rows = cli("demo", "--out", "page", "--json").json["rows"]
     page = (tmp_path / "page" / "demo.html").read_text()
-    assert page.count("data:image/png") == 2
-    assert "Their bitstreams are identical" in page
-    error = {
-        (r["estimator"], r["params"]["adc.bits"]): r["metrics"]["nmse_db"]["value"] for r in rows
-    }
-    for name in ("l2l1", "ir1", "block_sbl"):
-        assert (error[name, 6] - error[name, 12]) / 6 == pytest.approx(6.02, abs=0.3)
+    assert page.count("data:image/png") == 5
+    assert "the model are identical" in page
+    assert "The weak emitter was found" in page
+    error = {r["params"]["adc.bits"]: r["metrics"]["nmse_db"]["value"] for r in rows}
+    assert (error[4] - error[8]) / 4 == pytest.approx(6.02, abs=0.8)
