@@ -43,6 +43,11 @@ def unsigned(width: int) -> Wire:
     return myhdl.Signal(myhdl.intbv(0)[width:])
 
 
+def preset(width: int, value: int) -> Wire:
+    """A vector that a reset sets to `value`."""
+    return myhdl.Signal(myhdl.intbv(value)[width:])
+
+
 def counter(highest: int) -> Wire:
     """A vector wide enough for 0 to `highest`."""
     return unsigned(max(1, highest.bit_length()))

@@ -2,18 +2,29 @@
 
 from collections.abc import Callable
 
+from subnyq.emulator.core.agc import GainControl
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive, Processor
 from subnyq.emulator.core.mixer import DigitalMixer
 from subnyq.emulator.core.power import PowerDetector
 from subnyq.errors import InputError
 from subnyq.hdl import blocks
-from subnyq.hdl._myhdl import Instances, Wire, always_seq, block, flag, unsigned
+from subnyq.hdl._myhdl import (
+    Instances,
+    Wire,
+    always_comb,
+    always_seq,
+    block,
+    flag,
+    preset,
+    unsigned,
+)
 from subnyq.hdl.conversion.unit import Unit
 
 __all__ = ["PROCESSOR_BLOCKS", "core_unit"]
 
 PROCESSOR_BLOCKS: dict[type[Processor], Callable[..., Instances]] = {
     DigitalMixer: blocks.digital_mixer,
+    GainControl: blocks.gain_control,
     PowerDetector: blocks.power_detector,
 }
 """Each takes (processor, clk, rst, in_valid, in_data, out_valid, out_data), then its own ports."""
@@ -58,8 +69,11 @@ def core(
     sample_valid, sample = flag(), unsigned(design.adc_bits)
     capture = blocks.adc_capture(clk, rst, adc_valid, adc_data, sample_valid, sample)
     parts = [drive, sequencer, gate, capture]
+    for port in design.controls:
+        parts.append(_constant(port.initial, clk, rst, processor_ports.pop(port.name)))
     valid, code = sample_valid, sample
     if design.processor:
+        processor_ports |= {"enable": enable} if design.processor.counts_chips else {}
         valid, code = flag(), unsigned(design.code_bits)
         processor = PROCESSOR_BLOCKS[type(design.processor)](
             design.processor, clk, rst, sample_valid, sample, valid, code, **processor_ports
@@ -110,3 +124,22 @@ def _no_chips(clk: Wire, rst: Wire, chips: Wire) -> Instances:
         chips.next = False
 
     return hold
+
+
+@block
+def _constant(value: int, clk: Wire, rst: Wire, output: Wire) -> Instances:
+    VALUE, register = value, preset(len(output), value)
+
+    @always_seq(clk.posedge, reset=rst)
+    def hold() -> None:
+        register.next = VALUE
+
+    @always_comb
+    def vector() -> None:
+        output.next = register
+
+    @always_comb
+    def bit() -> None:
+        output.next = register[0]
+
+    return hold, vector if len(output) > 1 else bit

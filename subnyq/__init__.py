@@ -12,8 +12,10 @@ from subnyq.errors import CheckError, InputError, SubnyqError, SubnyqWarning, To
 if TYPE_CHECKING:
     from subnyq.emulator.signals.recording import Recording
     from subnyq.scenarios.framework.extensions import (
+        register_component,
         register_estimator,
         register_nonideality,
+        register_receiver,
         register_scenario,
     )
     from subnyq.testbench.api import budget, run, sensitivity, sweep
@@ -30,8 +32,10 @@ __all__ = [
     "budget",
     "cosim",
     "open_recording",
+    "register_component",
     "register_estimator",
     "register_nonideality",
+    "register_receiver",
     "register_scenario",
     "run",
     "sensitivity",
@@ -43,7 +47,7 @@ _HOMES = {
     "cosim": "subnyq.testbench.regression.cosimulation",
     "open_recording": "subnyq.testbench.io",
     **dict.fromkeys(
-        ("register_estimator", "register_nonideality", "register_scenario"),
+        (name for name in __all__ if name.startswith("register_")),
         "subnyq.scenarios.framework.extensions",
     ),
     **dict.fromkeys(("budget", "run", "sensitivity", "sweep"), "subnyq.testbench.api"),

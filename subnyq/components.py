@@ -11,7 +11,9 @@ from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.blocks.vga import VgaSettings
-from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
+from subnyq.emulator.core.agc import GainControl
+from subnyq.emulator.core.bitstream import decode_packets
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive, Port
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.sim.bench import Bench, Record
 from subnyq.emulator.sim.component import Component
@@ -23,13 +25,54 @@ from subnyq.emulator.sim.components.link import Fifo, Link
 from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.events import Event
 from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.port_vcd import PortProbe
 from subnyq.emulator.sim.ports import PortType, Samples
+from subnyq.scenarios.framework.diagram import draw_receiver
 
 __all__ = [
-    "Adc", "AdcSettings", "Amplifier", "AmplifierSettings", "Bench", "Block", "ChipSource",
-    "ClockSettings", "Comparator", "ComparatorSettings", "Component", "CoreDesign", "Dac",
-    "DacSettings", "Delay", "DigitalCore", "Event", "Fifo", "Filter", "FilterSettings", "Input",
-    "Integrator", "IntegratorSettings", "LfsrDrive", "LfsrSettings", "Link", "LinkSettings",
-    "Mixer", "MixerSettings", "PatternDrive", "PortType", "Receiver", "Record", "Sampler",
-    "Samples", "Summer", "Vga", "VgaSettings", "nonideality", "parameter",
-]  # fmt: skip
+    "Adc",
+    "AdcSettings",
+    "Amplifier",
+    "AmplifierSettings",
+    "Bench",
+    "Block",
+    "ChipSource",
+    "ClockSettings",
+    "Comparator",
+    "ComparatorSettings",
+    "Component",
+    "CoreDesign",
+    "Dac",
+    "DacSettings",
+    "Delay",
+    "DigitalCore",
+    "Event",
+    "Fifo",
+    "Filter",
+    "FilterSettings",
+    "GainControl",
+    "Input",
+    "Integrator",
+    "IntegratorSettings",
+    "LfsrDrive",
+    "LfsrSettings",
+    "Link",
+    "LinkSettings",
+    "Mixer",
+    "MixerSettings",
+    "PatternDrive",
+    "Port",
+    "PortProbe",
+    "PortType",
+    "Receiver",
+    "Record",
+    "Sampler",
+    "Samples",
+    "Summer",
+    "Vga",
+    "VgaSettings",
+    "decode_packets",
+    "draw_receiver",
+    "nonideality",
+    "parameter",
+]

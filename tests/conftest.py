@@ -23,11 +23,14 @@ settings.load_profile("seeded")
 def own_extensions():
     """Whatever a test registers or loads as a plugin is gone after it."""
     from subnyq.emulator.blocks import amplifier
-    from subnyq.scenarios.framework import extensions, registry
+    from subnyq.scenarios.framework import additions, extensions, registry
+    from subnyq.scenarios.monitor.kinds import KINDS
     from subnyq.testbench.config import plugins
 
     tables = [extensions.REGISTERED, registry.ADDED, amplifier.ADDED]
     tables += [registry.get_scenario(name).estimators for name in registry.scenario_names()]
+    tables += [additions.ADDED, KINDS]
+    tables += [vars(registry.get_scenario(name)) for name in registry.scenario_names()]
     before = [dict(table) for table in tables]
     yield
     plugins.LOADED.clear()

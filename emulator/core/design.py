@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,9 @@ class PatternDrive:
 
 class Processor(ABC):
     """Signal processing between the ADC ports and the framer. Subclasses are frozen dataclasses."""
+
+    counts_chips: ClassVar[bool] = False
+    """Whether it follows ``enable``, which its MyHDL block then takes too."""
 
     @property
     @abstractmethod

@@ -167,6 +167,32 @@ class _Paths(dict[str, Declaration]):
         return unknown_name("parameter", path, own if own and "." in member else self)
 
 
+class EventSettings(Stimulus):
+    """Something that happens in the record of the scene. NAME is any that you choose."""
+
+    at: float = parameter(0.0, "When it happens.", unit="s", low=0)
+    duration: float | None = parameter(None, "How long it lasts; none for good.", unit="s", low=0)
+    set: tuple[str, ...] = parameter((), "Values that change, each as PATH=VALUE.")
+    drop: str = parameter("", "The link that drops out: link.")
+    reset: str = parameter("", "The core that is reset: core.")
+
+
+class Timeline(Stimulus):
+    """Any number of events, with the paths ``event.NAME.FIELD``."""
+
+    @classmethod
+    def open_declaration(cls, name: str) -> Declaration | None:
+        event, _, field = name.partition(".")
+        if not event or not field:
+            raise InputError(f"an event needs a name, as in event.outage.at, not event.{name}")
+        if field not in (fields := EventSettings.declarations()):
+            raise unknown_name(f"field of event.{event}", field, fields)
+        return fields[field]
+
+    def declared_values(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
 class Settings(BaseModel):
     """All the parameters of a scenario: each field is a `Block`, with its defaults as default.
 
@@ -178,6 +204,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     unused: ClassVar[frozenset[str]] = frozenset()
     revised: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    event: Timeline = Timeline.model_construct()
 
     @classmethod
     def declarations(cls) -> dict[str, Declaration]:

@@ -72,6 +72,7 @@ class Bench:
             Results do not depend on it.
         counts: What happened in the hardware: packets sent, clipped conversions, overruns.
         events: What happens in the record of the scene. Calibration records are spared.
+        fit: Changes each receiver before it runs, as by adding a user's component.
         intercept: Shown each receiver, with its chips and its bench, before it runs. If it gives
             a `Record`, that takes the place of the run.
     """
@@ -83,6 +84,7 @@ class Bench:
     probe: Probe | None = None
     counts: Counter[str] = field(default_factory=Counter)
     events: Sequence[Event] = ()
+    fit: Callable[[Receiver], None] | None = None
     intercept: Callable[[Receiver, int, "Bench"], Record | None] | None = None
 
     def child(self, name: str) -> "Bench":
@@ -117,6 +119,8 @@ class Bench:
             (array([1., 2., 3.]), array([1., 2.]))
         """
         chips = check_integer("chips", chips, 1)
+        if self.fit:
+            self.fit(receiver)
         if self.intercept and (record := self.intercept(receiver, chips, self)):
             return record
         netlist = receiver.checked()

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from subnyq._checks import check_number
-from subnyq.emulator.parameters import Block
+from subnyq.emulator.parameters import Block, Settings, Timeline
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
 from subnyq.emulator.sim.graph import Netlist, Node
 from subnyq.errors import InputError, unknown_name
@@ -88,6 +88,26 @@ class Event:
         if self.reset:
             node, method = _able(netlist, self.reset, "reset", "be reset")
             yield node, self.at, method
+
+
+def events_in(settings: Settings) -> list[Event]:
+    """The events that `settings` hold as ``event.NAME.FIELD``."""
+    fields: dict[str, dict[str, Any]] = {}
+    if isinstance(settings.event, Timeline):  # a user's scenario may have a block of that name
+        for path, value in settings.event.declared_values().items():
+            name, _, key = path.partition(".")
+            fields.setdefault(name, {"at": 0.0})[key] = value
+    events = []
+    for name, given in fields.items():
+        changes = [change.partition("=") for change in given.pop("set", ())]
+        try:
+            for path, equals, _ in changes:
+                if not equals:
+                    raise InputError(f"set must be PATH=VALUE, not {path!r}")
+            events.append(Event(set={p.strip(): v.strip() for p, _, v in changes}, **given))
+        except InputError as error:
+            raise InputError(f"event.{name}: {error}") from None
+    return events
 
 
 def _seconds(label: str, value: float | str) -> float:

@@ -39,6 +39,7 @@ class PortType:
         bits: Width of a code or a word.
         strobed: Whether only some chips have a row.
         period: Chips from one strobe or packet to the next, on average.
+        initial: For a word, its value until a delayed one arrives.
         grid: For an analog port, the clock whose rate and oversampling set its grid.
         blanked: For charges, whether an integrator's dead time is already cut out of them.
 
@@ -55,6 +56,7 @@ class PortType:
     period: float = 1
     grid: ClockSettings | None = None
     blanked: bool = False
+    initial: int = 0
 
     @property
     def rails(self) -> int:
@@ -65,7 +67,7 @@ class PortType:
         """The first `count` chips of a port that nothing has reached yet."""
         rows = 0 if self.strobed else count
         row = {"word": (), "bytes": (), "edges": (2, self.channels)}.get(self.kind, (self.rails,))
-        values = np.zeros((rows, *row), _DTYPES.get(self.kind, np.float64))
+        values = np.full((rows, *row), self.initial, _DTYPES.get(self.kind, np.float64))
         return Samples(0, count, values, rate, np.zeros(0, np.int64) if self.strobed else None)
 
     def __str__(self) -> str:

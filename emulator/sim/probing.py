@@ -18,7 +18,7 @@ from subnyq.emulator.sim.wires import Reader
 Probe = Callable[[Drive, IntArray], None]
 """Shown each block of chips and strobes as the analog side got it, and the codes that it gave.
 
-If it has a method ``attach``, that is given each `Simulation` first, and may tap its ports.
+If it has a method ``attach``, that is given each `Simulation` instead, and taps what it wants.
 """
 
 
@@ -51,6 +51,7 @@ def attach_probe(simulation: Simulation, probe: Probe) -> None:
     """Show `probe` what passes between the first core of `simulation` and its analog side."""
     if attach := getattr(probe, "attach", None):
         attach(simulation)
+        return
     nodes = simulation.netlist.nodes
     core = next((node for node in nodes.values() if isinstance(node.component, DigitalCore)), None)
     if core is None:

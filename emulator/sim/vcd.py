@@ -11,8 +11,15 @@ from subnyq.emulator.blocks.drive import Drive
 from subnyq.emulator.core.design import CoreDesign
 
 _UNITS = ("fs", "ps", "ns", "us", "ms", "s")
-_LEAD_CHIPS = 4  # so that an edge that comes early still has a positive time
+LEAD_CHIPS = 4  # so that an edge that comes early still has a positive time
 _CLOCK_TIMES = 10**9  # the most time units in a period, which keeps times within 64 bits
+REAL = 0  # the width of a variable that holds a real number
+
+
+def time_unit(rate: float) -> tuple[str, float]:
+    """The unit that suits a clock of `rate`, and its period in that unit."""
+    scale = next(k for k in range(len(_UNITS)) if 1e15 / rate <= _CLOCK_TIMES * 1000**k)
+    return _UNITS[scale], 1e15 / rate / 1000**scale
 
 
 class VcdWriter:
@@ -20,11 +27,12 @@ class VcdWriter:
 
     def __init__(self, file: TextIO, scope: str, widths: Mapping[str, int], unit: str) -> None:
         self._file, self._widths, self._now = file, widths, -1
-        self._last: dict[str, int] = {}
+        self._last: dict[str, float] = {}
         self._times: list[IntArray] = [np.zeros(0, np.int64)]
         self._lines: list[str] = []
         file.write(f"$timescale 1{unit} $end\n$scope module {scope} $end\n")
-        file.writelines(f"$var wire {bits} {name} {name} $end\n" for name, bits in widths.items())
+        for name, bits in widths.items():
+            file.write(f"$var {f'wire {bits}' if bits else 'real 64'} {name} {name} $end\n")
         file.write("$upscope $end\n$enddefinitions $end\n")
 
     def add(self, name: str, times: IntArray, values: Array) -> None:
@@ -32,10 +40,10 @@ class VcdWriter:
         if not len(values):
             return
         width = self._widths[name]
-        words = values.astype(np.uint64) & np.uint64((1 << width) - 1)
-        changed = np.append(int(words[0]) != self._last.get(name), words[1:] != words[:-1])
-        self._last[name] = int(words[-1])
-        form = "{}" if width == 1 else "b{:b} "
+        words = values.astype(np.uint64) & np.uint64((1 << width) - 1) if width else values
+        changed = np.append(words[0].item() != self._last.get(name), words[1:] != words[:-1])
+        self._last[name] = words[-1].item()
+        form = {REAL: "r{:.9g} ", 1: "{}"}.get(width, "b{:b} ")
         self._times.append(times[changed])
         self._lines += [f"{form.format(word)}{name}\n" for word in words[changed].tolist()]
 
@@ -76,7 +84,7 @@ class VcdProbe:
             self._origin = int(self._latest.max())
             writer.add("record", np.array([self._origin]), np.array([self._records]))
             self._records += 1
-        edges = np.arange(drive.first, drive.first + count)[:, None] + _LEAD_CHIPS + lateness
+        edges = np.arange(drive.first, drive.first + count)[:, None] + LEAD_CHIPS + lateness
         times = self._origin + np.rint(edges * self._period).astype(np.int64)
         held = np.zeros((count, codes.shape[1]), np.int64)
         held[drive.strobe] = codes
@@ -92,13 +100,12 @@ class VcdProbe:
 
     def _open(self, rate: float, lanes: int) -> VcdWriter:
         design = self._design
-        scale = next(k for k in range(len(_UNITS)) if 1e15 / rate <= _CLOCK_TIMES * 1000**k)
-        self._period = 1e15 / rate / 1000**scale
+        unit, self._period = time_unit(rate)
         self._clocks = [f"clock_{lane}" for lane in range(lanes)] if lanes > 1 else ["clock"]
         widths = dict.fromkeys([*self._clocks, "strobe"], 1)
         widths |= {f"chip_{bit}": 1 for bit in range(design.drive.width if design.drive else 0)}
         widths |= {f"code_{channel}": design.adc_bits for channel in range(design.channels)}
-        writer = VcdWriter(self._file, design.name, {**widths, "record": 32}, _UNITS[scale])
+        writer = VcdWriter(self._file, design.name, {**widths, "record": 32}, unit)
         for name in [*self._clocks, "strobe"]:
             writer.add(name, np.zeros(1, np.int64), np.zeros(1, bool))
         return writer

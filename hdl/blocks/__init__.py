@@ -5,6 +5,7 @@ operands, a carry out of an intermediate result, constants from 2**30 up in sign
 So arithmetic here is one operation a statement, into a signed variable that is wide enough.
 """
 
+from subnyq.hdl.blocks.agc import gain_control
 from subnyq.hdl.blocks.chips import gold, lfsr, pattern_rom
 from subnyq.hdl.blocks.link import admission, crc, fifo, framer
 from subnyq.hdl.blocks.mixer import digital_mixer
@@ -18,6 +19,7 @@ __all__ = [
     "digital_mixer",
     "fifo",
     "framer",
+    "gain_control",
     "gold",
     "lfsr",
     "pattern_rom",

@@ -45,7 +45,8 @@ def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 
     inputs["adc_data"] = np.where(often(0.1, 1, 0.5, 0.1, 1, 0.5, 1, 0.5), extremes, uniform)
     if design.processor:
         # All ones on its ports: the highest threshold tells a saturated sum from a wrapped one.
-        highest_values = {port.name: (1 << port.width) - 1 for port in design.processor.ports}
+        own = (port for port in design.processor.ports if port.direction == "input")
+        highest_values = {port.name: (1 << port.width) - 1 for port in own}
         for name, value in highest_values.items():
             inputs[name][episodes == _SATURATING] = value
         taken = np.flatnonzero(episodes == _SATURATING)[1 + design.setup_cycles :]

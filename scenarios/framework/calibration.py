@@ -95,6 +95,7 @@ def estimate(design: Design, capture: Capture, core: CoreDesign) -> Calibration:
     volts, arrived = {}, {}
     for name in (IDLE, TONES):
         codes, present = capture.packets(core, name).gather(windows * core.channels)
+        codes >>= core.code_bits - core.adc_bits  # any gain word lies below the code
         arrived[name] = present[:: core.channels]
         volts[name] = design.adc.volts(codes).reshape(windows, branches, rails)[arrived[name]]
     if len(volts[TONES]) < _FEWEST_WINDOWS:

@@ -11,15 +11,26 @@ from typing import Any, TypeVar
 
 from subnyq._checks import check_number
 from subnyq.emulator.blocks import amplifier
+from subnyq.emulator.parameters import Block
 from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.graph import Receiver
 from subnyq.errors import InputError
-from subnyq.scenarios.framework import registry
+from subnyq.scenarios.framework import additions, registry
 from subnyq.scenarios.framework.scenario import AnyScenario, Estimator
 
-__all__ = ["register_estimator", "register_nonideality", "register_scenario"]
+__all__ = [
+    "register_component",
+    "register_estimator",
+    "register_nonideality",
+    "register_receiver",
+    "register_scenario",
+]
 
 _EstimatorT = TypeVar("_EstimatorT", bound=Estimator)
 _DistortionT = TypeVar("_DistortionT", bound=amplifier.Distortion)
+_ComponentT = TypeVar("_ComponentT", bound=type[Component])
+_GraphT = TypeVar("_GraphT", bound=Callable[[Receiver, Any], object])
 _ScenarioT = TypeVar("_ScenarioT", bound=type[AnyScenario])
 
 
@@ -80,8 +91,7 @@ def register_nonideality(
     `time` is in seconds, of shape (points, 1). It is not called while the value is `off`.
     """
     name = name.removeprefix("amplifier.")
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-        raise InputError(f"a nonideality's name must be a lower-case word, not {name!r}")
+    check_word("a nonideality's name", name)
     for level, value in (("off", off), ("typical", typical), ("severe", severe)):
         check_number(level, value, low, high)
     levels: dict[str, Any] = {"off": off, "typical": typical, "severe": severe}
@@ -98,6 +108,82 @@ def register_nonideality(
         return function
 
     return register
+
+
+def register_component(
+    scenario: str, name: str, *, after: str, settings: type[Block] | None = None, **feeds: str
+) -> Callable[[_ComponentT], _ComponentT]:
+    """Class decorator that puts a `Component` into the receiver of `scenario`.
+
+    Args:
+        scenario: Its name.
+        name: The component's name there, and the first part of its parameters' paths.
+        after: The output that it follows; ``subnyq diagram`` lists them.
+        settings: Its parameters and nonidealities. It is built with an instance of this block.
+        feeds: The output for each of its other inputs.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        InputError: The name is taken, or is no lower-case word.
+
+    Example:
+        >>> add_to_wideband = register_component("wideband", "limiter", after="integrator")
+    """
+    target = registry.get_scenario(scenario)
+    check_word("a component's name", name)
+
+    def register(component: _ComponentT) -> _ComponentT:
+        if not (isinstance(component, type) and issubclass(component, Component)):
+            raise InputError(f"{name} must be a subclass of Component, not {component!r:.60}")
+        addition = additions.Addition(component, after, feeds)
+        install = partial(_add_component, scenario, name, addition, settings)
+        label, taken = f"component {name} of {scenario}", hasattr(target.settings, name)
+        _register(label, taken, component, install)
+        return component
+
+    return register
+
+
+def register_receiver(
+    name: str, *, settings: type[Block] | None = None
+) -> Callable[[_GraphT], _GraphT]:
+    """Decorator that adds a linear receiver to `monitor`, as ``receiver.kind`` = `name`.
+
+    The function gets a `Receiver` that ends in ``amplifier``, and the scenario's settings. It adds
+    components up to an `Adc` and a `DigitalCore`. The back end measures the response of that graph
+    by itself, so the scene, the estimators, the scores and the picture need nothing more.
+
+    Args:
+        name: The kind, and the first part of the paths of `settings`.
+        settings: Parameters and nonidealities of its own.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        InputError: The name is taken, or is no lower-case word.
+
+    Example:
+        >>> add_to_monitor = register_receiver("two_tap")
+    """
+    check_word("a receiver's name", name)
+    usual = registry.get_scenario("monitor").settings
+    taken = name in usual.declaration("receiver.kind").choices or hasattr(usual, name)
+
+    def register(function: _GraphT) -> _GraphT:
+        install = partial(_add_receiver, name, function, settings)
+        _register(f"receiver {name}", taken, function, install)
+        return function
+
+    return register
+
+
+def check_word(label: str, name: str) -> None:
+    """Raise InputError unless `name` can be part of a path."""
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"{label} must be a lower-case word, not {name!r}")
 
 
 def register_scenario(scenario: _ScenarioT) -> _ScenarioT:
@@ -125,3 +211,18 @@ def _add_nonideality(name: str, declared: Declaration, function: amplifier.Disto
 
 def _add_scenario(scenario: type[AnyScenario]) -> None:
     registry.ADDED[scenario.name] = scenario()
+
+
+def _add_component(
+    scenario: str, name: str, addition: additions.Addition, settings: type[Block] | None
+) -> None:
+    additions.ADDED.setdefault(scenario, {})[name] = addition
+    if settings:
+        additions.add_blocks(registry.get_scenario(scenario), {name: settings()})
+
+
+def _add_receiver(name: str, function: Any, settings: type[Block] | None) -> None:
+    monitor: Any = registry.get_scenario("monitor")
+    monitor.add_kind(name, function)
+    if settings:
+        additions.add_blocks(monitor, {name: settings()})

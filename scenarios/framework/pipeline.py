@@ -15,8 +15,12 @@ from subnyq.emulator.parameters import Settings
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.bench import Bench, Probe, Progress, no_progress
+from subnyq.emulator.sim.events import events_in
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.emulator.sim.outside import receivers
 from subnyq.errors import CheckError, InputError, SubnyqError, ToolError
 from subnyq.estimators.result import Result
+from subnyq.scenarios.framework.additions import Fitter
 from subnyq.scenarios.framework.metrics import split
 from subnyq.scenarios.framework.scenario import AnyScenario
 
@@ -164,6 +168,13 @@ class Trial:
         """The estimators' side of `capture`."""
         return self._acquire(estimator)[0]
 
+    def receivers(self, estimator: str | None = None) -> list[Receiver]:
+        """The graph of the hardware, after any that holds it, without running it."""
+        settings = self.point.variant(estimator)[0]
+        bench = Bench(streams=self._streams, fit=Fitter(self.scenario.name, settings) or None)
+        found = receivers(lambda own: self.scenario.acquire(settings, self.truth, own), bench)
+        return [receiver for receiver, _, _ in found]
+
     def run(self, estimators: Iterable[str]) -> list[Outcome]:
         """Estimate and score. The estimators' results stay in `results`."""
         outcomes = []
@@ -210,6 +221,8 @@ class Trial:
                 cores=self._cores or self.point.cores(settings),
                 progress=self._watcher("emulating"),
                 probe=self._probe,
+                events=events_in(settings),
+                fit=Fitter(self.scenario.name, settings) or None,
             )
             acquired = self.scenario.acquire(settings, self.truth, bench)
             capture = Capture(

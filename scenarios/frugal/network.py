@@ -42,7 +42,7 @@ def acquire(settings: FrugalSettings, scene: Scene, bench: Bench) -> Acquisition
         graph.add("sensors", _Round(settings, sensors, bench, level), threshold="fusion")
         graph.add("link", _SharedLink(settings), data="sensors")
         graph.add("fusion", centre, reports="link")
-        outer = replace(bench, events=(), probe=None)  # these act within the sensors
+        outer = replace(bench, events=(), probe=None, fit=None)  # these act within the sensors
         record = outer.record(graph, rounds, watch=["link", "fusion"])
     names = [*(f"round{index}" for index in range(rounds - 1)), MAIN]
     streams = {name: record["link"].cut(n, n + 1).values.tobytes() for n, name in enumerate(names)}

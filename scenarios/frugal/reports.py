@@ -42,7 +42,7 @@ class Sensors:
     def report(self, index: int, bench: Bench, thresholds: FloatArray) -> Iterator[bytes]:
         """The packet of each sensor in round `index`, which has the streams of `bench`."""
         comparators = Comparator(self._settings.comparator, bench.streams, len(self.serials))
-        watched = bench.probe or bench.intercept or bench.events
+        watched = bench.probe or bench.intercept or bench.events or bench.fit
         is_direct = type(self._core) is ModelCore and not watched
         if self._settings.network.exact:
             above = comparators.decide(self._exact_powers(bench)[None] - thresholds)[0] == 0
@@ -99,7 +99,6 @@ class Sensors:
                 received_samples(settings, own.streams, x),
                 DigitalCore(self._core, tie=tie),
             )
-            graph = sensor.receiver(
-                settings, heard, core, on_grid=bool(own.events or own.intercept)
-            )
+            on_grid = bool(own.events or own.intercept or own.fit)  # they may need the amplifier
+            graph = sensor.receiver(settings, heard, core, on_grid=on_grid)
             yield bytes(own.record(graph, settings.network.round_samples).bitstream)

@@ -10,6 +10,7 @@ from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.components.analog import Summer
 from subnyq.scenarios.framework.scenario import Acquisition
+from subnyq.scenarios.monitor.agc import close_loop
 from subnyq.scenarios.monitor.kinds import KINDS
 from subnyq.scenarios.monitor.scene import Scene
 from subnyq.scenarios.monitor.settings import MonitorSettings
@@ -58,4 +59,6 @@ def _record(
 ) -> Bytes:
     receiver = KINDS[settings.receiver.kind].graph(settings, source, core)
     receiver.insert("gain", Summer(gain / _lna_gain(settings)), after="amplifier")
+    if settings.agc.loop and not bench.streams.record:  # calibration bypasses its amplifier
+        close_loop(settings, receiver, core.design)
     return bench.record(receiver, chips).bitstream

@@ -11,6 +11,7 @@ from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import recovery
 from subnyq.estimators.multiband import multiband
+from subnyq.scenarios.framework.additions import add_choice
 from subnyq.scenarios.framework.excerpt import Excerpt, refuse_second_record
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values
 from subnyq.scenarios.framework.metrics import Metric, Score
@@ -19,6 +20,7 @@ from subnyq.scenarios.monitor import back_end, hardware, picture, scoring
 from subnyq.scenarios.monitor.back_end import Findings
 from subnyq.scenarios.monitor.kinds import KINDS
 from subnyq.scenarios.monitor.kinds.base import Measurements
+from subnyq.scenarios.monitor.kinds.own import OwnReceiver, Wiring
 from subnyq.scenarios.monitor.scene import Scene, draw_scene
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
@@ -48,6 +50,11 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
     }
     small = {"signal.samples": 512}
     recording_parameters = frozenset({"signal.temperature", "signal.snr_db"})
+
+    def add_kind(self, name: str, wiring: Wiring) -> None:
+        """Offer a user's receiver as ``receiver.kind``; see `register_receiver`."""
+        KINDS[name] = OwnReceiver(name, wiring)
+        add_choice(self, "receiver.kind", name)
 
     def metrics_for(self, settings: MonitorSettings) -> Sequence[Metric]:
         return scoring.metrics(settings)

@@ -9,6 +9,7 @@ from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
 from subnyq.emulator.blocks.register import LfsrSettings
+from subnyq.emulator.blocks.vga import VgaSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.emulator.parameters.levels import dbm_to_volts, nyquist_band
 from subnyq.emulator.signals.emitters import Emitters
@@ -75,6 +76,18 @@ class AgcSettings(Block):
         15.0, "How far auto keeps the rms of I, Q or a real signal under adc.full_scale.",
         unit="dB", low=-20, high=120,
     )  # fmt: skip
+    loop: bool = parameter(
+        False,
+        "The core also steps an amplifier before the ADCs, 6 dB at a time from -48 to +42 dB, to "
+        "hold backoff_db. Each code carries its gain word.",
+    )
+    period: int = parameter(128, "Chips between the loop's steps; two windows or more.", low=8)
+    loop_gain: float = parameter(
+        0.25, "Share of the level's error that one period corrects.", low=2**-8, high=1
+    )
+    dead_band: float = parameter(
+        4.5, "Errors of the level that the loop leaves alone.", unit="dB", low=0, high=60
+    )
 
 
 class CalibrationSettings(Block):
@@ -127,13 +140,17 @@ class MonitorSettings(Settings):
     agc: AgcSettings = AgcSettings()
     mixer: MixerSettings = MixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
+    vga: VgaSettings = VgaSettings()
     adc: AdcSettings = AdcSettings()
     link: LinkSettings = LinkSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     recovery: RecoverySettings = RecoverySettings()
     detector: DetectorSettings = DetectorSettings()
 
+    unused = frozenset({"vga.step", "vga.least"})
     revised = {
+        "vga.step_error": {"given": {"agc.loop": True}},
+        "vga.settling": {"given": {"agc.loop": True}},
         # The amplifier is an LNA here, which sees millivolts.
         "amplifier.noise": {"typical": 15e-6, "severe": 150e-6},
         "amplifier.ip2": {"typical": 27, "severe": -3},

@@ -6,6 +6,7 @@ from typing import Any
 
 from subnyq.testbench.io import refuse_overwrite, write_atomically
 from subnyq.testbench.report.page import Section, write_page
+from subnyq.testbench.report.receiver import receiver_sections
 from subnyq.testbench.report.tables import (
     Cell,
     Table,
@@ -49,8 +50,9 @@ def _write(
         refuse_overwrite(path.with_name(f"{name}.csv"), inputs)
         write_atomically(path.with_name(f"{name}.csv"), csv_text(results.records()))
     sections = [study_section(name, results) for name, results in studies.items()]
-    title = f"subnyq: {next(iter(studies.values())).setup.name}"
-    return write_page(path, title, [*sections, *closing], inputs)
+    first = next(iter(studies.values()))
+    title = f"subnyq: {first.setup.name}"
+    return write_page(path, title, [*sections, *receiver_sections(first), *closing], inputs)
 
 
 def study_section(name: str, results: Results) -> Section:

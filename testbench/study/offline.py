@@ -1,12 +1,13 @@
 """The two halves of a trial on their own: acquire now, estimate later."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from subnyq._checks import check_integer
 from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.sim.port_vcd import PortProbe
 from subnyq.emulator.sim.vcd import VcdProbe
 from subnyq.errors import InputError
 from subnyq.scenarios.framework.pipeline import BackEnd, Watcher, nominal_design, unwatched
@@ -22,15 +23,17 @@ from subnyq.testbench.trial import Point, Trial
 
 
 @contextmanager
-def tracing(point: Point, vcd: Path | None) -> Iterator[VcdProbe | None]:
-    """A probe for a `Trial` at `point` that writes the file `vcd`; None without one."""
+def tracing(
+    point: Point, vcd: Path | None, ports: Sequence[str] = ()
+) -> Iterator[VcdProbe | PortProbe | None]:
+    """A probe for a `Trial` at `point` that writes `vcd`, of any `ports`; None without a file."""
     if vcd is None:
         yield None
         return
     refuse_overwrite(vcd, point.setup.inputs)
     design = point.scenario.core_design(point.variant(point.setup.estimators[0])[0])
     with atomic_path(vcd) as temporary, temporary.open("w") as file:
-        probe = VcdProbe(file, design)
+        probe = PortProbe(file, ports) if ports else VcdProbe(file, design)
         yield probe
         probe.finish()
 

@@ -70,7 +70,10 @@ def _code_in_use(setup: Setup) -> dict[str, str]:
     return {
         label: extension.fingerprint()
         for label, extension in REGISTERED.items()
-        if label in labels or label.startswith("nonideality")
+        if label in labels
+        or label.startswith("nonideality")
+        or (label.startswith("component") and label.endswith(f" of {setup.name}"))
+        or (label.startswith("receiver") and setup.name == "monitor")
     }
 
 

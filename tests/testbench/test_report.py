@@ -68,7 +68,7 @@ def test_the_page_works_in_a_browser(swept, tmp_path):
     assert seen["title"] == "subnyq: voltmeter"
     assert {SCRIPT_NAME, "=1+1"} <= set(seen["names"])
     assert seen["up"] == sorted(seen["up"]) == seen["down"][::-1]
-    assert len(seen["widths"]) == 5  # three metrics, the map and the Pareto view
+    assert len(seen["widths"]) == 6  # three metrics, the map, the Pareto view and the receiver
     assert min(seen["widths"]) > 500
     assert seen["fetched"] == 0
 
@@ -93,6 +93,7 @@ def test_one_report_holds_every_study_of_a_folder(toy, tmp_path):
     assert re.findall(r"<h2>(.*?)</h2>", page) == [
         "Sensitivity",
         "Budget over adc.bits",
+        "Receiver",
         "Configuration",
     ]
     assert "Loosest values that meet error&lt;0.01" in page

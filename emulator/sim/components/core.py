@@ -64,7 +64,10 @@ class DigitalCore(Component):
         return {
             "tx": PortType("bytes", design.packet_bytes, strobed=True, period=period),
             **drive_ports(design),
-            **{port.name: PortType("word", bits=port.width) for port in design.control_ports},
+            **{
+                p.name: PortType("word", bits=p.width, initial=p.initial)
+                for p in design.control_ports
+            },
         }
 
     def check(self, inputs: Mapping[str, PortType]) -> None:
@@ -98,6 +101,7 @@ class DigitalCore(Component):
         core, design = self._core, self.design
         is_plain = not pins.schedule and len(pins.inputs) == 1
         timed = pins.timed or self.tie.get("tx_ready", 1) != 1
+        timed |= bool(design.processor and design.processor.counts_chips)
         if type(core) is ModelCore and is_plain and not design.control_ports and not timed:
             return self._by_packets(pins)
         self._clocked = ClockedCore(core, self.tie, self.context.name)

@@ -17,6 +17,7 @@ from subnyq.emulator.sim.graph import Receiver
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators.multiband import Response
 from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.monitor.agc import untagged
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
 Recorder = Callable[[MonitorSettings, Bench, Source, int], Bytes]
@@ -104,8 +105,8 @@ def received(
         raise CheckError("no packet arrived")
     for first in range(0, len(rows), _PACKETS):  # a long record is never held twice
         piece = slice(first, first + _PACKETS)
-        codes = found.codes[rows[piece]]
-        volts[numbers[piece]] = design.adc.volts(codes)
+        codes, gains = untagged(design, core, found.codes[rows[piece]])
+        volts[numbers[piece]] = design.adc.volts(codes) / gains
         at_end = np.maximum(codes, ~codes) == (1 << design.adc.bits - 1) - 1
         clipped = at_end.reshape(len(codes), -1, design.rails).any(axis=2)
         few = clipped.mean(axis=1, keepdims=True) <= _MOST_CLIPPED

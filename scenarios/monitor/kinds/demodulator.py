@@ -14,6 +14,7 @@ from subnyq.emulator.sim.graph import Receiver
 from subnyq.estimators.multiband import Demodulator, multiband
 from subnyq.scenarios.framework import calibration
 from subnyq.scenarios.framework.excerpt import Excerpt, continued, predicts, whole_units
+from subnyq.scenarios.monitor.agc import loop_gains, with_loop
 from subnyq.scenarios.monitor.kinds.base import Kind, Measurements, Recorder, received
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
@@ -28,7 +29,7 @@ class RandomDemodulator(Kind):
 
     def core_design(self, design: MonitorSettings) -> CoreDesign:
         channels = design.aic.branches * design.rails
-        return CoreDesign(
+        core = CoreDesign(
             name="monitor",
             drive=LfsrDrive(design.lfsr.register(), design.aic.branches),
             window=design.aic.window,
@@ -36,6 +37,7 @@ class RandomDemodulator(Kind):
             channels=channels,
             packet_codes=channels,
         )
+        return with_loop(design, core)
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
         return chains.demodulator(settings, source, core)
@@ -57,10 +59,13 @@ class RandomDemodulator(Kind):
             volts = found.correct(design, volts)
             volts *= design.nominal_rms
             working, delays = found.working, found.delays * found.working
+        gains = loop_gains(design, capture, core, windows)  # they weight the converter's noise
+        volts *= gains
         return Measurements(
             from_rails(volts, not design.signal.real),
             usable & working,
             Demodulator(_chips(design, windows), delays=delays),
+            np.broadcast_to(gains, usable.shape) if design.agc.loop else 1.0,
         )
 
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:

@@ -84,6 +84,10 @@ def capture(
     vcd: Annotated[
         Path | None, Option(metavar="FILE", help="Also write clocks, chips, strobes and codes.")
     ] = None,
+    port: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Write these ports, or all, to --vcd; `diagram` lists them."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Run the hardware once, and write its bitstream with what the receiver knows."""
@@ -98,9 +102,11 @@ def capture(
     io.refuse_overwrite(out, [*setup.inputs, stimulus])
     if vcd and vcd.resolve() in [path.resolve() for path in (out, stimulus) if path]:
         raise InputError(f"--vcd must name a file of its own, not {vcd}")
+    if port and not vcd:
+        raise InputError("--port chooses what is traced, so it needs --vcd")
     check_folder(out.parent)
     point = Point(setup)
-    with watching() as watcher, offline.tracing(point, vcd) as probe:
+    with watching() as watcher, offline.tracing(point, vcd, port or ()) as probe:
         chosen = Trial(point, trial, probe=probe, watcher=watcher)
         captured, origin = offline.acquire(chosen)
     write_capture(out, captured, origin)

@@ -1,0 +1,188 @@
+"""Filters, the VGA, the DAC, clock domains and events, each against a closed form."""
+
+import io
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from subnyq import InputError, SubnyqWarning
+from subnyq import components as c
+
+RATE = 1e9
+PROTOTYPES = {
+    "butterworth": lambda band: signal.butter(4, 1, band, analog=True),
+    "chebyshev": lambda band: signal.cheby1(4, 0.5, 1, band, analog=True),
+    "bessel": lambda band: signal.bessel(4, 1, band, analog=True, norm="mag"),
+    "elliptic": lambda band: signal.ellip(4, 0.5, 60, 1, band, analog=True),
+}
+
+
+def sampled(function, clock=None):
+    receiver = c.Receiver(clock).add("input", c.Input(function))
+    return receiver.add("sampler", c.Sampler(), signal="input")
+
+
+def output(receiver, name, chips, **bench):
+    return c.Bench(**bench).record(receiver, chips, watch=[name])[name]
+
+
+@pytest.mark.parametrize("band", ["lowpass", "highpass"])
+@pytest.mark.parametrize("kind", PROTOTYPES)
+def test_a_filter_has_scipys_response_in_both_forms(kind, band):
+    settings, f = c.FilterSettings(kind=kind, order=4, corner=1e8, band=band), 1.3e8
+    b, a = PROTOTYPES[kind](band)
+    frequencies = np.linspace(-4e8, 4e8, 33)
+    expected = signal.freqs(b, a, frequencies / 1e8)[1]
+    np.testing.assert_allclose(settings.response(frequencies), expected, atol=1e-9)
+
+    receiver = sampled(lambda time: np.exp(2j * np.pi * f * time))
+    receiver.add("clocked", c.Filter(settings), signal="sampler")
+    receiver.add("filter", c.Filter(settings), signal="input")
+    receiver.add("analog", c.Sampler(), signal="filter")
+    record = c.Bench().record(receiver, 400, watch=["sampler", "clocked", "analog"])
+    x, held, smooth = (record[name].values.view(complex)[:, 0] for name in record.watched)
+    assert smooth[-1] / x[-1] == pytest.approx(settings.response(f), abs=3e-6)
+    assert held[-1] / x[-1] == pytest.approx(settings.response(f, held_at=RATE), abs=1e-9)
+    time = np.arange(401) * 2 * np.pi * 1e8 / RATE
+    stepped = signal.lsim((b, a), np.append(x.real, x.real[-1]), time, interp=False)[1]
+    direct = settings.modes().direct  # at a chip's end, SciPy already has the next input
+    np.testing.assert_allclose(held.real[:-1] + direct * np.diff(x.real), stepped[1:-1], atol=1e-9)
+
+
+def test_the_corner_spreads_between_branches():
+    settings = c.FilterSettings(order=1, corner=1e7, corner_spread=0.02, corner_error=0.1)
+    receiver = sampled(lambda time: np.ones((len(time), 400)))
+    first = output(receiver.add("filter", c.Filter(settings), signal="sampler"), "filter", 1)
+    corners = -np.log1p(-first.values[0]) * RATE / (2 * np.pi * 1.1e7)
+    assert corners.mean() == pytest.approx(1, abs=3 * 0.02 / 20)
+    assert corners.std() == pytest.approx(0.02, rel=3 / 800**0.5)
+
+
+@pytest.mark.parametrize(("after", "delay"), [("sampler", 0), ("input", 8)])
+def test_a_gain_word_acts_when_the_manual_says(after, delay):
+    receiver = sampled(lambda time: 1.0)
+    receiver.add("word", c.ChipSource(c.PatternDrive((0,) * 10 + (1,) * 30)))
+    receiver.add("vga", c.Vga(c.VgaSettings(step=20, least=-20)), signal=after, gain="word")
+    receiver.add("probe", c.Sampler(), signal="vga")
+    volts = output(receiver, "probe", 30).values[:, 0]
+    np.testing.assert_allclose(volts, np.where(np.arange(30) < 10 + delay, 0.1, 1))
+
+
+def test_a_dac_undoes_an_adc_holds_and_settles():
+    receiver = c.Receiver().add("input", c.Input(lambda time: time * 1e8))
+    receiver.add("timer", c.ChipSource(window=4))
+    receiver.add("sampler", c.Sampler(4), signal="input", strobe="timer.strobe")
+    receiver.add("adc", c.Adc(c.AdcSettings(bits=20)), signal="sampler")
+    receiver.add("dac", c.Dac(c.DacSettings(settling=0.5)), codes="adc")
+    held = np.repeat([0, 0.3, 0.7, 1.1], 4)[1:13]
+    expected = signal.lfilter([0.5], [1, -0.5], held)
+    np.testing.assert_allclose(output(receiver, "dac", 12).values[:, 0], expected, atol=8 / 2**20)
+
+
+def crossing(write, read, depth):
+    receiver = c.Receiver(read).add_clock("adc_clock", write)
+    receiver.add("input", c.Input(lambda time: time * RATE))
+    receiver.add("sampler", c.Sampler(), signal="input", domain="adc_clock")
+    return receiver.add("fifo", c.Fifo(depth), data="sampler", write_clock="adc_clock")
+
+
+@pytest.mark.parametrize(
+    "write", [c.ClockSettings(rate_offset=100), c.ClockSettings(rate=1.0001 * RATE)]
+)
+def test_two_clocks_100_ppm_apart_overflow_at_the_calculated_time(write):
+    """Before read n there have been ceil(1.0001 n) writes and n - 1 reads."""
+    depth, bench = 8, c.Bench()
+    receiver = crossing(write, c.ClockSettings(), depth)
+    record = bench.record(receiver, 95_000, watch=["fifo", "fifo.overflow"])
+    assert record["fifo.overflow"].values.argmax() == pytest.approx((depth - 1) / 100e-6, abs=1)
+    assert bench.counts["fifo_overflows"] == 3
+    steps = np.diff(record["fifo"].values[:, 0]) * 1.0001  # the ramp shows each row's real time
+    assert np.bincount(np.rint(steps).astype(int)).tolist() == [0, len(steps) - 3, 3]
+
+
+def test_a_crossing_with_jitter_does_not_depend_on_the_block():
+    write = c.ClockSettings(rate=0.73e9, jitter=5e-11, rate_offset=-300)
+    read = c.ClockSettings(jitter=3e-11)
+    whole, cut = (output(crossing(write, read, 2), "fifo", 300, batch_windows=n) for n in (None, 7))
+    assert len(whole.at) == 219
+    assert np.array_equal(whole.at, cut.at)
+    np.testing.assert_allclose(whole.values, cut.values, atol=1e-9)
+    assert np.std(whole.values[:, 0] - np.arange(219) / 0.73 / 0.9997) == pytest.approx(0.05, 0.15)
+
+
+def counting():
+    """Packet n holds the code n, and is sent in the 16 chips after chip 16 n + 15."""
+    receiver = c.Receiver().add("input", c.Input(lambda time: (time * RATE - 7) / 16))
+    receiver.add("amplifier", c.Amplifier(c.AmplifierSettings()), signal="input")
+    receiver.add("sampler", c.Sampler(16), signal="amplifier", strobe="core.strobe")
+    receiver.add("adc", c.Adc(c.AdcSettings(bits=8, full_scale=128)), signal="sampler")
+    design = c.CoreDesign(name="t", window=16, adc_bits=8, channels=1, packet_codes=1)
+    receiver.add("core", c.DigitalCore(design), codes="adc")
+    return receiver.add("link", c.Link(), data="core.tx"), design
+
+
+@pytest.mark.parametrize("batch", [None, 1])
+@pytest.mark.parametrize(
+    ("event", "sequence", "codes"),
+    [
+        (c.Event("32ns", set={"amplifier.dc_offset": 50}), range(6), [0, 1, 52, 53, 54, 55]),
+        (c.Event("31ns", set={"adc.stuck_bit": 0}, duration="48ns"), range(6), [0, 0, 2, 2, 4, 5]),
+        (c.Event("35ns", drop="link", duration="32ns"), [0, 3, 4, 5], [0, 3, 4, 5]),
+        (c.Event("46ns", reset="core"), [0, 1, 0, 1, 2], [0, 1, 3, 4, 5]),
+    ],
+    ids=str,
+)
+def test_events(event, sequence, codes, batch):
+    receiver, design = counting()
+    bench = c.Bench(events=[event], batch_windows=batch)
+    packets = c.decode_packets(bench.record(receiver, 96).bitstream, design)
+    assert (packets.sequence.tolist(), packets.codes[:, 0].tolist()) == (list(sequence), codes)
+    again = c.decode_packets(c.Bench().record(receiver, 96).bitstream, design)
+    assert again.codes[:, 0].tolist() == list(range(6))
+
+
+def test_a_clocks_phase_runs_on_through_an_event():
+    receiver = sampled(lambda time: time * RATE, c.ClockSettings(rate_offset=1e4))
+    events = [c.Event("50ns", set={"clock.rate_offset": 0}), c.Event("70ns", set={"clock.skew": 0})]
+    times = output(receiver, "sampler", 100, events=events).values[:, 0]
+    np.testing.assert_allclose(np.diff(times), [1 / 1.01] * 50 + [1] * 49)
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [
+        ({"set": {"adc.bits": 6}}, "adc.bits is built into the hardware"),
+        ({"set": {"adc.nois": 1}}, "did you mean adc.noise"),
+        ({"set": {"adc.noise": -1}}, "adc.noise must be 0 to 100 V"),
+        ({"set": {"signal.snr_db": 1}}, "unknown component for an event 'signal'"),
+        ({"reset": "adc"}, "adc cannot be reset"),
+        ({}, "an event must have set, drop or reset"),
+    ],
+)
+def test_a_wrong_event_is_refused(event, message):
+    with pytest.raises(InputError, match=message):
+        c.Bench(events=[c.Event(0, **event)]).record(counting()[0], 16)
+
+
+def test_an_event_after_the_end_is_not_passed_over_in_silence():
+    with pytest.warns(SubnyqWarning, match="never happens: the record lasts 16 ns"):
+        c.Bench(events=[c.Event("1us", drop="link")]).record(counting()[0], 16)
+
+
+def test_any_port_goes_into_a_vcd_whatever_the_block():
+    def traced(batch):
+        probe = c.PortProbe(file := io.StringIO(), ["all"])
+        c.Bench(probe=probe, batch_windows=batch).record(counting()[0], 64)
+        probe.finish()
+        changes, now = set(), 0
+        for line in file.getvalue().partition("$enddefinitions $end\n")[2].splitlines():
+            now = int(line[1:]) if line[0] == "#" else now
+            changes.add((now, line))
+        return changes
+
+    changes = traced(None)
+    assert changes == traced(1)
+    at_strobe = (31 + 4) * 10**6
+    assert {(at_strobe, s) for s in ("1core_strobe", "r1.5 sampler", "b1 adc", "1clock")} <= changes
+    assert (at_strobe + 500_000, "r1.5 amplifier") in changes
