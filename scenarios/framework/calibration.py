@@ -181,7 +181,7 @@ def _chips(design: Design, windows: int) -> FloatArray:
     aic = design.aic
     bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
     chips = (1 - 2.0 * bits) / math.sqrt(aic.window)
-    return chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1)
+    return np.asarray(chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1))
 
 
 def _chip_sums(design: Design, windows: int) -> FloatArray:

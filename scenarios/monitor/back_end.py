@@ -139,8 +139,9 @@ def describe(design: MonitorSettings, findings: Findings) -> dict[str, Any]:
 def detections(design: MonitorSettings, findings: Findings) -> list[Detection]:
     """The emitters as annotations."""
     return [
-        Detection(found["start"], found["stop"], *found["band"], f"{found['level_db']:.1f} dBm")
+        Detection(found["start"], found["stop"], low, high, f"{found['level_db']:.1f} dBm")
         for found in describe(design, findings)["emitters"]
+        for low, high in [found["band"]]
     ]
 
 

@@ -23,7 +23,8 @@ def read_annotations(
         start, band = max(int(first) - origin, 0), _band(note, rate, center)
         if start < stop and (band is None or band[0] <= band[1]):
             label = str(note.get("core:label", ""))
-            found.append(Detection(start, stop, *(band or (None, None)), label))
+            low, high = band or (None, None)
+            found.append(Detection(start, stop, low, high, label))
     return tuple(found)
 
 

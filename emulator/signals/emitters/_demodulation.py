@@ -54,7 +54,7 @@ def demodulate(emitter: Emitter, received: Source, samples: int) -> Reception | 
         rows = np.flatnonzero(within[:, : keying.length or 1].min(axis=1) > _FULLY_ON)
         if not len(rows):
             continue
-        sent = keying.points(baseband.read(*span) * gate)
+        sent = keying.points(np.asarray(baseband.read(*span) * gate, complex))
         got = keying.points(to_baseband(received, samples, emitter.frequency, times, baseband.rate))
         for burst in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
             groups = min(max(len(burst) * sent.shape[1] // _TRACKED_POINTS, 1), len(burst))

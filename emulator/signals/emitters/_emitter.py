@@ -1,5 +1,6 @@
 """One emitter of one trial, and the signal of several. Times are in chips."""
 
+import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -104,7 +105,7 @@ class Emitter:
         """Points of the I/Q signal in volts, shape (time,), if it comes `delay` chips late."""
         signal = self.envelope(np.arange(start, stop) / oversampling - delay)
         signal *= carrier(self.frequency / oversampling, start, stop - start)
-        signal *= self.rms * np.exp(1j * (self.phase - 2 * np.pi * self.frequency * delay))
+        signal *= cmath.rect(self.rms, self.phase - 2 * math.pi * self.frequency * delay)
         return signal
 
 

@@ -103,7 +103,8 @@ def fm(key: int, bandwidth: float) -> Baseband:
     indices = eighth * math.sqrt(2 / _FM_TONES) / tones
 
     def make(start: int, stop: int) -> Array:
-        return np.exp(1j * (np.sin(np.outer(np.arange(start, stop), tones) + starts) @ indices))
+        phases = np.sin(np.outer(np.arange(start, stop), tones) + starts) @ indices
+        return np.asarray(np.exp(1j * phases))
 
     return Baseband(blockwise(make, _BLOCK * STEPS), STEPS * bandwidth)
 

@@ -74,7 +74,8 @@ def to_baseband(
         count = min(_PIECE, last - start)
         moved = samples(start, start + count).ravel() * carrier(-frequency, start, count)
         _add_filtered(moved, times - start, scale, _half_response(half), result)
-    return result * scale
+    result *= scale
+    return result
 
 
 def low_pass(cutoff: float, half: int, beta: float) -> FloatArray:
