@@ -61,10 +61,13 @@ def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
     source, wrapped = _big_endian(packets[:, len(SYNC) : HEADER_BYTES], 2).T
     codes = _big_endian(packets[:, HEADER_BYTES:-CRC_BYTES], design.code_bytes)
     sign = 1 << (design.code_bits - 1)
+    codes &= 2 * sign - 1  # in place, since a long record has many
+    codes ^= sign
+    codes -= sign
     return Packets(
         source=source,
         sequence=_unwrap(source, wrapped),
-        codes=((codes & (2 * sign - 1)) ^ sign) - sign,
+        codes=codes,
         crc_errors=int(crc_errors),
         skipped_bytes=len(stream) - packets.size,
     )
@@ -73,7 +76,8 @@ def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
 def _big_endian(rows: NDArray[np.uint8], size: int) -> IntArray:
     numbers = rows[:, ::size].astype(np.int64)
     for byte in range(1, size):
-        numbers = numbers << 8 | rows[:, byte::size]
+        numbers <<= 8
+        numbers |= rows[:, byte::size]
     return numbers
 
 

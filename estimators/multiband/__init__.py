@@ -4,6 +4,7 @@
 frequency in cycles a sample. docs/multiband.md explains the method.
 """
 
+from subnyq.estimators.multiband._demodulator import ChipStream as ChipStream
 from subnyq.estimators.multiband._demodulator import Demodulator
 from subnyq.estimators.multiband._emitters import Detection
 from subnyq.estimators.multiband._periodic import Periodic

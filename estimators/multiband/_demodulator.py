@@ -1,16 +1,35 @@
 """The random demodulator: chips, and an integrator that is dumped after each window."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subnyq._checks import check_array, check_positive
-from subnyq._numeric import ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray, fast_kernel
 from subnyq.errors import InputError
 from subnyq.estimators.multiband._grid import Grid
 from subnyq.estimators.multiband._response import Frames, Response
+
+_HELD_CHIPS = 1 << 20
+
+
+class ChipStream:
+    """The chips of a record too long to hold: ``make(first, stop)`` gives those windows."""
+
+    def __init__(self, make: Callable[[int, int], Array], shape: tuple[int, int, int]) -> None:
+        self.shape, self._make = shape, make
+        self._first, self._held = 0, np.zeros((0, *shape[1:]), np.int8)
+
+    def __getitem__(self, windows: slice) -> Array:
+        first, stop, _ = windows.indices(self.shape[0])
+        if first < self._first or stop > self._first + len(self._held):
+            spare = max(_HELD_CHIPS // math.prod(self.shape[1:]), 1)
+            self._first = max(first - spare // 8, 0)  # the detector steps back over a decision
+            self._held = self._make(self._first, min(stop + spare, self.shape[0]))
+        return self._held[first - self._first : stop - self._first]
 
 
 class Demodulator(Response):
@@ -20,7 +39,7 @@ class Demodulator(Response):
 
     Args:
         chips: What the input is multiplied by, shape (windows, branches, chips in a window).
-            It is not copied, so int8 keeps a long record small.
+            It is not copied, so int8 keeps a record small; a `ChipStream` holds only a piece.
         gain: The measurement that one chip of a unit input gives. None means 1 / sqrt(window).
         delays: How late each branch's clock is, in samples. The back end then runs about five
             times slower, because the branches no longer share one covariance.
@@ -34,16 +53,12 @@ class Demodulator(Response):
     """
 
     def __init__(
-        self, chips: ArrayLike, gain: float | None = None, delays: ArrayLike | None = None
+        self,
+        chips: ArrayLike | ChipStream,
+        gain: float | None = None,
+        delays: ArrayLike | None = None,
     ) -> None:
-        self.chips = np.asarray(chips)
-        if self.chips.ndim != 3 or not self.chips.size or self.chips.dtype.kind not in "if":
-            raise InputError(
-                "chips must be signed real numbers of shape (windows, branches, window), "
-                f"not {self.chips.dtype} of shape {self.chips.shape}"
-            )
-        if self.chips.dtype.kind == "f":
-            check_array("chips", self.chips, ndim=3)
+        self.chips = chips if isinstance(chips, ChipStream) else _checked(np.asarray(chips))
         windows, self.branches, self.step = self.chips.shape
         self.samples, self.size = windows * self.step, windows * self.branches
         self.gain = 1 / math.sqrt(self.step) if gain is None else check_positive("gain", gain)
@@ -74,6 +89,17 @@ class Demodulator(Response):
         return _ChipFrames(self, grid, starts)
 
 
+def _checked(chips: Array) -> Array:
+    if chips.ndim != 3 or not chips.size or chips.dtype.kind not in "if":
+        raise InputError(
+            "chips must be signed real numbers of shape (windows, branches, window), "
+            f"not {chips.dtype} of shape {chips.shape}"
+        )
+    if chips.dtype.kind == "f":
+        check_array("chips", chips, ndim=3)
+    return chips
+
+
 class _ChipFrames(Frames):
     """The chips' charges have a Toeplitz covariance, and overlapping frames share its blocks."""
 
@@ -82,7 +108,9 @@ class _ChipFrames(Frames):
         self._first = (starts - starts[0]) // response.step
         self._windows = grid.frame // response.step
         begin = starts[0] // response.step
-        self._chips = response.gain * response.chips[begin:][: self._first[-1] + self._windows]
+        self._chips = (
+            response.gain * response.chips[begin : begin + self._first[-1] + self._windows]
+        )
         self._droop = np.sinc(grid.frequencies)
 
     @cached_property

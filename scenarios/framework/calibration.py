@@ -28,6 +28,7 @@ _PERIOD = 1024  # chips after which the tones repeat
 _BINS = np.array([37, 167, 293, 419])  # primes, so that no short delay looks like another
 _SEARCHED_DELAYS = np.linspace(-2, 2, 41)
 _STEPS = 4
+_PIECE_WINDOWS = 4096
 _FEWEST_WINDOWS = 12
 _WORST_FIT = 0.25  # a branch is dead if more than this share of its tones is unexplained
 
@@ -53,9 +54,13 @@ class Calibration:
     def correct(self, design: Design, volts: FloatArray) -> FloatArray:
         """A record's `volts`, window by window, without offsets and at a gain of 1."""
         rows = volts.reshape(-1, *self.offsets.shape)
-        sums = _chip_sums(design, len(rows))[..., None]
-        centred = rows - self.offsets - self.leakage * sums
-        return np.asarray(np.linalg.inv(self.gains) @ centred[..., None]).reshape(volts.shape)
+        corrected, inverse = np.empty_like(rows), np.linalg.inv(self.gains)
+        for first in range(0, len(rows), _PIECE_WINDOWS):
+            piece = slice(first, first + _PIECE_WINDOWS)
+            sums = _chip_sums(design, first, len(rows[piece]))[..., None]
+            centred = rows[piece] - self.offsets - self.leakage * sums
+            corrected[piece] = (inverse @ centred[..., None])[..., 0]
+        return corrected.reshape(volts.shape)
 
     def phases(self, frequencies: FloatArray, windows: int) -> ComplexArray:
         """What the delays multiply the sensing matrix by: (windows x branches, frequencies)."""
@@ -184,9 +189,10 @@ def _chips(design: Design, windows: int) -> FloatArray:
     return np.asarray(chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1))
 
 
-def _chip_sums(design: Design, windows: int) -> FloatArray:
-    """`_chips` summed over each window, at a byte a chip so that a long record fits."""
+def _chip_sums(design: Design, first: int, windows: int) -> FloatArray:
+    """`_chips` summed over each of `windows`, from the window `first` on."""
     aic = design.aic
-    bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
+    size = aic.window * aic.branches
+    bits = design.lfsr.register().bits(windows * size, first * size)
     lows = bits.reshape(windows, aic.window, aic.branches).sum(axis=1, dtype=np.int64)
     return np.asarray((aic.window - 2 * lows) / math.sqrt(aic.window))

@@ -11,14 +11,13 @@ from subnyq.emulator.signals.waveform import Source, from_rails
 from subnyq.emulator.sim import chains
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.graph import Receiver
-from subnyq.estimators.multiband import Demodulator, multiband
+from subnyq.estimators.multiband import ChipStream, Demodulator, multiband
 from subnyq.scenarios.framework import calibration
 from subnyq.scenarios.framework.excerpt import Excerpt, continued, predicts, whole_units
 from subnyq.scenarios.monitor.agc import loop_gains, with_loop
 from subnyq.scenarios.monitor.kinds.base import Kind, Measurements, Recorder, received
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
-_PIECE_CHIPS = 1 << 20
 _SHORTEST_RECORD = 256
 _CHECKED_SAMPLES = 1024
 _FOLDS = 8
@@ -89,22 +88,26 @@ class RandomDemodulator(Kind):
         y, arrived = measured.values[span].ravel(), measured.arrived[span].ravel()
         if arrived.sum() < 2 * _FOLDS:
             return None
-        columns, predicted = response.columns(0, length, np.fft.fftfreq(length)), np.zeros_like(y)
+        columns, predicted = (
+            response.columns(0, length, np.arange(length) / length - 0.5),
+            np.zeros_like(y),
+        )
+        signs = (-1) ** np.arange(length)  # so that the bins start at -1/2
         for fold in range(_FOLDS):
             held = arrived & (np.cumsum(arrived) % _FOLDS == fold)
             samples = multiband(y, response, arrived=arrived & ~held, bands=4).samples
-            values = columns[held] @ np.fft.fft(np.asarray(samples), norm="forward")
+            values = columns[held] @ np.fft.fft(np.asarray(samples) * signs, norm="forward")
             predicted[held] = values.real if design.signal.real else values
         return predicts(y[arrived], predicted[arrived])
 
 
-def _chips(design: MonitorSettings, windows: int) -> NDArray[np.int8]:
+def _chips(design: MonitorSettings, windows: int) -> ChipStream:
     """The nominal chips, shape (windows, branches, window)."""
     register, branches, window = design.lfsr.register(), design.aic.branches, design.aic.window
-    chips, size = np.empty((windows, branches, window), np.int8), branches * window
-    step = max(_PIECE_CHIPS // size, 1)
-    for first in range(0, windows, step):
-        piece = chips[first : first + step]
-        bits = register.bits(len(piece) * size, first * size).astype(np.int8)
-        piece[:] = 1 - 2 * bits.reshape(-1, window, branches).transpose(0, 2, 1)
-    return chips
+
+    def make(first: int, stop: int) -> NDArray[np.int8]:
+        bits = register.bits((stop - first) * branches * window, first * branches * window)
+        signs = 1 - 2 * bits.astype(np.int8).reshape(-1, window, branches)
+        return np.ascontiguousarray(signs.transpose(0, 2, 1), np.int8)
+
+    return ChipStream(make, (windows, branches, window))
