@@ -12,27 +12,29 @@ from typing import Any, Unpack, cast
 from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.scenarios.framework.pipeline import check_record
+from subnyq.scenarios.framework.pipeline import check_trial
 from subnyq.testbench.config.advice import warn_if_idle
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare, value_text
+from subnyq.testbench.study import gain
 from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.criteria import budget_trials
 from subnyq.testbench.study.opening import OpenStudy, open_study
-from subnyq.testbench.study.plan import Case, Kind, Plan, point_key
+from subnyq.testbench.study.plan import DEFAULT_TRIALS, Case, Kind, Plan, point_key
 from subnyq.testbench.study.progress import watching
 from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.runner import Execution, check_size
+from subnyq.testbench.study.search import find_limits
 from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
+from subnyq.testbench.study.store import records
 from subnyq.testbench.study.workers import single_threaded
 from subnyq.testbench.trial import Point, Trial
 
 __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
-
-DEFAULT_TRIALS = 20
 
 
 class Options(SetupOptions, total=False):
@@ -60,6 +62,7 @@ class _Request:
             rest.pop(key, None)
         self.setup: Setup = prepare(scenario, **cast(SetupOptions, rest))
         trials = options.get("trials")
+        self.trials_given = trials is not None
         default = 1 if self.setup.recording else DEFAULT_TRIALS
         self.trials = default if trials is None else check_integer("trials", trials, 1)
         self.execution = Execution(options.get("workers"), options.get("scheduler"))
@@ -72,17 +75,21 @@ class _Request:
     def plan(self, kind: Kind, cases: Sequence[Case], flags: Sequence[str], **fields: Any) -> Plan:
         """The plan of `cases`, each of which is checked before any trial runs."""
         check_size(len(cases), self.trials)
-        for case in cases:
-            settings = self.setup.settings(case.values)
-            check_record(self.setup.scenario, settings)
-            self.setup.check_core(settings)
+        self.check(cases)
         setup = self.setup
         if setup.preset and not setup.file:  # as --set, its errors would be in the ideal receiver
             flags = ["--preset", setup.preset, *flags]
             setup = replace(setup, preset_values={})
         words = ["subnyq", kind, *setup.flags(), *flags, "--trials", str(self.trials)]
         estimators, command = self.setup.estimators, shlex.join(words)
+        fields["recording"] = (setup.recording.name or "given") if setup.recording else ""
         return Plan(kind=kind, estimators=estimators, cases=tuple(cases), command=command, **fields)
+
+    def check(self, cases: Sequence[Case]) -> None:
+        for case in cases:
+            settings = self.setup.settings(case.values)
+            check_trial(self.setup.scenario, settings, self.setup.estimators)
+            self.setup.check_core(settings)
 
     @contextmanager
     def study(self, out: PathLike | None) -> Iterator[OpenStudy]:
@@ -105,11 +112,11 @@ def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
     with request.study(None) as study:
         first = Trial(point, watcher=request.execution.watcher)
         with single_threaded():
-            study.store.add(point_key({}), 0, first.run(plan.estimators))
+            study.store.add(point_key({}), records(0, first.run(plan.estimators)))
         study.store.commit()
         results, scores = study.run(plan, Results), {}
         for name in plan.estimators:
-            tally = Tally(study.store.outcomes(point_key({}), name, request.trials))
+            tally = Tally(study.store.outcomes(point_key({}), name, range(request.trials)))
             scores[name] = {metric.name: tally.scores(metric) for metric in results.metrics()}
     detail = point.settings, first.truth, first.results, scores
     return Run(request.setup, plan, results.rows, *detail).described()
@@ -122,6 +129,7 @@ def sweep(
     sobol: int | None = None,
     precision: float | str | None = None,
     max_trials: int = 10_000,
+    fit_gain: bool = False,
     out: PathLike | None = None,
     **options: Unpack[Options],
 ) -> Results:
@@ -133,6 +141,7 @@ def sweep(
         precision: Double each point's trials until the half-width of every estimator's interval
             is at most this: a number for the leading metric, or text such as ``pd=0.01``.
         max_trials: Where the doubling stops.
+        fit_gain: At each point, set ``adc.full_scale`` to where the leading metric is best.
         out: Folder of the store. The same call resumes it; more trials or points extend it.
         options: See `Options`.
     """
@@ -147,8 +156,13 @@ def sweep(
         check_size(len(points), check_integer("max_trials", max_trials, request.trials))
         flags += ["--precision", str(precision), "--max-trials", str(max_trials)]
     cases = [Case(point, request.trials) for point in points]
+    flags += _fit_flags(request.setup, vary, fit_gain)
     plan = request.plan("sweep", cases, flags, paths=tuple(vary), sampled=sobol is not None)
     with request.study(out) as study:
+        if fit_gain:
+            plan = replace(
+                plan, cases=tuple(gain.fit_gain(study, cases, request.setup.metrics()[0]))
+            )
         results = study.run(plan, Results)
         if precision is not None:
             results = _refine(study, results, *goal, max_trials)
@@ -216,53 +230,83 @@ def budget(
     vary: Vary,
     require: str | Iterable[str],
     *,
+    min_yield: float | None = None,
+    confirm: int | None = None,
+    fit_gain: bool = False,
     out: PathLike | None = None,
     **options: Unpack[Options],
 ) -> Budget:
     """Find the loosest value of each parameter at which each estimator meets `require`.
 
-    Every value in `vary` is tried, each parameter alone; several are then checked together.
+    The values in `vary` are tried, each parameter alone, and a range without a count is bisected.
+    A limit must then pass on fresh trials, or it steps back. Several are checked together too.
 
     Args:
         require: One or more requirements such as ``nmse_db<=-20``, judged by the 95% interval.
+        min_yield: The share of trials that must meet them, such as 0.95. Without it, no trial may
+            fail or collapse.
+        confirm: Fresh trials for each limit: by default 600, or what `min_yield` takes; 0 for none.
+        fit_gain: At each point, set ``adc.full_scale`` to where the first required metric is best.
         vary, out: As for `sweep`.
         options: See `Options`.
     """
     request = _Request(scenario, options)
-    metrics = [metric.name for metric in request.setup.metrics()]
-    texts = [require] if isinstance(require, str | float | int) else list(require)
-    requirements = tuple(str(Requirement.parse(str(text), metrics)) for text in texts)
-    if not requirements:
-        raise InputError("require must hold a requirement, as in --require 'nmse_db<=-20'")
     axes = _checked_axes(request.setup, vary)
-    cases = [Case(point, request.trials) for axis in axes for point in grid_points([axis])]
-    for path, value in (item for case in cases for item in case.params.items()):
+    points = [point for axis in axes for point in grid_points([axis])]
+    for path, value in (item for point in points for item in point.items()):
         if type(value) not in (int, float):
             raise InputError(f"a budget needs numbers, but {path} has the value {value!r}")
-    flags = _vary_flags(vary, axes) + [word for r in requirements for word in ("--require", r)]
-    plan = request.plan("budget", cases, flags, paths=tuple(vary), requirements=requirements)
+    metrics = {metric.name: metric for metric in request.setup.metrics(points)}
+    texts = [require] if isinstance(require, str | float | int) else list(require)
+    requirements = [Requirement.parse(str(text), metrics) for text in texts]
+    if not requirements:
+        raise InputError("require must hold a requirement, as in --require 'nmse_db<=-20'")
+    flags = _vary_flags(vary, axes) + [w for r in requirements for w in ("--require", str(r))]
+    flags += _fit_flags(request.setup, vary, fit_gain)
+    for flag, value in (("--yield", min_yield), ("--confirm", confirm)):
+        flags += [flag, str(value)] * (value is not None)
+    trials, confirm = budget_trials(
+        request.trials if request.trials_given else None, min_yield, confirm
+    )
+    if request.trials_given or not request.setup.recording:
+        request.trials = trials if request.trials > 1 else 1
+    plan = request.plan(
+        "budget",
+        [Case(point, request.trials) for point in points],
+        flags,
+        paths=tuple(vary),
+        requirements=tuple(map(str, requirements)),
+        min_yield=min_yield,
+        confirm=confirm,
+    )
+
+    def first_look(points: Sequence[Mapping[str, Any]]) -> list[Case]:
+        cases = [Case(point, request.trials) for point in points]
+        request.check(cases)
+        if fit_gain:
+            cases = gain.fit_gain(study, cases, metrics[requirements[0].metric])
+        if request.trials > 1:
+            return cases
+        # One trial settles a point only if nothing in it is random.
+        exact = (all(row.is_exact for row in study.rows(plan, [c], "trials")) for c in cases)
+        return [
+            c if done else replace(c, trials=trials) for c, done in zip(cases, exact, strict=True)
+        ]
+
     with request.study(out) as study:
-        results = study.run(plan, Budget)
-        while joint := _next_joint_points(results):
-            more = tuple(Case(point, request.trials) for point in joint)
-            results = study.run(replace(results.plan, cases=results.plan.cases + more), Budget)
+        plan = replace(plan, cases=tuple(first_look(points)))
+        results = find_limits(study, plan, axes, first_look)
     for sentence in results.caveats():
         _warn(sentence)
     return results
 
 
-def _next_joint_points(results: Budget) -> list[Mapping[str, Any]]:
-    """For each estimator that has no joint limits yet, the loosest point that is still untried."""
-    tried = {point_key(case.params) for case in results.plan.cases}
-    points = {}
-    for name, check in results.together.items():
-        for point in results.joint_points(name):
-            if point == check.limits:
-                break
-            if point_key(point) not in tried:
-                points[point_key(point)] = point
-                break
-    return list(points.values())
+def _fit_flags(setup: Setup, vary: Vary, fit_gain: bool) -> list[str]:
+    if fit_gain and gain.RANGE in vary:
+        raise InputError(f"--fit-gain sets {gain.RANGE}, so that cannot be varied too")
+    if fit_gain and gain.RANGE not in setup.scenario.settings.declarations():
+        raise InputError(f"--fit-gain sets {gain.RANGE}, which {setup.name} does not have")
+    return ["--fit-gain"] * fit_gain
 
 
 def _checked_axes(setup: Setup, vary: Vary) -> list[Axis]:

@@ -186,6 +186,8 @@ class Adc:
         if self._noise:
             volts = volts + self._noise.draw(*volts.shape)
         self.counts["conversions"] += volts.size
+        peak = round(1e6 * min(float(np.abs(volts).max(initial=0)) / settings.full_scale, 1e9))
+        self.counts["peak_ppm"] = max(self.counts["peak_ppm"], peak)
         self.counts["clipped"] += int(np.count_nonzero(np.abs(volts) > settings.full_scale))
         self.counts["overruns"] += len(volts) * int(np.count_nonzero(self._overrun))
         return volts

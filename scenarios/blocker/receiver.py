@@ -17,6 +17,8 @@ from subnyq.scenarios.framework.metrics import decibels
 
 _NEAR_FLOOR = 4  # a power this close to the noise reads more than 1 dB high
 _CLEAR_PROBE_DB = 20
+_NOTABLE_DB = 1.0
+_SURE_ERRORS = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,6 +56,7 @@ def measure(design: BlockerSettings, capture: Capture) -> Reception:
     step_noise = pattern.RAILS * design.adc.lsb**2 / 12
     floor = max(noise, step_noise)
 
+    squeezed = _restore_probe(outputs, design.signal.volts / design.signal.probe_volts, step_noise)
     alone = np.concatenate([outputs[:, BEFORE], outputs[:, AFTER]], axis=1)
     probed = np.maximum(_mean_power_by_bin(outputs[:, PROBE], schedule.message) - noise, floor)
     blocked = np.maximum(_mean_power_by_bin(alone, schedule.interferer), floor)
@@ -65,6 +68,11 @@ def measure(design: BlockerSettings, capture: Capture) -> Reception:
     blocker_gains = blocked / design.blocker_volts**2
 
     remarks, most_db = [str(capture.known.get("remark", ""))], math.inf
+    if squeezed > _NOTABLE_DB:
+        remarks.append(
+            f"the probe compresses by {squeezed:.1f} dB, so the message gave its own gain and "
+            "desense_db is a lower bound; lower signal.probe_level"
+        )
     if buried := bool(probed.min() < _NEAR_FLOOR * floor):
         remarks.append("a message bin is lost in the noise or the ADC's step: no rejection shows")
         most_db = 0.0
@@ -114,23 +122,48 @@ def _outputs(
     return np.asarray(outputs - np.nanmean(outputs[:, QUIET]))
 
 
+def _restore_probe(outputs: ComplexArray, share: float, step_noise: float) -> float:
+    """Undo the probe's compression in place, and return it in dB.
+
+    The message is only `share` of the probe. If it has more gain, even beside the blocker, the
+    probe was compressed, and the test would count part of the message as distortion.
+    """
+    expected = _filled(outputs[:, PROBE]) * share
+    overlaps, error = _overlaps(outputs, expected, step_noise)
+    energies = _power(expected).sum(axis=1)
+    if not energies.all() or abs(overlaps.sum()) - _SURE_ERRORS * error <= energies.sum():
+        return 0.0
+    gains = overlaps / energies
+    outputs[:, PROBE] *= np.where(np.abs(gains) > 1, gains, 1)[:, None]
+    return decibels(float(_power(gains).max()))
+
+
 def _kept_amplitude(outputs: ComplexArray, unblocked: ComplexArray, step_noise: float) -> float:
     """The share of the message, `unblocked`, that still comes through with the blocker on.
 
     Compression shrinks the blocker too, and without this would pass for rejection. The message is
-    a small difference between large readings, so it gets the benefit of two standard errors; the
-    two readings of the blocker alone tell how large those are.
+    a small difference between large readings, so it gets the benefit of two standard errors.
     """
-    before, both, after = (_filled(outputs[:, step]) for step in (BEFORE, BOTH, AFTER))
     energy = float(_power(unblocked).sum())
     if energy == 0:
         return 1.0
-    found = abs(np.vdot(unblocked, both - (before + after) / 2))
-    unrest = _power(np.sum(unblocked.conj() * (after - before), axis=1))
+    overlaps, error = _overlaps(outputs, unblocked, step_noise)
+    return min(1.0, (float(abs(overlaps.sum())) + 2 * error) / energy)
+
+
+def _overlaps(
+    outputs: ComplexArray, expected: ComplexArray, step_noise: float
+) -> tuple[ComplexArray, float]:
+    """Each round's product of `expected` with the message beside the blocker.
+
+    Also the standard error of their sum, which the two readings of the blocker alone tell.
+    """
+    before, both, after = (_filled(outputs[:, step]) for step in (BEFORE, BOTH, AFTER))
+    overlaps = np.sum(expected.conj() * (both - (before + after) / 2), axis=1)
+    unrest = _power(np.sum(expected.conj() * (after - before), axis=1))
     # A steady reading is rounded the same way in every period, so that error does not average.
-    rounding = 2 * step_noise * unblocked.shape[1] * energy
-    variance = 3 / 8 * (float(unrest.sum()) + rounding)
-    return min(1.0, (float(found) + 2 * math.sqrt(variance)) / energy)
+    rounding = 2 * step_noise * expected.shape[1] * float(_power(expected).sum())
+    return overlaps, math.sqrt(3 / 8 * (float(unrest.sum()) + rounding))
 
 
 def _filled(step: ComplexArray) -> ComplexArray:

@@ -19,7 +19,7 @@ from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import sampled
 from subnyq.scenarios.framework.metrics import Metric, Score, decibels
 from subnyq.scenarios.framework.plotting import power_db
-from subnyq.scenarios.framework.scenario import Acquisition, Scenario
+from subnyq.scenarios.framework.scenario import Acquisition, Revision, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +50,7 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
         Metric(name, text, better="lower" if name == "desense_db" else "higher")
         for name, text in _METRICS.items()
     )
+    revisions = (Revision("a probe that compresses no longer lowers sinad_db and rejection_db"),)
     presets = {
         "paper": {
             "sequence.length": 128,
@@ -129,6 +130,9 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
             "message_gain_db": power_db(result.message_gains).tolist(),
             "blocker_gain_db": power_db(result.blocker_gains).tolist(),
         }
+
+    def told(self, settings: BlockerSettings, estimator: str, recorded: bool) -> list[str]:
+        return ["the bins of the message and the blocker", "when each tone is on"]
 
     def draw(
         self,

@@ -99,6 +99,9 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
             ]
         return estimate
 
+    def told(self, settings: DoaSettings, estimator: str, recorded: bool) -> list[str]:
+        return ["the number of sources"]
+
     def draw(
         self,
         figure: "Figure",

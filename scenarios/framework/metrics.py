@@ -46,12 +46,19 @@ class Metric:
             skewed, non-negative score, with the upper end raised for its long tail. ``rms``: that
             on the squares. ``rate``: hits over totals, with Wilson's interval. ``median``: order
             statistics.
+        label: What an axis calls it, with its unit, as in ``Reading error (V)``.
     """
 
     name: str
     help: str
     kind: Kind = "mean"
     better: Literal["lower", "higher"] = "lower"
+    label: str = ""
+
+    @property
+    def in_decibels(self) -> bool:
+        """Whether it is a mean of dB values."""
+        return self.kind == "mean" and "db" in self.name.split("_")
 
     def summarise(self, values: FloatArray, weights: FloatArray) -> Interval:
         """Combine trials, given as `split` gives them."""

@@ -3,10 +3,12 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
+
+import numpy as np
 
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.model import ModelCore
@@ -23,11 +25,17 @@ from subnyq.estimators.result import Result
 from subnyq.scenarios.framework.additions import Fitter
 from subnyq.scenarios.framework.metrics import split
 from subnyq.scenarios.framework.scenario import AnyScenario
+from subnyq.scenarios.framework.sizes import check_memory, is_large
 
 MOST_RECORD_SAMPLES = 1 << 26
 
 Status = Literal["done", "unconverged", "failed", "refused"]
 """``refused`` is a failure in which the estimator rejected its input."""
+
+Varies = Literal["scene", "hardware", "nothing"]
+"""What makes one trial differ from the next. ``hardware`` stands behind a recorded scene."""
+
+_PEAK = "peak_ppm"  # the count in which the ADCs keep their largest input
 
 Watcher = Callable[[str], Progress]
 """Gives a `Progress` for a named stage of the work."""
@@ -40,7 +48,13 @@ def unwatched(stage: str) -> Progress:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one estimator did in one trial. Scores are (value, weight); see `Metric`."""
+    """How one estimator did in one trial.
+
+    Attributes:
+        scores: (value, weight) for each metric; see `Metric`.
+        range_used: The largest input of any ADC over its full scale.
+        revision: How many of the scenario's revisions it includes.
+    """
 
     estimator: str
     status: Status
@@ -48,6 +62,24 @@ class Outcome:
     seconds: float = 0.0
     scores: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     counts: Mapping[str, int] = field(default_factory=dict)
+    range_used: float | None = None
+    varies: Varies = "scene"
+    revision: int = 0
+
+
+@dataclass(frozen=True)
+class _WatchedStreams(Streams):
+    """Notes in `started` which streams were asked for, by these or by their children."""
+
+    started: set[str] = field(default_factory=set, compare=False)
+
+    def rng(self, name: str) -> np.random.Generator:
+        self.started.add(name)
+        return super().rng(name)
+
+    def fixed(self, name: str) -> np.random.Generator:
+        self.started.add(name)
+        return super().fixed(name)
 
 
 def check_record(scenario: AnyScenario, settings: Settings) -> None:
@@ -57,6 +89,16 @@ def check_record(scenario: AnyScenario, settings: Settings) -> None:
             f"estimators hold the record in memory, so it must have at most {MOST_RECORD_SAMPLES} "
             f"samples, not {samples}; shorten it, or choose a span with --start and --count"
         )
+
+
+def check_trial(scenario: AnyScenario, settings: Settings, estimators: Sequence[str]) -> None:
+    """Refuse a trial whose record is too long, or that cannot fit in this machine's memory."""
+    check_record(scenario, settings)
+    needed = scenario.memory(settings, estimators)
+    if is_large(needed):
+        declared = settings.declarations()
+        counts = {p: v for p, v in settings.changes().items() if declared[p].is_integer}
+        check_memory(needed, ", ".join(f"{path} = {value}" for path, value in counts.items()))
 
 
 def _failure(estimator: str, error: Exception) -> Outcome:
@@ -152,7 +194,7 @@ class Trial:
         self.point, self.index, self.scenario = point, index, point.scenario
         self.results: dict[str, Result] = {}
         self._cores, self._probe, self._watcher = cores, probe, watcher
-        self._streams = Streams(point.seed, index)
+        self._streams = _WatchedStreams(point.seed, index)
         self._acquired: dict[str | None, tuple[BackEnd, Counter[str]]] = {}
 
     @cached_property
@@ -190,13 +232,18 @@ class Trial:
                 outcomes.append(_failure(name, error))
                 continue
             outcome = back_end.estimate(name, self._watcher(name))
-            outcome = replace(outcome, counts={**counts, **outcome.counts})
+            events = {**counts, **outcome.counts}
+            peak = events.pop(_PEAK, None)
+            outcome = replace(outcome, counts=events, range_used=peak and peak / 1e6)
             if name in back_end.results:
                 outcome = self.score(outcome, back_end.results[name])
                 if outcome.status != "failed":
                     self.results[name] = back_end.results[name]
             outcomes.append(outcome)
-        return outcomes
+        varies: Varies = "scene" if self.point.recording is None else "hardware"
+        varies = varies if self._streams.started else "nothing"
+        revision = len(self.scenario.revisions)
+        return [replace(outcome, varies=varies, revision=revision) for outcome in outcomes]
 
     def score(self, outcome: Outcome, result: Result) -> Outcome:
         """`outcome` with the scores of `result` against this trial's truth, or a failure."""

@@ -24,7 +24,17 @@ from subnyq.scenarios.framework.metrics import Metric, Score
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Acquisition", "AnyScenario", "Detection", "Estimator", "Scenario", "call_with"]
+__all__ = [
+    "Acquisition",
+    "AnyScenario",
+    "Detection",
+    "Estimator",
+    "Revision",
+    "Scenario",
+    "call_with",
+]
+
+_BYTES_A_SAMPLE = 96  # the truth, an estimate and their working copies
 
 Estimator = Callable[..., Any]
 SettingsT = TypeVar("SettingsT", bound=Settings)
@@ -39,6 +49,20 @@ class Acquisition:
 
     streams: Mapping[str, Bytes]
     known: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Revision:
+    """A change to a scenario's results, which trials that were stored before it lack.
+
+    Attributes:
+        text: What was corrected.
+        adds: If it only added a metric, that one's name. Older trials then serve every study
+            that does not depend on it.
+    """
+
+    text: str = ""
+    adds: str = ""
 
 
 class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
@@ -59,6 +83,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
             count with a recording.
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
+        revisions: Each change to its results since it was released, the latest last.
         paper: The module whose ``EXPERIMENTS`` put a publication to the test. It imports the
             scenario, never the reverse.
     """
@@ -74,6 +99,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     small: ClassVar[Mapping[str, Any]] = {}
     recording_parameters: ClassVar[frozenset[str]] = frozenset()
     estimator_parameter: ClassVar[str | None] = None
+    revisions: ClassVar[tuple[Revision, ...]] = ()
     paper: ClassVar[str | None] = None
 
     def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
@@ -161,6 +187,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """Samples that the back end holds in memory, if the settings do not limit them already."""
         return 0
 
+    def memory(self, settings: SettingsT, estimators: Sequence[str]) -> int:
+        """About the most bytes that a trial holds at once. One that cannot fit is refused."""
+        return _BYTES_A_SAMPLE * self.record_samples(settings)
+
     def branches(self, settings: SettingsT) -> int:
         """Analog signal paths in the whole receiver: mixers, elements or sensors."""
         return 1
@@ -181,6 +211,11 @@ def call_with(estimator: Estimator, *arguments: object, **options: object) -> An
     """Call `estimator` with `arguments` and with those of `options` that it has a name for."""
     names = _parameter_names(estimator)
     return estimator(*arguments, **{name: v for name, v in options.items() if name in names})
+
+
+def accepts(estimator: Estimator | None, option: str) -> bool:
+    """Whether `call_with` would hand `option` to `estimator`."""
+    return estimator is not None and option in _parameter_names(estimator)
 
 
 @cache

@@ -70,6 +70,15 @@ def series_style(index: int, *, joined: bool = True) -> dict[str, Any]:
     }
 
 
+def ink(background: tuple[float, float, float, float]) -> str:
+    """Black or white, whichever has more contrast by WCAG's measure on this colour over white."""
+    *channels, alpha = background
+    seen = [alpha * channel + 1 - alpha for channel in channels]
+    red, green, blue = (c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in seen)
+    luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
+    return "black" if (luminance + 0.05) / 0.05 >= 1.05 / (luminance + 0.05) else "white"
+
+
 def plain(text: object) -> str:
     """`text` as matplotlib must get it in order not to read it as mathematics."""
     return str(text).replace("$", r"\$")

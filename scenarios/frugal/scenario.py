@@ -122,6 +122,15 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
             "spectrum": spectrum.tolist(),
         }
 
+    def told(self, settings: FrugalSettings, estimator: str, recorded: bool) -> list[str]:
+        facts = {
+            "exact powers, with no averaging": settings.network.exact,
+            "a threshold set from the true powers": settings.threshold.mode == "oracle",
+            "the source's model order": not recorded
+            and settings.fusion.order == settings.signal.order,
+        }
+        return [fact for fact, is_told in facts.items() if is_told]
+
     def draw(
         self,
         figure: "Figure",

@@ -142,6 +142,9 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             "occupancy_map": (~result.vacant).astype(int).tolist(),
         }
 
+    def told(self, settings: HolesSettings, estimator: str, recorded: bool) -> list[str]:
+        return ["the noise level"] * (settings.detector.noise_std is not None)
+
     def draw(
         self,
         figure: "Figure",

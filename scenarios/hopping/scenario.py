@@ -127,6 +127,11 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
             "sample_fraction": float(result.received.present.mean()),
         }
 
+    def told(self, settings: HoppingSettings, estimator: str, recorded: bool) -> list[str]:
+        if settings.search.hops is not None:
+            return [f"that there are {settings.search.hops} hops"]
+        return ["the number of hops"] * (settings.search.count_known and not recorded)
+
     def draw(
         self,
         figure: "Figure",

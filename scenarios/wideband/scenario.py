@@ -23,7 +23,7 @@ from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.plotting import power_db
-from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
+from subnyq.scenarios.framework.scenario import Acquisition, Detection, Revision, Scenario, accepts
 from subnyq.scenarios.wideband import dump, occupancy, picture, receiver, scoring
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
@@ -57,6 +57,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     estimators = dict(recovery.ESTIMATORS)
     default_estimators = ("l2l1", "ir1", "block_sbl")
     metrics = scoring.METRICS
+    revisions = (Revision(adds="nmse_aligned_db"),)
     presets = {
         "paper": {
             "signal.real": True,
@@ -124,6 +125,17 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
                 subchannel_powers(design, result.spectra).mean(axis=0)
             ).tolist(),
         }
+
+    def told(self, settings: WidebandSettings, estimator: str, recorded: bool) -> list[str]:
+        prior, function = settings.prior, self.estimators.get(estimator)
+        facts = {
+            f"{prior.size or len(prior.subchannels)} sub-channels to expect": (
+                (prior.size or prior.subchannels) and accepts(function, "prior_support")
+            ),
+            "the noise level": settings.recovery.noise_std is not None
+            and accepts(function, "noise_std"),
+        }
+        return [fact for fact, is_told in facts.items() if is_told]
 
     def draw(
         self,

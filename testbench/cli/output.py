@@ -49,6 +49,8 @@ def print_table(table: "Table") -> None:
         for row in table.rows:
             shown.add_row(*(Text(row[column].text) for column in columns))
         console.print(shown, "", sep="\n")
+    for note in table.notes:
+        print(note, end="\n\n")
 
 
 def _column_groups(table: "Table", width: int) -> list[list[int]]:
@@ -98,6 +100,7 @@ def print_results(results: "Results", as_json: bool, *tables: "Table") -> None:
     else:
         for table in tables or [rows_table(results)]:
             print_table(table)
+        print(*results.conditions(), sep="\n")
     for sentence in troubles(results):
         say(f"note: {sentence}")
     if nothing_worked:
@@ -117,6 +120,8 @@ def print_counts(results: "Results") -> None:
     """Print the events in the hardware and the decoder."""
     if counts := results.rows[0].counts:
         print(", ".join(f"{name.replace('_', ' ')} {count}" for name, count in counts.items()))
+    if (used := results.rows[0].range_used) is not None:
+        print(f"the largest input of an ADC is {used:.1%} of its range")
 
 
 def _brief(value: Any) -> str:

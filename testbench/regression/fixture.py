@@ -85,7 +85,8 @@ class RegressionBench:
         ]
         for requirement in (Requirement.parse(text, metrics) for text in requirements):
             for row in results.rows:
-                if not requirement.is_met(interval := row.metrics.get(requirement.metric)):
+                if not row.shows(requirement):
+                    interval = row.metrics.get(requirement.metric)
                     problems.append(
                         f"{row.estimator}: {requirement.metric} is {interval_cell(interval).text} "
                         f"over {row.trials} trials, which does not show {requirement}"

@@ -72,8 +72,8 @@ def study_section(name: str, results: Results) -> Section:
         figures = {f"{name}-{metric.name}": results.plot(metric.name) for metric in metrics}
         if len(plan.paths) == 2 and not plan.sampled:
             figures[f"{name}-map"] = draw_plane(results, metrics[0])
-        figures[f"{name}-pareto"] = draw_pareto(results, metrics[0])
-    planned = len(plan.estimators) * sum(case.trials for case in plan.cases)
+        figures[f"{name}-pareto"] = draw_pareto(results, results.ranking_metric())
+    planned = sum(len(plan.estimators_at(case)) * case.trials for case in plan.cases)
     if (stored := sum(row.trials for row in results.rows)) < planned:
         alerts.insert(0, f"Incomplete: {stored} of {planned} results are stored.")
         if "\n" in plan.command:
@@ -82,7 +82,7 @@ def study_section(name: str, results: Results) -> Section:
             )
     return Section(
         title=plan.kind.capitalize() + (f" over {', '.join(plan.paths)}" if plan.paths else ""),
-        text=[f"{metric.name}: {metric.help}" for metric in metrics],
+        text=[*results.conditions(), *tables[-1].notes, *(f"{m.name}: {m.help}" for m in metrics)],
         alerts=alerts,
         figures=figures,
         tables=tables,

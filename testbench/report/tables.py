@@ -4,8 +4,9 @@ import csv
 import io
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from subnyq.emulator.parameters.quantities import format_quantity
@@ -31,12 +32,14 @@ class Table:
     """Rows of cells under a header.
 
     If the first `keys` columns name a row, a narrow terminal may show the others a few at a time.
+    `notes` are sentences that go under it.
     """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     keys: int = 0
+    notes: Sequence[str] = ()
 
 
 def value_cell(value: object, unit: str = "") -> Cell:
@@ -77,24 +80,60 @@ def rows_table(results: Results) -> Table:
             for p in paths
         ]
 
+    extras = _extra_columns(results)
     cells = [
         [
             *point(row),
             Cell(row.estimator),
             *(interval_cell(row.metrics.get(metric.name)) for metric in metrics),
+            *(cell(row) for cell in extras.values()),
             *map(value_cell, (row.trials, row.failed, row.unconverged)),
         ]
         for row in rows
     ]
     title = f"{results.setup.name}: values with 95% intervals"
-    return Table(
-        title, [*header, "trials", "failed", "unconverged"], cells, len(header) - len(metrics)
-    )
+    columns = [*header, *extras, "trials", "failed", "unconverged"]
+    return Table(title, columns, cells, len(header) - len(metrics), _tail_note(results))
+
+
+def _extra_columns(results: Results) -> dict[str, Callable[[Row], Cell]]:
+    columns: dict[str, Callable[[Row], Cell]] = {}
+    if any(row.compliance for row in results.rows):
+        columns["yield"] = _yield_cell
+    declare = results.setup.scenario.settings.declaration
+    for path in dict.fromkeys(path for row in results.rows for path in row.fitted):
+        columns[f"fitted {path}"] = partial(_fitted_cell, path, declare(path).unit)
+    about_range = {"adc.bits", "adc.full_scale"} & {*results.plan.paths}
+    if about_range and any(row.range_used is not None for row in results.rows):
+        columns["ADC range used"] = lambda row: (
+            Cell("-") if row.range_used is None else Cell(f"{row.range_used:.1%}", row.range_used)
+        )
+    return columns
+
+
+def _fitted_cell(path: str, unit: str, row: Row) -> Cell:
+    return value_cell(row.fitted[path], unit) if path in row.fitted else Cell("")
+
+
+def _yield_cell(row: Row) -> Cell:
+    return interval_cell(row.compliance.share if row.compliance else None)
+
+
+def _tail_note(results: Results) -> list[str]:
+    """An interval of an unbounded score knows nothing of events that no trial met."""
+    unbounded = any(metric.kind in ("mean", "positive", "rms") for metric in results.metrics())
+    row = max(results.rows, key=lambda each: each.unexplored_tail, default=None)
+    if not (unbounded and row and row.trials > 1 and row.unexplored_tail):
+        return []
+    return [
+        f"The tail is unexplored: a collapse that hits up to {100 * row.unexplored_tail:.2g}% of "
+        f"trials can go unseen in {row.trials}, and the intervals do not allow for it."
+    ]
 
 
 def _ranking_table(results: Sensitivity) -> Table:
     """A line for each nonideality and level, a column for each estimator; the leading metric."""
-    metric, names = results.metric(), results.plan.estimators
+    metric, names = results.ranking_metric(), results.plan.estimators
     rank = {path: place for place, path in enumerate(results.ranking())}
     lines: dict[tuple[str, str], dict[str, Cell]] = {}
     for row in sorted(results.rows, key=lambda row: rank[next(iter(row.params))]):
@@ -107,14 +146,14 @@ def _ranking_table(results: Sensitivity) -> Table:
         for key, line in lines.items()
     ]
     title = f"Change of {metric.name} from the ideal receiver, the most harmful first"
-    return Table(title, ["nonideality", "level", *names], cells, keys=2)
+    return Table(title, ["nonideality", "level", *names], cells, 2, _tail_note(results))
 
 
 def sensitivity_tables(results: Sensitivity) -> list[Table]:
     """The ranking of the nonidealities and, if there are several, of the estimators."""
     if len(results.plan.estimators) == 1:
         return [_ranking_table(results)]
-    metric, rows = results.metric(), []
+    metric, rows = results.ranking_metric(), []
     for name, wins in results.standings().items():
         # A few nonidealities presuppose another receiver; the usual ideal one is the commonest.
         ideals = Counter(
@@ -130,26 +169,45 @@ def sensitivity_tables(results: Sensitivity) -> list[Table]:
 
 
 def limits_table(results: Budget) -> Table:
-    """The loosest value of each parameter, for each estimator."""
-    paths, declared = results.plan.paths, results.setup.scenario.settings.declarations()
+    """The loosest value of each parameter for each estimator, and what was measured there."""
+    required = list(dict.fromkeys(requirement.metric for requirement in results.requirements))
+
+    def measured(name: str, params: Mapping[str, Any] | None) -> list[Cell]:
+        if not params:
+            return [Cell("")] * (len(required) + 2)
+        row = results.evidence(name, params)
+        fresh = any(row is each for each in results.confirmations)
+        kind = "fresh" if fresh else "(nothing is random)" if row.is_exact else "(not confirmed)"
+        intervals = (interval_cell(row.metrics.get(metric)) for metric in required)
+        return [*intervals, _yield_cell(row), Cell(f"{row.trials} {kind}", row.trials)]
+
     rows = []
     for name in results.plan.estimators:
-        row = [Cell(name)]
-        for path in paths:
-            passing, curve = results.passing(name, path), results.curve(name, path)
-            cell = value_cell(passing[0], declared[path].unit) if passing else Cell("none meets it")
-            if passing and passing[0] == curve[-1].params[path]:
-                cell = Cell(f"{cell.text} (the loosest tried)", cell.order)
-            row.append(cell)
+        for path in results.plan.paths:
+            limit = _limit_cell(results, name, path)
+            rows.append(
+                [Cell(name), Cell(path), limit, *measured(name, results.limit_point(name, path))]
+            )
         if check := results.together.get(name):
             tighter = f"no; it takes {results.params_text(check.limits)}" if check.limits else "no"
-            joint = results.joint_points(name)[:1]
-            untried = joint and joint[0] not in [r.params for r in results.rows]
-            row.append(Cell("not tried yet" if untried else "yes" if check.meets else tighter))
-        rows.append(row)
-    header = ["estimator", *paths, *["all at once?"] * bool(results.together)]
+            verdicts = [results.confirms(name, point) for point in results.joint_points(name)]
+            is_open = not check.limits and None in verdicts
+            answer = Cell("not settled yet" if is_open else "yes" if check.meets else tighter)
+            rows.append([Cell(name), Cell("all at once?"), answer, *measured(name, check.limits)])
     title = f"Loosest values that meet {' and '.join(results.plan.requirements)}"
-    return Table(title, header, rows, keys=1)
+    if results.plan.min_yield is not None:
+        title += f" with a yield of {results.plan.min_yield:g}"
+    return Table(title, ["estimator", "parameter", "limit", *required, "yield", "trials"], rows, 2)
+
+
+def _limit_cell(results: Budget, name: str, path: str) -> Cell:
+    candidates, failed, confirmed = results.bracket(name, path)
+    if confirmed is None:
+        return Cell("none meets it" if failed == len(candidates) - 1 else "not confirmed yet")
+    limit = candidates[confirmed]
+    cell = value_cell(limit, results.setup.scenario.settings.declaration(path).unit)
+    is_end = limit == results.curve(name, path)[-1].params[path]
+    return Cell(cell.text + " (the loosest tried)" * is_end, cell.order)
 
 
 def troubles(results: Results) -> list[str]:

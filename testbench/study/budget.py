@@ -1,12 +1,14 @@
 """Budgets: the loosest value of each parameter at which an estimator meets the requirements."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.errors import InputError
 from subnyq.scenarios.framework.metrics import Interval
+from subnyq.testbench.study.criteria import Criteria
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
 from subnyq.testbench.study.rows import Row
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Budget", "JointCheck"]
+
+_POOR_YIELD = 0.9
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,14 @@ class JointCheck:
 class Budget(Results):
     """A sweep of each parameter alone, and the limits that follow from it.
 
-    A row meets the requirements if no trial failed and each whole interval keeps to its limit.
+    A value that `meets` the requirements on the sweep's trials becomes a limit only once it has
+    passed on fresh ones too.
+
+    Attributes:
+        confirmations: The rows of those fresh trials, for every value that was put to them.
     """
+
+    confirmations: Sequence[Row] = ()
 
     @cached_property
     def requirements(self) -> list[Requirement]:
@@ -44,16 +54,33 @@ class Budget(Results):
         names = [metric.name for metric in self._offered]
         return [Requirement.parse(text, names) for text in self.plan.requirements]
 
+    @cached_property
+    def _criteria(self) -> Criteria:
+        return Criteria(tuple(self.requirements), self.plan.min_yield, self.plan.confirm)
+
     def meets(self, row: Row) -> bool:
-        """Whether `row` meets every requirement."""
-        return not row.failed and all(
-            r.is_met(row.metrics.get(r.metric)) for r in self.requirements
-        )
+        """Whether each whole interval of `row` keeps to its limit, and no trial collapses."""
+        return self._criteria.passes(row)
 
     def might_meet(self, row: Row) -> bool:
         """Whether `row` would meet every requirement if its values were exact."""
-        exact = {name: Interval(i.value, i.value, i.value) for name, i in row.metrics.items()}
-        return self.meets(replace(row, metrics=exact))
+        return self._criteria.is_plausible(row)
+
+    def confirms(self, estimator: str, params: Mapping[str, Any]) -> bool | None:
+        """Whether the requirements hold at `params` on fresh trials too; None if that is open."""
+        if (row := _find(self.rows, estimator, params)) is None:
+            return None
+        if not self.meets(row) or not self.plan.confirm or row.is_exact:
+            return self.meets(row)
+        fresh = _find(self.confirmations, estimator, params)
+        return None if fresh is None else self._criteria.verdict(fresh)
+
+    def evidence(self, estimator: str, params: Mapping[str, Any]) -> Row:
+        """The row of the fresh trials at `params`, or that of the sweep if there were none."""
+        row = _find((*self.confirmations, *self.rows), estimator, params)
+        if row is None:
+            raise InputError(f"{estimator} was not tried at {dict(params)}")
+        return row
 
     def curve(self, estimator: str, path: str) -> list[Row]:
         """The rows that vary `path` alone, from the tightest value to the loosest."""
@@ -96,19 +123,47 @@ class Budget(Results):
         for name in self.plan.estimators:
             for path in self.plan.paths:
                 sentences += [f"{name} {text}" for text in self._caveats(name, path)]
+        if not self.plan.confirm and self.feasible:
+            sentences.append("these limits were not confirmed on fresh trials")
         return sentences
+
+    def _objections(self, estimator: str, path: str) -> Iterator[str]:
+        """Why the value next to the limit is none, where its averages look good enough."""
+        curve, run = self.curve(estimator, path), self.passing(estimator, path)
+        beyond = curve[[row.params[path] for row in curve].index(run[0]) + 1 :] if run else curve
+        for row in (r for r in beyond if all(map(r.shows, self.requirements))):
+            judged, verdict = (
+                self.evidence(estimator, row.params),
+                self.confirms(estimator, row.params),
+            )
+            fresh = "" if judged is row else " on fresh trials"
+            reason = self._criteria.objection(judged) or "the interval does not keep to the limit"
+            advice = "; --yield would allow a share of those" * ("collapse" in reason)
+            if verdict is False:
+                yield f"is refused at {self.params_text(row.params)}{fresh}: {reason}{advice}"
+                break
+        if run and (boards := self.evidence(estimator, {path: run[0]}).compliance):
+            where = self.params_text({path: run[0]})
+            if boards.collapsed:
+                yield f"collapses in {boards.collapsed} of {boards.boards} trials at {where}"
+            elif self.plan.min_yield is None and boards.share.value < _POOR_YIELD:
+                yield (
+                    f"meets the requirement on average at {where}, but only in "
+                    f"{boards.share.value:.0%} of the trials; --yield demands a share"
+                )
 
     def _caveats(self, estimator: str, path: str) -> Iterator[str]:
         declared = self.setup.scenario.settings.declaration(path)
         curve, run = self.curve(estimator, path), self.passing(estimator, path)
+        yield from self._objections(estimator, path)
         if not run:
-            if any(map(self.might_meet, curve)):
+            if any(self.might_meet(row) and not self.meets(row) for row in curve):
                 yield (
                     "meets the requirement on average but not with 95% confidence; "
                     f"more trials may settle {path}"
                 )
             return
-        values = [row.params[path] for row in curve]
+        values, screened = [row.params[path] for row in curve], self._screened(estimator, path)
         tighter, looser = curve[: values.index(run[-1])], curve[values.index(run[0]) + 1 :]
 
         def listed(rows: Sequence[Row]) -> str:
@@ -116,7 +171,7 @@ class Budget(Results):
 
         if tighter:
             yield f"fails at tighter values of {path} than its limit: {listed(tighter)}"
-        if lucky := [row for row in looser if self.meets(row)]:
+        if lucky := [r for r in looser if self.meets(r) and r.params[path] not in screened]:
             yield f"also passes beyond a failing value of {path}, at {listed(lucky)}"
         if not declared.is_nonideality and len(run) > 1:
             change, sure = self._worsening(curve[0], curve[-1])
@@ -124,6 +179,35 @@ class Budget(Results):
                 yield f"does about as well at both ends of {path}, so either may be the loose one"
 
     def passing(self, estimator: str, path: str) -> list[Any]:
+        """The limit, and then the ever tighter values that meet the requirements too."""
+        candidates, _, confirmed = self.bracket(estimator, path)
+        return [] if confirmed is None else candidates[confirmed:]
+
+    def bracket(self, estimator: str, path: str) -> tuple[list[Any], int, int | None]:
+        """How far the confirmation has come.
+
+        Returns:
+            The candidates, the loosest first; the place of the tightest that failed, or -1; and
+            that of the loosest confirmed one after it, or None.
+        """
+        candidates, failed, confirmed = self._screened(estimator, path), -1, None
+        for place, value in enumerate(candidates):
+            signs = self.both_signs(estimator, path, value)
+            verdicts = [self.confirms(estimator, {path: each}) for each in signs]
+            if False in verdicts:
+                failed, confirmed = place, None
+            elif all(verdicts) and confirmed is None:
+                confirmed = place
+        return candidates, failed, confirmed
+
+    def both_signs(self, estimator: str, path: str, value: Any) -> list[Any]:
+        """`value`, and its negative if that was tried and `path` is an error about 0."""
+        signed = value and self.setup.scenario.settings.declaration(path).off == 0
+        return (
+            [value, -value] if signed and _find(self.rows, estimator, {path: -value}) else [value]
+        )
+
+    def _screened(self, estimator: str, path: str) -> list[Any]:
         """The first unbroken run of values that meet the requirements, the loosest first.
 
         A value that passes beyond a failing one is taken for luck.
@@ -147,6 +231,27 @@ class Budget(Results):
             return limits
         return {name: by_path[self.plan.paths[0]] for name, by_path in limits.items()}
 
+    @cached_property
+    def yields(self) -> dict[str, Any]:
+        """The share of trials that meet the requirements at each limit, shaped like `limits`."""
+        shares = {
+            name: {
+                path: self._yield(name, self.limit_point(name, path)) for path in self.plan.paths
+            }
+            for name in self.plan.estimators
+        }
+        if len(self.plan.paths) > 1:
+            return shares
+        return {name: by_path[self.plan.paths[0]] for name, by_path in shares.items()}
+
+    def limit_point(self, estimator: str, path: str) -> dict[str, Any] | None:
+        """``{path: limit}``, or None if there is no limit."""
+        return next(({path: value} for value in self.passing(estimator, path)), None)
+
+    def _yield(self, estimator: str, params: Mapping[str, Any] | None) -> Interval | None:
+        boards = self.evidence(estimator, params).compliance if params else None
+        return boards.share if boards else None
+
     def joint_points(self, estimator: str) -> list[dict[str, Any]]:
         """All parameters at their limits, then ever tighter; empty if one has no limit."""
         runs = {path: self.passing(estimator, path) for path in self.plan.paths}
@@ -162,11 +267,8 @@ class Budget(Results):
         """With several parameters, the check of each estimator's limits at once."""
         checks = {}
         for name in self.plan.estimators if len(self.plan.paths) > 1 else ():
-            good: Sequence[Any] = [
-                r.params for r in self.rows if r.estimator == name and self.meets(r)
-            ]
             points = self.joint_points(name)
-            first = next((point for point in points if point in good), None)
+            first = next((point for point in points if self.confirms(name, point)), None)
             checks[name] = JointCheck(first is not None and first == points[0], first)
         return checks
 
@@ -177,22 +279,49 @@ class Budget(Results):
             return any(check.limits for check in self.together.values())
         return any(limit is not None for limit in self.limits.values())
 
+    def conditions(self) -> list[str]:
+        scene, told = super().conditions()
+        if any(self.confirms(row.estimator, row.params) for row in self.confirmations):
+            scene += f" Limits are confirmed on {self.plan.confirm} fresh trials."
+        return [scene, told]
+
     def document(self) -> dict[str, Any]:
-        document = {"requirements": self.plan.requirements, "limits": self.limits}
+        document: dict[str, Any] = {
+            "requirements": self.plan.requirements,
+            "min_yield": self.plan.min_yield,
+            "limits": self.limits,
+            "yield": _plain(self.yields),
+        }
         if self.together:
-            document["together"] = {name: asdict(check) for name, check in self.together.items()}
-        return document | super().document()
+            document["together"] = {
+                name: {**asdict(check), "yield": _plain(self._yield(name, check.limits))}
+                for name, check in self.together.items()
+            }
+        confirmations = [
+            {**row.document(), "confirmed": self._criteria.verdict(row)}
+            for row in self.confirmations
+        ]
+        return document | super().document() | {"confirmations": confirmations}
 
     def plot(self, metric: str | None = None) -> "Figure":
-        """Each parameter's curves, with the requirement and the limits marked."""
+        """Each parameter's curves and yields, with the requirement and the limits marked."""
         from subnyq.testbench.study.plots.curves import draw_budget
 
         limits = [
-            row
+            self.evidence(name, point)
             for name in self.plan.estimators
             for path in self.plan.paths
-            for row in self.curve(name, path)
-            if row.params[path] in self.passing(name, path)[:1]
+            if (point := self.limit_point(name, path))
         ]
         chosen = self.metric(metric or self.requirements[0].metric)
         return draw_budget(self, chosen, self.requirements, limits)
+
+
+def _find(rows: Iterable[Row], estimator: str, params: Mapping[str, Any]) -> Row | None:
+    return next((row for row in rows if row.estimator == estimator and row.params == params), None)
+
+
+def _plain(shares: Any) -> Any:
+    if isinstance(shares, Mapping):
+        return {key: _plain(share) for key, share in shares.items()}
+    return shares and asdict(shares)

@@ -79,7 +79,8 @@ def estimate(
             if trial and name in back_end.results:
                 outcome = trial.score(outcome, back_end.results[name])
             tally = Tally([(0, outcome)])
-            rows.append(tally.row(name, case, metrics=tally.intervals(setup.metrics())))
+            told = tuple(scenario.told(trial.point.settings if trial else design, name, not trial))
+            rows.append(tally.row(name, case, metrics=tally.intervals(setup.metrics()), told=told))
     plan = Plan(kind="run", estimators=names, cases=(case,))
     settings, truth = (trial.point.settings, trial.truth) if trial else (design, None)
     return Run(setup, plan, rows, settings, truth, back_end.results).described()

@@ -1,11 +1,11 @@
 """Ties a setup to a store, so that stored trials are reused only under the same configuration."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError
@@ -13,15 +13,14 @@ from subnyq.scenarios.framework.extensions import REGISTERED
 from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.budget import Budget
-from subnyq.testbench.study.plan import Plan
+from subnyq.testbench.study.plan import Case, Plan
 from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import read_rows
+from subnyq.testbench.study.rows import Row, read_rows
 from subnyq.testbench.study.runner import Execution, Runner
 from subnyq.testbench.study.sensitivity import Sensitivity
 from subnyq.testbench.study.store import Store
 
 ResultsT = TypeVar("ResultsT", bound=Results)
-_KINDS: dict[str, type[Results]] = {"budget": Budget, "sensitivity": Sensitivity}
 _HASH_SAMPLES = 1 << 18
 
 
@@ -32,22 +31,35 @@ class OpenStudy:
     setup: Setup
     store: Store
     runner: Runner
+    _read: dict[str, list[Row]] = field(default_factory=dict)
 
     def run(self, plan: Plan, kind: type[ResultsT]) -> ResultsT:
         """Run what `plan` lacks, and return its rows."""
         self.store.remember(plan)
-        self.runner.fill(plan.cases)
-        return kind(self.setup, plan, read_rows(self.store, plan, self.setup))
+        if not issubclass(kind, Budget):
+            self.runner.fill(plan, plan.cases)
+            return kind(self.setup, plan, read_rows(self.store, plan, self.setup, plan.cases))
+        rows = self.rows(plan, plan.cases, "trials"), self.rows(plan, plan.checks, "confirming")
+        return cast(ResultsT, kind(self.setup, plan, *rows))
+
+    def rows(self, plan: Plan, cases: Sequence[Case], stage: str) -> list[Row]:
+        """The rows of `cases`, for a search that comes back to them: each is read only once."""
+        new = [case for case in cases if repr(case) not in self._read]
+        self.runner.fill(plan, new, stage)
+        for case in new:
+            self._read[repr(case)] = read_rows(self.store, plan, self.setup, [case])
+        return [row for case in cases for row in self._read[repr(case)]]
 
 
 @contextmanager
 def open_study(setup: Setup, out: Path | None, execution: Execution) -> Iterator[OpenStudy]:
     """Open the store in `out`, or a temporary one."""
-    with Store(out) as store:
+    with Store(out) as store, Runner(setup, store, execution) as runner:
         if out:
             store.bind(configuration(setup), setup.scenario.settings.values())
             store.bind_code(_code_in_use(setup))
-        yield OpenStudy(setup, store, Runner(setup, store, execution))
+            store.upgrade()
+        yield OpenStudy(setup, store, runner)
 
 
 def configuration(setup: Setup) -> dict[str, Any]:
@@ -93,9 +105,15 @@ def stored_results(folder: Path) -> tuple[list[Results], dict[str, Any], dict[st
         scenario = get_scenario(stored["scenario"])
         known = scenario.settings.declarations()
         values = {path: known[path].check(path, v) for path, v in stored.items() if path in known}
-        setup = Setup(name=scenario.name, values=values, seed=stored["seed"])
-        results = [
-            _KINDS.get(plan.kind, Results)(setup, plan, read_rows(store, plan, setup))
-            for plan in plans
-        ]
-        return results, stored, store.meta("packages")
+        core = stored.get("core", "model")
+        setup = Setup(name=scenario.name, values=values, seed=stored["seed"], core=core)
+        if stored.get("input"):  # a plan of version 1 does not name it
+            plans = [replace(p, recording=p.recording or stored["input"]) for p in plans]
+        return [_stored(store, setup, plan) for plan in plans], stored, store.meta("packages")
+
+
+def _stored(store: Store, setup: Setup, plan: Plan) -> Results:
+    rows = read_rows(store, plan, setup, plan.cases)
+    if plan.kind == "budget":
+        return Budget(setup, plan, rows, read_rows(store, plan, setup, plan.checks))
+    return (Sensitivity if plan.kind == "sensitivity" else Results)(setup, plan, rows)

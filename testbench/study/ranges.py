@@ -24,7 +24,10 @@ Vary = Mapping[str, str | float | Iterable[Any]]
 
 @dataclass(frozen=True)
 class Axis:
-    """One varied parameter: either a list of values, or `count` steps between two ends."""
+    """One varied parameter: either a list of values, or `count` steps between two ends.
+
+    A range is `continuous` if no count was given and its steps leave out values.
+    """
 
     path: str
     declaration: Declaration
@@ -32,6 +35,7 @@ class Axis:
     ends: tuple[float, float] = (0, 0)
     count: int = 0
     log: bool = False
+    continuous: bool = False
 
     @property
     def size(self) -> int:
@@ -50,6 +54,20 @@ class Axis:
         if self.declaration.is_integer and not self.log:  # the ends get their full share too
             return min(self.ends) + int(share * (abs(self.ends[1] - self.ends[0]) + 1))
         return self._between(share)
+
+    def midway(self, first: float, last: float, resolution: float) -> Any:
+        """A round value between two others; None if they agree to the share `resolution`.
+
+        Levels in dB agree to what that share is of an amplitude.
+        """
+        size = 8.686 if self.declaration.unit.startswith("dB") else max(abs(first), abs(last))
+        finest = 0 if self.log else 1e-4 * abs(self.ends[1] - self.ends[0])
+        if abs(last - first) <= max(resolution * size, finest):
+            return None
+        middle = math.copysign(math.sqrt(first * last), first) if self.log else (first + last) / 2
+        digits = -math.floor(math.log10(abs(last - first) / 4))
+        middle = round(middle) if self.declaration.is_integer else round(middle, digits)
+        return middle if min(first, last) < middle < max(first, last) else None
 
     def _between(self, share: float) -> Any:
         first, last = self.ends
@@ -116,8 +134,9 @@ def _range_axis(
     if log and not (min(ends) > 0 or max(ends) < 0):
         raise InputError(f"a log range of {path} must not touch or cross 0, not {first}..{last}")
     every_integer = declaration.is_integer and not log
+    continuous = not count and not every_integer
     count = count or (abs(ends[1] - ends[0]) + 1 if every_integer else _DEFAULT_COUNT)
-    return Axis(path, declaration, ends=ends, count=count, log=log)
+    return Axis(path, declaration, ends=ends, count=count, log=log, continuous=continuous)
 
 
 def grid_points(axes: list[Axis]) -> list[dict[str, Any]]:

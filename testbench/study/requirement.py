@@ -1,9 +1,11 @@
 """Requirements such as ``nmse_db<=-20``. They are parsed, never evaluated."""
 
+import math
 import operator
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from subnyq._checks import check_choice
 from subnyq.emulator.parameters.quantities import parse_quantity
@@ -44,8 +46,18 @@ class Requirement:
         """Whether the worse end of `interval` keeps to the limit; False if it is unknown."""
         if interval is None:
             return False
-        worst = interval.high if self.is_ceiling else interval.low
-        return bool(_RELATIONS[self.relation](worst, self.limit))
+        return bool(self.holds(interval.high if self.is_ceiling else interval.low))
+
+    def is_missed(self, interval: Interval | None) -> bool:
+        """Whether even the better end of `interval` is known to break the limit."""
+        if interval is None:
+            return False
+        best = interval.low if self.is_ceiling else interval.high
+        return not (math.isnan(best) or self.holds(best))
+
+    def holds(self, values: Any) -> Any:
+        """Whether a value, or each in an array, keeps to the limit."""
+        return _RELATIONS[self.relation](values, self.limit)
 
     def __str__(self) -> str:
         return f"{self.metric}{self.relation}{self.limit:.12g}"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from subnyq.testbench.study.caveats import caveats
 from subnyq.testbench.study.costs import pareto_records
-from subnyq.testbench.study.plan import point_key
 from subnyq.testbench.study.row_set import RowSet
 
 if TYPE_CHECKING:
@@ -25,21 +25,7 @@ class Results(RowSet):
 
     def caveats(self) -> list[str]:
         """Sentences on what the numbers alone would hide, such as a parameter without effect."""
-        sentences = []
-        for path in self.plan.paths:
-            groups: dict[str, list[str]] = {}
-            for row in self.rows:
-                if path in row.params and row.metrics:
-                    others = {**row.params, path: row.estimator}
-                    outcome = repr((row.failed, row.metrics))  # as text, NaN equals NaN
-                    groups.setdefault(point_key(others), []).append(outcome)
-            compared = [outcomes for outcomes in groups.values() if len(outcomes) > 1]
-            if compared and all(len(set(outcomes)) == 1 for outcomes in compared):
-                sentences.append(
-                    f"every value of {path} gives exactly the same results; "
-                    "it may have no effect with these settings or this input"
-                )
-        return sentences
+        return caveats(self)
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as flat dicts: the columns of `frame` and of the CSV."""
@@ -57,7 +43,14 @@ class Results(RowSet):
                 record |= {f"{column}_low": interval.low, f"{column}_high": interval.high}
             record |= {name: interval.value for name, interval in row.absolute.items()}
             record |= {f"{name}_ideal": interval.value for name, interval in row.ideal.items()}
-            records.append(record | dict(row.counts))
+            record |= row.counts
+            if boards := row.compliance:
+                share = boards.share
+                record |= {"yield": share.value, "yield_low": share.low, "yield_high": share.high}
+                record["collapsed"] = boards.collapsed
+            if row.range_used is not None:
+                record["range_used"] = row.range_used
+            records.append(record | dict(row.fitted))
         return records
 
     def frame(self) -> "DataFrame":
@@ -84,7 +77,7 @@ class Results(RowSet):
         """
         import pandas as pd
 
-        return pd.DataFrame(pareto_records(self, self.metric(metric)))
+        return pd.DataFrame(pareto_records(self, self.ranking_metric(metric)))
 
 
 def strict_json(document: object) -> str:

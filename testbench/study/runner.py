@@ -1,36 +1,41 @@
 """Runs the trials that a store lacks, and stores them as they finish."""
 
 import itertools
+import queue
+import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from subnyq._checks import check_integer
-from subnyq._numeric import BoolArray
-from subnyq.errors import InputError, ToolError
-from subnyq.scenarios.framework.pipeline import Outcome, Watcher, unwatched
+from subnyq._numeric import IntArray
+from subnyq.emulator.sim.bench import Progress
+from subnyq.errors import InputError, SubnyqWarning, ToolError
+from subnyq.scenarios.framework.pipeline import Watcher, unwatched
+from subnyq.scenarios.framework.sizes import trials_that_fit
 from subnyq.testbench.config.setup import Setup
-from subnyq.testbench.study.plan import MOST_TRIALS, Case, point_key
-from subnyq.testbench.study.store import Store
+from subnyq.testbench.study.cluster import dask_cluster
+from subnyq.testbench.study.plan import MOST_TRIALS, Case, Plan, point_key
+from subnyq.testbench.study.progress import WITHIN
+from subnyq.testbench.study.store import Record, Store, records
 from subnyq.testbench.study.workers import (
     Finished,
     Job,
     Workers,
     available_cores,
-    dask_cluster,
     process_pool,
     single_threaded,
 )
 from subnyq.testbench.trial import Point, Trial
 
 _POOL_RESTARTS = 3
-_LARGEST_TASK = 1000
+_LARGEST_TASK = 2000
 _SPAN = 1 << 16  # trials that are looked up at a time, so that memory stays flat
 
 
@@ -57,37 +62,54 @@ def check_size(points: int, trials: int) -> None:
         )
 
 
+class _Need(NamedTuple):
+    """The trials from `first` on that each estimator needs at one point."""
+
+    key: str
+    values: Mapping[str, Any]
+    first: int
+    trials: dict[str, int]
+
+
 class Runner:
-    """Fills `store` with trials of `setup`."""
+    """Fills `store` with trials of `setup`. Its workers last until it is left as a context."""
 
     def __init__(self, setup: Setup, store: Store, execution: Execution) -> None:
         self.setup, self.store, self._execution = setup, store, execution
-        self._done = self._total = 0
+        self._done = self._total = self._revision = 0
         self._progress = unwatched("")
+        self._open = ExitStack()
+        self._workers: Workers | None = None
+        self._warned = False
 
-    def fill(self, cases: Sequence[Case]) -> None:
-        """Run whatever `cases` and their references lack."""
-        wanted: dict[str, tuple[Mapping[str, Any], int]] = {}
-        for case in cases:
-            for values in (case.reference, case.values):
-                if values is not None:
-                    key = point_key(values)
-                    wanted[key] = values, max(case.trials, wanted.get(key, (values, 0))[1])
-        self._done = 0
-        self._total = sum(
-            int(missing.any(axis=0).sum())
-            for key, (_, trials) in wanted.items()
-            for _, missing in self._missing(key, trials)
-        )
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._open.__exit__(*exception)
+
+    def fill(self, plan: Plan, cases: Sequence[Case], stage: str = "trials") -> None:
+        """Run whatever `cases` and their references lack, or hold from before a correction."""
+        needs = _needs(plan, cases)
+        self._revision = self._least_revision(plan)
+        self._done = self._total = outdated = 0
+        for need in needs:
+            for _, revisions in self._stored(need):
+                lacking = revisions < self._revision
+                self._total += int(lacking.any(axis=0).sum())
+                outdated += int((lacking & (revisions >= 0)).any(axis=0).sum())
+        if outdated and not self._warned:
+            self._warn_of_revision(outdated)
         if not self._total:
             return
-        self._progress = self._execution.watcher("trials")
+        self._progress = self._execution.watcher(stage)
         self._progress(0, self._total)
         with single_threaded():
             for restarts in itertools.count():
                 try:
-                    return self._run(self._jobs(wanted))
+                    return self._run(needs)
                 except BrokenProcessPool:
+                    self._stop_workers()
                     if restarts == _POOL_RESTARTS:
                         raise ToolError(
                             "worker processes keep dying, perhaps for lack of memory; "
@@ -96,65 +118,139 @@ class Runner:
                 finally:
                     self.store.commit()
 
-    def _missing(self, key: str, trials: int) -> Iterator[tuple[range, BoolArray]]:
-        """Spans of trials, each with what the store lacks, of shape (estimators, trials)."""
-        for start in range(0, trials, _SPAN):
-            span = range(start, min(start + _SPAN, trials))
-            yield span, np.array([self.store.missing(key, e, span) for e in self.setup.estimators])
+    def _least_revision(self, plan: Plan) -> int:
+        """An added metric counts only for a study that judges or ranks by it."""
+        required = " ".join(plan.requirements)
+        return max(
+            (
+                number
+                for number, revision in enumerate(self.setup.scenario.revisions, 1)
+                if revision.adds in required or plan.kind == "sensitivity"
+            ),
+            default=0,
+        )
 
-    def _jobs(self, wanted: Mapping[str, tuple[Mapping[str, Any], int]]) -> Iterator[Job]:
-        for key, (values, trials) in wanted.items():
-            for span, missing in self._missing(key, trials):
-                for index in np.flatnonzero(missing.any(axis=0)).tolist():
-                    names = itertools.compress(self.setup.estimators, missing[:, index])
-                    yield Job(values, span[index], tuple(names))
+    def _warn_of_revision(self, outdated: int) -> None:
+        revision, self._warned = self.setup.scenario.revisions[self._revision - 1], True
+        reason = (
+            f"lack {revision.adds}" if revision.adds else f"predate a correction ({revision.text})"
+        )
+        message = f"{outdated} trials in {self.store.path} {reason}, so they are run again"
+        warnings.warn(message, SubnyqWarning, stacklevel=2)
 
-    def _run(self, jobs: Iterator[Job]) -> None:
-        workers = self._execution.workers or (available_cores() if self.setup.parallel else 1)
-        # The first trial runs here: bad input shows at once, and kernels compile only once.
-        alone = not self._execution.scheduler and (workers == 1 or self._total - self._done < 3)
-        self._run_here(jobs if alone else itertools.islice(jobs, 1))
-        if self._done < self._total and not alone:
-            with self._start(workers) as started:
-                self._run_on(started, jobs)
+    def _stored(self, need: _Need) -> Iterator[tuple[range, IntArray]]:
+        """Spans of trials with their stored revisions, (estimators, trials); -1 for none."""
+        stop = need.first + max(need.trials.values())
+        for start in range(need.first, stop, _SPAN):
+            span = range(start, min(start + _SPAN, stop))
+            revisions = np.array([self.store.revisions(need.key, e, span) for e in need.trials])
+            for own, trials in zip(revisions, need.trials.values(), strict=True):
+                own[max(need.first + trials - start, 0) :] = self._revision  # not asked for
+            yield span, revisions
 
-    def _start(self, workers: int) -> AbstractContextManager[Workers]:
-        if self._execution.scheduler:
-            return dask_cluster(self.setup, self._execution.scheduler)
-        return process_pool(self.setup, min(workers, self._total - self._done))
+    def _jobs(self, needs: Sequence[_Need]) -> Iterator[Job]:
+        for need in needs:
+            for span, revisions in self._stored(need):
+                for trial, lacking in zip(
+                    span, (revisions < self._revision).T.tolist(), strict=True
+                ):
+                    if names := tuple(itertools.compress(need.trials, lacking)):
+                        yield Job(need.key, need.values, trial, names)
+
+    def _run(self, needs: Sequence[_Need]) -> None:
+        jobs, scheduler = self._jobs(needs), self._execution.scheduler
+        count = 1 if scheduler else self._local_workers(needs)
+        if not scheduler and (count == 1 or self._total - self._done < 3):
+            return self._run_here(jobs)
+        if self._workers and not scheduler and self._workers.size() < count:
+            self._stop_workers()
+        if self._workers is None:
+            # The first trial runs here: bad input shows at once, and kernels compile only once.
+            self._run_here(itertools.islice(jobs, 1))
+            if self._done == self._total:
+                return None
+            self._workers = self._open.enter_context(
+                dask_cluster(self.setup, scheduler)
+                if scheduler
+                else process_pool(self.setup, count)
+            )
+        return self._run_on(self._workers, jobs)
+
+    def _local_workers(self, needs: Sequence[_Need]) -> int:
+        """As many as were asked for, have work and fit in memory."""
+        wanted = self._execution.workers or (available_cores() if self.setup.parallel else 1)
+        wanted = min(wanted, max(self._total - self._done - 1, 1))
+        if wanted == 1:
+            return 1
+        largest = max(
+            self.setup.scenario.memory(self.setup.settings(need.values), tuple(need.trials))
+            for need in needs
+        )
+        if (fitting := trials_that_fit(largest)) < wanted:
+            message = f"only {fitting} of these trials fit in memory at once, so {fitting} will run"
+            warnings.warn(message, SubnyqWarning, stacklevel=2)
+        return min(wanted, fitting)
+
+    def _stop_workers(self) -> None:
+        self._workers = None
+        self._open.close()
 
     def _run_here(self, jobs: Iterator[Job]) -> None:
-        for values, group in itertools.groupby(jobs, lambda job: job.values):
-            point = Point(self.setup, values)
-            for job in group:
-                self._finish(job, Trial(point, job.trial).run(job.estimators))
+        key = None
+        for job in jobs:
+            if job.key != key:
+                key, point = job.key, Point(self.setup, job.values)
+            trial = Trial(point, job.trial, watcher=self._watch_inside)
+            self._finish([job], [records(job.trial, trial.run(job.estimators))])
+
+    def _watch_inside(self, stage: str) -> Progress:
+        return self._execution.watcher(f"{WITHIN}{stage}")
 
     def _run_on(self, workers: Workers, jobs: Iterator[Job]) -> None:
         running: dict[Future[Finished], list[Job]] = {}
-        seconds_a_job = deque([workers.task_seconds], maxlen=4)
+        finished = queue.SimpleQueue[Future[Finished]]()
+        seconds_a_job = deque([workers.task_seconds(1)], maxlen=4)
         while True:
-            while len(running) < 2 * workers.size:
+            size = workers.size()
+            while len(running) < 2 * size:
                 # Tasks shrink towards the end, so that the workers finish together.
-                share = (self._total - self._done) // (4 * workers.size)
-                size = min(int(workers.task_seconds / max(seconds_a_job)), share, _LARGEST_TASK)
-                if not (task := list(itertools.islice(jobs, max(size, 1)))):
+                share = (self._total - self._done) // (4 * size)
+                length = int(workers.task_seconds(size) / max(seconds_a_job))
+                if not (
+                    task := list(itertools.islice(jobs, max(min(length, share, _LARGEST_TASK), 1)))
+                ):
                     break
-                running[workers.submit(task)] = task
+                running[future := workers.submit(task)] = task
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
-            if not finished:
+            ready = []
+            with suppress(queue.Empty):
+                ready.append(finished.get(timeout=1))
+                ready += [finished.get() for _ in range(finished.qsize())]
+            if not ready:
                 self.store.commit()
-            for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
-                try:
-                    outcomes, seconds = future.result()
-                except CancelledError:
-                    raise ToolError("the scheduler went away; finished trials are kept") from None
-                seconds_a_job.append(max(seconds / len(outcomes), 1e-6))
-                for job, outcome in zip(running.pop(future), outcomes, strict=True):
-                    self._finish(job, outcome)
+            for future in sorted(ready, key=lambda f: f.cancelled() or bool(f.exception())):
+                results, seconds = workers.result(future)
+                seconds_a_job.append(max(seconds / len(results), 1e-6))
+                self._finish(running.pop(future), results)
 
-    def _finish(self, job: Job, outcomes: list[Outcome]) -> None:
-        self.store.add(point_key(job.values), job.trial, outcomes)
-        self._done += 1
+    def _finish(self, jobs: Sequence[Job], results: Sequence[list[Record]]) -> None:
+        for job, finished in zip(jobs, results, strict=True):
+            self.store.add(job.key, finished)
+        self._done += len(jobs)
         self._progress(self._done, self._total)
+
+
+def _needs(plan: Plan, cases: Sequence[Case]) -> list[_Need]:
+    needs: dict[tuple[str, int], _Need] = {}
+    for case in cases:
+        for values in (case.reference, case.values):
+            if values is not None:
+                key = point_key(values)
+                trials = needs.setdefault(
+                    (key, case.first), _Need(key, values, case.first, {})
+                ).trials
+                for name in plan.estimators_at(case):
+                    trials[name] = max(trials.get(name, 0), case.trials)
+    return list(needs.values())

@@ -60,7 +60,7 @@ class Sensitivity(Results):
 
     def ranking(self, metric: str | None = None) -> list[str]:
         """The nonidealities, by their mean harm over estimators and both levels, worst first."""
-        chosen, harms = self.metric(metric), dict[str, list[float]]()
+        chosen, harms = self.ranking_metric(metric), dict[str, list[float]]()
         for row in self.rows:
             value = harm(row, chosen)
             harms.setdefault(next(iter(row.params)), []).append(0 if math.isnan(value) else value)
@@ -71,7 +71,7 @@ class Sensitivity(Results):
 
         Fewer failed trials come first, then the value of `metric`. The most forgiving is first.
         """
-        chosen, contests = self.metric(metric), dict[tuple[str, str], dict[str, Any]]()
+        chosen, contests = self.ranking_metric(metric), dict[tuple[str, str], dict[str, Any]]()
         sign = 1 if chosen.better == "lower" else -1
         for row in self.rows:
             if chosen.name in row.absolute:
@@ -85,10 +85,14 @@ class Sensitivity(Results):
         return {name: wins[name] for name in order}
 
     def document(self) -> dict[str, Any]:
-        return {**super().document(), "standings": self.standings()}
+        return {
+            **super().document(),
+            "standings": self.standings(),
+            "ranked_by": self.ranking_metric().name,
+        }
 
     def plot(self, metric: str | None = None) -> "Figure":
         """The ranked heat map."""
         from subnyq.testbench.study.plots.heat_maps import draw_sensitivity
 
-        return draw_sensitivity(self, self.metric(metric), self.ranking(metric))
+        return draw_sensitivity(self, self.ranking_metric(metric), self.ranking(metric))

@@ -79,10 +79,12 @@ class Run(Results):
     def plot(self, metric: str | None = None) -> "Figure":
         """The scenario's picture of the first trial, or with `metric` that metric's values."""
         from subnyq.scenarios.framework.style import drawing, plain
+        from subnyq.testbench.study.plots.labels import caption
 
         if metric or not self.estimates:
             return super().plot(metric)
         with drawing() as figure:
             named = {plain(name): result for name, result in self.estimates.items()}
             self.setup.scenario.draw(figure, self.settings, self.truth, named)
+            caption(figure, self, "the first trial")
         return figure

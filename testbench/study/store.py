@@ -13,14 +13,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from subnyq._numeric import BoolArray
+from subnyq._numeric import IntArray
 from subnyq.errors import InputError, SubnyqWarning, ToolError
 from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.testbench.io import check_version
 from subnyq.testbench.study.plan import Plan
 
 FILE_NAME = "results.sqlite"
-VERSION = 1
+VERSION = 2
 _APPLICATION_ID = 0x534E5951  # "SNYQ"
 _COMMIT_SECONDS = 0.5
 _PACKAGES = ("subnyq", "numpy", "scipy", "numba", "cvxpy", "simpy", "myhdl")
@@ -34,7 +34,20 @@ _SCHEMA = (
         scores TEXT NOT NULL, counts TEXT NOT NULL,
         PRIMARY KEY (point, estimator, trial)) WITHOUT ROWID""",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
+    "PRAGMA user_version = 1",
+)
+# The columns of version 2, each with its type and what it is for a trial of version 1.
+_ADDED = {
+    "range_used": ("REAL", "NULL"),
+    "varies": ("TEXT", "'scene'"),
+    "revision": ("INTEGER", "0"),
+}
+_REPLACED = ("status", "message", "seconds", "scores", "counts", *_ADDED)
+_INSERT = (
+    f"INSERT INTO trials VALUES (?, ?, ?{', ?' * len(_REPLACED)}) "
+    "ON CONFLICT (point, estimator, trial) DO UPDATE SET "
+    f"{', '.join(f'{name} = excluded.{name}' for name in _REPLACED)} "
+    "WHERE excluded.revision > revision"
 )
 _DISK_TROUBLE = {errno.ENOSPC, errno.EDQUOT, errno.EIO}
 _PASSING_TROUBLE = {
@@ -45,6 +58,19 @@ _PASSING_TROUBLE = {
     sqlite3.SQLITE_PROTOCOL,
 }
 _POINT = "(SELECT id FROM points WHERE key = ?)"
+
+
+Record = tuple[Any, ...]
+"""One outcome as the table of trials holds it, less its point."""
+
+
+def records(trial: int, outcomes: Iterable[Outcome]) -> list[Record]:
+    """`outcomes` ready to be stored. Workers do this, as there are many of them and one store."""
+    return [
+        (o.estimator, trial, o.status, o.message, o.seconds, json.dumps(o.scores),
+         json.dumps(o.counts, default=int), o.range_used, o.varies, o.revision)
+        for o in outcomes
+    ]  # fmt: skip
 
 
 class Store:
@@ -58,7 +84,7 @@ class Store:
         self.path = folder / FILE_NAME if folder else None
         if self.path and not create and not self.path.is_file():
             raise InputError(f"{folder} holds no {FILE_NAME}; give the --out folder of a study")
-        self._waiting: list[tuple[str, int, Outcome]] = []
+        self._waiting: dict[str, list[Record]] = {}
         self._last_commit = time.monotonic()
         with self._guard():
             if folder:
@@ -75,10 +101,24 @@ class Store:
             if create and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 for statement in _SCHEMA:
                     self._db.execute(statement)
+                self._add_columns()
             if self._db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise InputError(f"{self.path} is not a subnyq result store")
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            check_version("result store", self.path or "", version, VERSION)
+            check_version("result store", self.path or "", self._version(), VERSION)
+
+    def _version(self) -> int:
+        return int(self._db.execute("PRAGMA user_version").fetchone()[0])
+
+    def _add_columns(self) -> None:
+        for name, (kind, default) in _ADDED.items():
+            self._db.execute(f"ALTER TABLE trials ADD COLUMN {name} {kind} DEFAULT {default}")
+        self._db.execute(f"PRAGMA user_version = {VERSION}")
+
+    def upgrade(self) -> None:
+        """Make a store of version 1 ready for new trials. It can be read as it is."""
+        with self._transaction():
+            if self._version() == 1:
+                self._add_columns()
 
     def __enter__(self) -> Self:
         return self
@@ -154,51 +194,52 @@ class Store:
                 raise sqlite3.DataError("its configuration is missing")
             return plans
 
-    def missing(self, point: str, estimator: str, trials: range) -> BoolArray:
-        """Which of `trials` are not stored."""
-        stored = np.fromiter((t for (t,) in self._select("", point, estimator, trials)), int)
-        missing = np.ones(len(trials), bool)
-        missing[stored - trials.start] = False
-        return missing
+    def revisions(self, point: str, estimator: str, trials: range) -> IntArray:
+        """The revision at which each of `trials` is stored, or -1 if it is not."""
+        found = np.full(len(trials), -1)
+        stored = np.fromiter(self._select(["revision"], point, estimator, trials), (int, 2))
+        found[stored[:, 0] - trials.start] = stored[:, 1]
+        return found
 
-    def outcomes(self, point: str, estimator: str, trials: int) -> Iterator[tuple[int, Outcome]]:
-        """Those of the first `trials` trials that are stored, in order."""
-        columns = ", status, message, seconds, scores, counts"
-        rows = self._select(columns, point, estimator, range(trials))
+    def outcomes(self, point: str, estimator: str, trials: range) -> Iterator[tuple[int, Outcome]]:
+        """Those of `trials` that are stored, in order."""
+        rows = self._select(_REPLACED, point, estimator, trials)
         with self._guard():
-            for trial, status, message, seconds, scores, counts in rows:
+            for trial, status, message, seconds, scores, counts, *rest in rows:
                 decoded = json.loads(scores), json.loads(counts)
-                yield trial, Outcome(estimator, status, message, seconds, *decoded)
+                yield trial, Outcome(estimator, status, message, seconds, *decoded, *rest)
 
-    def add(self, point: str, trial: int, outcomes: Iterable[Outcome]) -> None:
-        """Take one trial's outcomes."""
-        self._waiting += [(point, trial, outcome) for outcome in outcomes]
+    def add(self, point: str, finished: Iterable[Record]) -> None:
+        """Take `records` of trials at `point`."""
+        self._waiting.setdefault(point, []).extend(finished)
         if time.monotonic() - self._last_commit > _COMMIT_SECONDS:
             self.commit()
 
     def commit(self) -> None:
         """Write what `add` has taken."""
         if self._waiting:
-            rows = [
-                (point, o.estimator, trial, o.status, o.message, o.seconds,
-                 json.dumps(o.scores), json.dumps(o.counts, default=int))
-                for point, trial, o in self._waiting
-            ]  # fmt: skip
             with self._transaction():
-                points = [(point,) for point in dict.fromkeys(row[0] for row in rows)]
-                self._db.executemany("INSERT OR IGNORE INTO points (key) VALUES (?)", points)
-                insert = f"INSERT OR IGNORE INTO trials VALUES ({_POINT}, ?, ?, ?, ?, ?, ?, ?)"
-                self._db.executemany(insert, rows)
-            self._waiting = []
+                for point, waiting in self._waiting.items():
+                    self._db.execute("INSERT OR IGNORE INTO points (key) VALUES (?)", (point,))
+                    number = self._db.execute(f"SELECT {_POINT}", (point,)).fetchone()
+                    self._db.executemany(_INSERT, (number + record for record in waiting))
+            self._waiting = {}
         self._last_commit = time.monotonic()
 
-    def _select(self, columns: str, point: str, estimator: str, trials: range) -> Iterator[Any]:
+    def _select(
+        self, columns: Iterable[str], point: str, estimator: str, trials: range
+    ) -> Iterator[Any]:
         with self._guard():
-            yield from self._db.execute(
-                f"SELECT trial{columns} FROM trials WHERE point = {_POINT} AND estimator = ? "
-                "AND trial >= ? AND trial < ? ORDER BY trial",
+            if self._version() == 1:
+                columns = [_ADDED[name][1] if name in _ADDED else name for name in columns]
+            cursor = self._db.execute(
+                f"SELECT trial, {', '.join(columns)} FROM trials WHERE point = {_POINT} "
+                "AND estimator = ? AND trial >= ? AND trial < ? ORDER BY trial",
                 (point, estimator, trials.start, trials.stop),
             )
+            # Not `yield from`, which would close the cursor once the database may be closed.
+            while rows := cursor.fetchmany(256):
+                yield from rows
 
     @contextmanager
     def _transaction(self, mode: str = "IMMEDIATE") -> Iterator[None]:

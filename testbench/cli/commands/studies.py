@@ -28,6 +28,10 @@ VaryFlag = Annotated[
     Option(metavar="PATH=VALUES", help="4,6,8 or 1..14 or 0.1ps..100ps:7:log; repeatable."),
 ]
 
+FitGainFlag = Annotated[
+    bool, Option("--fit-gain", help="Fit adc.full_scale to the signal at each point.")
+]
+
 
 def register(app: Typer) -> None:
     """Add the commands."""
@@ -48,6 +52,7 @@ def sweep(
         Option(metavar="[METRIC=]HALF_WIDTH", help="Add trials until intervals are this narrow."),
     ] = None,
     max_trials: Annotated[int, Option(help="Most trials a point for --precision.")] = 10_000,
+    fit_gain: FitGainFlag = False,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
@@ -61,6 +66,7 @@ def sweep(
             sobol=sobol,
             precision=precision,
             max_trials=max_trials,
+            fit_gain=fit_gain,
             out=out,
             **options,
         )
@@ -96,6 +102,17 @@ def budget(
         list[str], Option(metavar="METRIC<=LIMIT", help="Such as 'nmse_db<=-20'; repeatable.")
     ],
     options: "Options",
+    min_yield: Annotated[
+        float | None,
+        Option("--yield", metavar="SHARE", help="Share of boards that must meet it, such as 0.95."),
+    ] = None,
+    confirm: Annotated[
+        int | None,
+        Option(
+            metavar="N", help="Fresh trials that a limit must pass; by default 600, 0 for none."
+        ),
+    ] = None,
+    fit_gain: FitGainFlag = False,
     out: OutFolder = None,
     json: JsonFlag = False,
 ) -> None:
@@ -104,12 +121,22 @@ def budget(
     from subnyq.testbench.report.tables import limits_table, rows_table
 
     with _storing_in(out):
-        results = api.budget(scenario, _axes(vary), require, out=out, **options)
+        results = api.budget(
+            scenario,
+            _axes(vary),
+            require,
+            min_yield=min_yield,
+            confirm=confirm,
+            fit_gain=fit_gain,
+            out=out,
+            **options,
+        )
     print_results(results, json, rows_table(results), limits_table(results))
     _write_report(results, out)
     if not results.feasible:
         where = "with all parameters together" if results.together else "at any value tried"
-        raise CheckError(f"no estimator meets {' and '.join(require)} {where}")
+        share = f" with a yield of {min_yield:g}" if min_yield else ""
+        raise CheckError(f"no estimator meets {' and '.join(require)}{share} {where}")
 
 
 def report(

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Metric
-from subnyq.scenarios.framework.style import drawing, plain
+from subnyq.scenarios.framework.style import drawing, ink, plain
+from subnyq.testbench.study.plots.labels import caption, metric_label, metric_words, parameter_label
 from subnyq.testbench.study.row_set import RowSet
 from subnyq.testbench.study.rows import LEVELS, Row, harm
 
@@ -32,10 +33,10 @@ def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> F
                 [[harm(r, metric) if r else math.nan for r in line] for line in grid]
             )
             colours = np.clip(colours, -top, top)
-            axes.imshow(colours, cmap="RdBu_r", norm=norm, aspect="auto")
+            image = axes.imshow(colours, cmap="RdBu_r", norm=norm, aspect="auto")
             for (y, x), colour in np.ndenumerate(colours):
                 if row := grid[y][x]:
-                    _write_cell(axes, x, y, row, metric, on_dark=abs(colour) > top / 2)
+                    _write_cell(axes, x, y, row, metric, ink(image.cmap(norm(colour))))
             declared = results.setup.scenario.settings.declarations()
             labels = [
                 f"{path} = {declared[path].shown(level)}{_GIVEN * _is_given(path, declared)}"
@@ -46,12 +47,12 @@ def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> F
             axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False, length=0)
             axes.set_title(level, weight="bold")
             axes.grid(False)
-        figure.suptitle(f"Change of {plain(metric.name)} from the ideal receiver; red is worse")
-        figure.supxlabel(
-            "(…): the 95% interval includes 0.   *: some trials failed.\n"
-            f"{_GIVEN}: compared with what it presupposes, such as a 10-bit ADC.",
-            fontsize=8,
+        title = f"{metric_words(metric)}, change from the ideal receiver; red is worse"
+        key = (
+            f"Cells show the change of {metric.name}. (…): the 95% interval includes 0. *: some "
+            f"trials failed.{_GIVEN}: compared with what it presupposes, such as a 10-bit ADC."
         )
+        caption(figure, results, title, key)
     return figure
 
 
@@ -60,7 +61,7 @@ def _is_given(path: str, declared: Mapping[str, Declaration]) -> bool:
     return bool(declared[path].given.keys() - {"adc.full_scale"})
 
 
-def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, *, on_dark: bool) -> None:
+def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, colour: str) -> None:
     text = "failed" if row.failed == row.trials else "no score"
     if change := row.metrics.get(metric.name):
         size = abs(change.value)
@@ -68,7 +69,6 @@ def _write_cell(axes: Axes, x: int, y: int, row: Row, metric: Metric, *, on_dark
         text = "0" if size < 1e-9 else f"{change.value:+.0e}" if size < 1e-3 else text
         text = text if change.low > 0 or change.high < 0 else f"({text})"
         text += "*" * (row.failed > 0)
-    colour = "white" if on_dark else "black"
     axes.text(x, y, text, ha="center", va="center", fontsize=7, color=colour)
 
 
@@ -84,18 +84,21 @@ def draw_plane(results: RowSet, metric: Metric) -> Figure:
             values[names.index(row.estimator), y, x] = row.metrics[metric.name].value
     columns = min(len(names), 3)
     lines = -(-len(names) // columns)
-    with drawing(2 + 3.2 * columns, 0.5 + 3 * lines) as figure:
+    with drawing(2.6 + 3.6 * columns, 0.7 + 3.3 * lines) as figure:
         for index, name in enumerate(names):
             axes = figure.add_subplot(lines, columns, index + 1, title=plain(name))
             image = axes.imshow(values[index], origin="lower", aspect="auto")
             image.set_clim(np.nanmin(values), np.nanmax(values))
             image.set_cmap("viridis_r" if metric.better == "lower" else "viridis")
             for axis, path, shown in zip((axes.xaxis, axes.yaxis), paths, ticks, strict=True):
-                unit = results.setup.scenario.settings.declaration(path).unit
+                declared = results.setup.scenario.settings.declaration(path)
                 places = range(0, len(shown), -(-len(shown) // 7))
-                axis.set_ticks(places, [plain(format_quantity(shown[n], unit)) for n in places])
-                axis.set_label_text(path)
+                axis.set_ticks(
+                    places, [plain(format_quantity(shown[n], declared.unit)) for n in places]
+                )
+                axis.set_label_text(parameter_label(path, declared))
             axes.tick_params("x", rotation=30)
             axes.grid(False)
-        figure.colorbar(image, ax=figure.axes, label=plain(metric.name))
+        figure.colorbar(image, ax=figure.axes, label=metric_label(metric))
+        caption(figure, results, f"{metric.name} over {' and '.join(paths)}")
     return figure

@@ -1,0 +1,60 @@
+"""Fits the converter's range to the signal at a point, as one would set the gain before it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from subnyq.errors import InputError
+from subnyq.scenarios.framework.metrics import Metric
+from subnyq.testbench.study.opening import OpenStudy
+from subnyq.testbench.study.plan import PILOT_TRIALS, Case, Plan
+
+RANGE = "adc.full_scale"
+_PILOTS = 8
+_MARGIN = 1.2
+_STEP = 2**-0.5
+_STEPS = 6
+
+
+def fit_gain(study: OpenStudy, cases: Sequence[Case], metric: Metric) -> list[Case]:
+    """`cases`, once for each estimator, with the range at which `metric` is best.
+
+    The range starts just over the peak and shrinks in steps of 3 dB while that helps: few bits do
+    better with some clipping. It is chosen on trials of its own, which no result includes.
+    """
+    return [
+        _fitted(study, replace(case, estimators=(name,)), metric)
+        for case in cases
+        for name in study.setup.estimators
+    ]
+
+
+def _fitted(study: OpenStudy, case: Case, metric: Metric) -> Case:
+    settings = study.setup.settings(case.values)
+    declared, nominal = settings.declaration(RANGE), settings.values()[RANGE]
+
+    def at(full_scale: float) -> Case:
+        held = min(max(float(f"{full_scale:.3g}"), declared.low), declared.high)
+        return replace(case, fitted={RANGE: held})
+
+    def pilot(candidate: Case) -> tuple[tuple[int, float], float | None]:
+        cases = (replace(candidate, first=PILOT_TRIALS, trials=_PILOTS),)
+        plan = Plan(kind="sweep", estimators=study.setup.estimators, cases=cases)
+        (row,) = study.rows(plan, cases, "fitting the gain")
+        sign, interval = 1 if metric.better == "lower" else -1, row.metrics.get(metric.name)
+        return (row.failed, sign * interval.value if interval else math.inf), row.range_used
+
+    best = at(nominal)
+    least, used = pilot(best)
+    if used is None:
+        raise InputError(f"--fit-gain needs an ADC, but {study.setup.name} converts nothing here")
+    before = (math.inf, math.inf)
+    for step in range(_STEPS if used else 0):
+        candidate = at(nominal * used * _MARGIN * _STEP**step)
+        loss = pilot(candidate)[0]
+        if loss < least or (loss == least and step == 0):
+            best, least = candidate, loss
+        if loss > before:
+            break
+        before = loss
+    return best
