@@ -131,7 +131,9 @@ def _restore_probe(outputs: ComplexArray, share: float, step_noise: float) -> fl
     expected = _filled(outputs[:, PROBE]) * share
     overlaps, error = _overlaps(outputs, expected, step_noise)
     energies = _power(expected).sum(axis=1)
-    if not energies.all() or abs(overlaps.sum()) - _SURE_ERRORS * error <= energies.sum():
+    # A probe that the ADC hardly resolves reads low through rounding, not compression.
+    resolved = decibels(float(energies.min()) / share**2, step_noise * expected.shape[1])
+    if resolved < _CLEAR_PROBE_DB or abs(overlaps.sum()) - _SURE_ERRORS * error <= energies.sum():
         return 0.0
     gains = overlaps / energies
     outputs[:, PROBE] *= np.where(np.abs(gains) > 1, gains, 1)[:, None]

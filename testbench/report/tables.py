@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.scenarios.framework.alignment import NMSE_ALIGNED
 from subnyq.scenarios.framework.metrics import Interval
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.results import Results
@@ -62,10 +63,15 @@ def interval_cell(interval: Interval | None) -> Cell:
     return Cell(value if math.isnan(interval.low) else f"{value} [{low}, {high}]", interval.value)
 
 
-def rows_table(results: Results) -> Table:
-    """Every row, with each metric and its 95% interval."""
+def rows_table(results: Results, *, brief: bool = False) -> Table:
+    """Every row, with each metric and its 95% interval; if `brief`, a budget's own metrics only."""
     rows, metrics, paths = list(results.rows), results.metrics(), results.plan.paths
     declared = results.setup.scenario.settings.declarations()
+    if isinstance(results, Budget):
+        rows.sort(key=lambda r: (len(r.params), [(paths.index(p), v) for p, v in r.params.items()]))
+        required = {requirement.metric for requirement in results.requirements}
+        required |= {NMSE_ALIGNED.name} if "nmse_db" in required else set()
+        metrics = [metric for metric in metrics if metric.name in required or not brief]
     header = [*paths, "estimator", *(metric.name for metric in metrics)]
     if isinstance(results, Sensitivity):
         rank = {path: place for place, path in enumerate(results.ranking())}

@@ -13,14 +13,14 @@ RANGE = "adc.full_scale"
 _PILOTS = 8
 _MARGIN = 1.2
 _STEP = 2**-0.5
-_STEPS = 6
+_STEPS = 4
 
 
 def fit_gain(study: OpenStudy, cases: Sequence[Case], metric: Metric) -> list[Case]:
     """`cases`, once for each estimator, with the range at which `metric` is best.
 
-    The range starts just over the peak and shrinks in steps of 3 dB while that helps: few bits do
-    better with some clipping. It is chosen on trials of its own, which no result includes.
+    It tries a range just over the peak, and 3, 6 and 9 dB less: few bits do better with some
+    clipping. The choice rests on trials of its own, which no result includes.
     """
     return [
         _fitted(study, replace(case, estimators=(name,)), metric)
@@ -48,13 +48,9 @@ def _fitted(study: OpenStudy, case: Case, metric: Metric) -> Case:
     least, used = pilot(best)
     if used is None:
         raise InputError(f"--fit-gain needs an ADC, but {study.setup.name} converts nothing here")
-    before = (math.inf, math.inf)
     for step in range(_STEPS if used else 0):
         candidate = at(nominal * used * _MARGIN * _STEP**step)
         loss = pilot(candidate)[0]
         if loss < least or (loss == least and step == 0):
             best, least = candidate, loss
-        if loss > before:
-            break
-        before = loss
     return best

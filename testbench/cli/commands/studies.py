@@ -131,7 +131,7 @@ def budget(
             out=out,
             **options,
         )
-    print_results(results, json, rows_table(results), limits_table(results))
+    print_results(results, json, rows_table(results, brief=True), limits_table(results))
     _write_report(results, out)
     if not results.feasible:
         where = "with all parameters together" if results.together else "at any value tried"
