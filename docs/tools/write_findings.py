@@ -24,10 +24,16 @@ $ python docs/tools/write_findings.py claims.json    # writes this page
 ```
 
 That takes about 30 CPU-minutes, and also redraws the publications' figures; without `--full` it
-takes three. Brackets are 95% intervals, and each verdict is computed from its measurement. A claim
-is undecided where the trials could support either answer, and among so many claims a few that lie
-near their limit change with the seed. Where a publication gives no number, the criterion is ours,
-and the remark states it. Each scenario's page lists the misprints."""
+takes three. Each scenario's page lists the misprints.
+
+- **One rule decides.** Brackets are 95% intervals. A claim reproduces if its whole interval meets
+  it, does not if none of the interval does, and is otherwise undecided. "Matches" and "as well as"
+  have a tolerance, so few trials never pass for agreement. "Almost always" is a rate of 0.97.
+  Where a publication gives no number, the criterion is ours. Among so many claims, a few that lie
+  near their limit change with the seed.
+- **Ran on** is `bitstream` where the estimators got what an emulated receiver with ideal parts
+  sent. It is `arrays` where they got the publication's own model, such as a Gaussian matrix or
+  exact powers. Such a figure says nothing about hardware."""
 _PUBLICATIONS = {
     "wideband": (
         "Block-sparse recovery",
@@ -84,9 +90,11 @@ def _table(heading: str, claims: Sequence[Claim]) -> str:
         if not claim.published and claim.verdict != "yes":
             remark = f"{'Not met' if claim.verdict == 'no' else 'Undecided'}. {remark}"
         value = interval_cell(claim.measured).text
-        rows.append([claim.statement, claim.quantity, value, str(claim.trials), remark])
+        rows.append(
+            [claim.statement, claim.quantity, value, str(claim.trials), claim.ran_on, remark]
+        )
         last = claim.remark
-    return table([heading, "Measured", "Value", "Trials", "Remark"], rows)
+    return table([heading, "Measured", "Value", "Trials", "Ran on", "Remark"], rows)
 
 
 def findings_page(document: dict) -> str:

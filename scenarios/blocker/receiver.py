@@ -70,7 +70,7 @@ def measure(design: BlockerSettings, capture: Capture) -> Reception:
     remarks, most_db = [str(capture.known.get("remark", ""))], math.inf
     if squeezed > _NOTABLE_DB:
         remarks.append(
-            f"the probe compresses by {squeezed:.1f} dB, so the message gave its own gain and "
+            "the probe compresses, so the message gave its own gain and "
             "desense_db is a lower bound; lower signal.probe_level"
         )
     if buried := bool(probed.min() < _NEAR_FLOOR * floor):

@@ -1,8 +1,13 @@
-"""What `subnyq reproduce` gathers: a publication's claims beside our measurements."""
+"""What `subnyq reproduce` gathers: a publication's claims beside our measurements.
 
+One rule judges them all: a claim holds if its whole 95% interval meets it, fails if none of the
+interval does, and is otherwise undecided. "As well as" and "matches" need a stated tolerance.
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 from subnyq._numeric import FloatArray
 from subnyq.emulator.signals.streams import Streams
@@ -12,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Claim", "Effort", "Experiment", "exceeds", "ranking", "stays_under"]
+
+RanOn = Literal["arrays", "bitstream"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class Claim:
             leave it undecided.
         remark: Why it does not reproduce, or what had to be assumed.
         published: False for a statement of our own.
+        ran_on: ``bitstream`` if the estimators got what an emulated receiver sent; ``arrays`` if
+            they got the publication's own model, with no hardware in between.
     """
 
     statement: str
@@ -34,6 +43,7 @@ class Claim:
     reproduces: bool | None
     remark: str = ""
     published: bool = True
+    ran_on: RanOn = "arrays"
 
     @property
     def verdict(self) -> str:
@@ -50,6 +60,29 @@ def stays_under(measured: Interval, bound: float) -> bool | None:
     """Whether the interval lies below `bound`; None if it lies on neither side."""
     above = exceeds(measured, bound)
     return None if above is None else not above
+
+
+def within(measured: Interval, centre: float, tolerance: float) -> bool | None:
+    """Whether the interval lies within `tolerance` of `centre`; None if it crosses an edge."""
+    return all_of(exceeds(measured, centre - tolerance), stays_under(measured, centre + tolerance))
+
+
+def all_of(*verdicts: bool | None) -> bool | None:
+    """False if any verdict is, or else None if any is undecided."""
+    return False if False in verdicts else None if None in verdicts else True
+
+
+def any_of(*verdicts: bool | None) -> bool | None:
+    """True if any verdict is, or else None if any is undecided."""
+    return True if True in verdicts else None if None in verdicts else False
+
+
+def difference(first: Interval, second: Interval) -> Interval:
+    """`first` less `second` by Newcombe's method, which is cautious if they share draws."""
+    gap = first.value - second.value
+    below = math.hypot(first.value - first.low, second.high - second.value)
+    above = math.hypot(first.high - first.value, second.value - second.low)
+    return Interval(gap, gap - below, gap + above)
 
 
 def ranking(
@@ -84,3 +117,8 @@ class Experiment:
     name: str
     title: str
     run: Callable[[Effort, "Figure"], list[Claim]]
+    ran_on: RanOn = "arrays"
+
+    def claims(self, effort: Effort, figure: "Figure") -> list[Claim]:
+        """Run it, and mark each claim with what it ran on."""
+        return [replace(claim, ran_on=self.ran_on) for claim in self.run(effort, figure)]

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,15 @@ from subnyq.estimators import sequences
 from subnyq.estimators.sequences import Bands, Design
 from subnyq.scenarios.blocker.pattern import held_db
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE
-from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    Experiment,
+    all_of,
+    difference,
+    exceeds,
+    stays_under,
+)
 from subnyq.scenarios.framework.metrics import Interval, Share, summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
 
@@ -97,7 +106,7 @@ def beta(effort: Effort, figure: "Figure") -> list[Claim]:
             "share infeasible at tolerance 5",
             infeasible,
             leaked.size,
-            infeasible.high <= math.exp(-exponent),
+            stays_under(infeasible, math.exp(-exponent)),
             f"The bound is {math.exp(-exponent):.5f}, which says nothing, and its proof takes the "
             "chips for independent.",
         ),
@@ -131,7 +140,7 @@ def feasibility(effort: Effort, figure: "Figure") -> list[Claim]:
             "share feasible at tolerance 5",
             shaped,
             draws,
-            shaped.low > 10 * chance.high,
+            exceeds(difference(shaped, Interval(*(10 * end for end in astuple(chance))))),
             f"Uniform sequences: {chance.value:.4f}.",
         ),
         Claim(
@@ -139,7 +148,7 @@ def feasibility(effort: Effort, figure: "Figure") -> list[Claim]:
             "share feasible with 10 bins at tolerance 3",
             ten,
             draws,
-            one.low > ten.high and ten.low > twenty.high,
+            all_of(exceeds(difference(one, ten)), exceeds(difference(ten, twenty))),
             f"With 1 bin {one.value:.3f}, with 20 bins {twenty.value:.4f}.",
         ),
     ]
@@ -171,7 +180,7 @@ def approximation(effort: Effort, figure: "Figure") -> list[Claim]:
             "least ratio found",
             Interval(least, math.nan, math.nan),
             shaped.size,
-            least >= bound,
+            False if least < bound else None,  # a search can refute it, but never prove it
             f"It is typical, but no bound. Against {bound:.3f}, the least ratio drawn is "
             f"{shaped.min():.3f}, and a search among the projections finds {searched:.3f}.",
         ),
@@ -180,7 +189,7 @@ def approximation(effort: Effort, figure: "Figure") -> list[Claim]:
             "median approximation ratio",
             median,
             shaped.size,
-            bool(median.low > np.median(chance)),
+            exceeds(difference(median, summarise("median", chance))),
             f"Uniform sequences: {np.median(chance):.3f}.",
         ),
         Claim(
@@ -188,7 +197,7 @@ def approximation(effort: Effort, figure: "Figure") -> list[Claim]:
             "share that do",
             better,
             shaped.size,
-            better.value > 0,
+            exceeds(better),
             "The top eigenvalue is repeated, so that eigenvector is an arbitrary choice.",
         ),
     ]

@@ -9,7 +9,15 @@ from subnyq.estimators import doa
 from subnyq.scenarios.doa import SCENARIO, receiver, scoring
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Waves
-from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, stays_under
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    Experiment,
+    difference,
+    exceeds,
+    stays_under,
+    within,
+)
 from subnyq.scenarios.framework.metrics import Interval, Share, summarise
 from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
@@ -191,13 +199,13 @@ def _tracking_claims(
 ) -> list[Claim]:
     periodogram, plain, plus, _ = (summarise("rate", shares) for shares in lower)
     five, twenty = (summarise("rate", shares) for shares in inside[2:])
-    balance = "share of estimates on the source at the smaller angle; 0.5 is even"
-    within = "share of estimates within the 3 degrees that a source passed"
+    balance = "share of estimates on the source at the smaller angle; 0.35 to 0.65 is even"
+    on_path = "share of estimates within the 3 degrees that a source passed"
     spacing = "The paper's element spacings are not available; ours are 1 to 3 half wavelengths."
     pairs = f"In many windows both peaks belong to one source. {spacing}"
 
-    def is_even(share: Interval) -> bool:
-        return abs(share.value - 0.5) < 0.15
+    def is_even(share: Interval) -> bool | None:
+        return within(share, 0.5, 0.15)
 
     rows = (
         (
@@ -211,16 +219,16 @@ def _tracking_claims(
         ("SPICE+ with 5 iterations follows both sources.", balance, plus, is_even(plus), pairs),
         (
             "The estimates of SPICE+ form bands 3 degrees wide.",
-            within,
+            on_path,
             five,
-            five.value >= 0.98,
+            exceeds(five, 0.98),
             spacing,
         ),
         (
             "20 iterations do no better than 5.",
-            within,
+            on_path,
             twenty,
-            twenty.value < five.value + 0.02,
+            stays_under(difference(twenty, five), 0.02),
             spacing,
         ),
     )
@@ -228,6 +236,13 @@ def _tracking_claims(
 
 
 EXPERIMENTS = (
-    Experiment("figure2", "Figure 2: error against SNR for three fixed sources", _fixed_sources),
-    Experiment("figure3", "Figure 3: tracking two sources that cross", _moving_sources),
+    Experiment(
+        "figure2",
+        "Figure 2: error against SNR for three fixed sources",
+        _fixed_sources,
+        "bitstream",
+    ),
+    Experiment(
+        "figure3", "Figure 3: tracking two sources that cross", _moving_sources, "bitstream"
+    ),
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators import frugal
-from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, ranking
+from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, ranking, within
 from subnyq.scenarios.framework.metrics import Share, summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.framework.scenario import call_with
@@ -142,10 +142,12 @@ def _tables(
         claims.append(
             Claim(
                 f"{name}: {row}, {stated:.3g}{unit} over the four columns.",
-                "share of runs" if is_rate else "cone programs since the last start",
+                "share of runs, to within 0.02"
+                if is_rate
+                else "cone programs since the last start, to within 20%",
                 measured,
                 ours.shape[1],
-                measured.low <= stated / scale <= measured.high,
+                within(measured, stated / scale, 0.02 if is_rate else 0.2 * stated),
                 _REMARKS.get(row, ""),
             )
         )

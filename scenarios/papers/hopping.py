@@ -9,7 +9,14 @@ import numpy as np
 from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.estimators import hopping
 from subnyq.estimators.hopping import SlrEstimate, Tone
-from subnyq.scenarios.framework.claims import Claim, Effort, Experiment, exceeds, ranking
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    Experiment,
+    exceeds,
+    ranking,
+    stays_under,
+)
 from subnyq.scenarios.framework.metrics import Interval, summarise
 from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
@@ -228,7 +235,7 @@ def _noiseless(effort: Effort, figure: "Figure") -> list[Claim]:
                 f"least squared error of x after {_ITERATIONS[-1]} iterations",
                 Interval(best, best, best),
                 1,
-                best < _EXACT_BAR,
+                stays_under(Interval(best, best, best), _EXACT_BAR),
                 f"Of gamma in {list(_GAMMAS)}, exact for: {exact or 'none'}.{remarks.get(hop, '')}",
             )
         )
@@ -238,10 +245,12 @@ def _noiseless(effort: Effort, figure: "Figure") -> list[Claim]:
 
 
 EXPERIMENTS = (
-    Experiment("two-tones", "V-A: hop timing with two tones", _two_tones),
-    Experiment("three-tones", "V-A: hop timing with three tones", _three_tones),
-    Experiment("varying", "V-A: a varying number of tones", partial(_patterns, _VARYING)),
-    Experiment("mismatch", "V-B: model mismatch", partial(_patterns, _MISMATCHES)),
+    Experiment("two-tones", "V-A: hop timing with two tones", _two_tones, "bitstream"),
+    Experiment("three-tones", "V-A: hop timing with three tones", _three_tones, "bitstream"),
+    Experiment(
+        "varying", "V-A: a varying number of tones", partial(_patterns, _VARYING), "bitstream"
+    ),
+    Experiment("mismatch", "V-B: model mismatch", partial(_patterns, _MISMATCHES), "bitstream"),
     Experiment("noiseless", "V-C: the noiseless case", _noiseless),
-    Experiment("chirps", "V-D: polynomial-phase hops", partial(_patterns, _CHIRPS)),
+    Experiment("chirps", "V-D: polynomial-phase hops", partial(_patterns, _CHIRPS), "bitstream"),
 )

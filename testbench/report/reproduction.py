@@ -37,12 +37,21 @@ class Finding:
                 Cell(claim.quantity),
                 interval_cell(claim.measured),
                 value_cell(claim.trials),
+                Cell(claim.ran_on),
                 Cell(claim.verdict),
                 Cell(claim.remark),
             ]
             for claim in self.claims
         ]
-        header = ["claim", "measured", "value [95% interval]", "trials", "reproduces", "remark"]
+        header = [
+            "claim",
+            "measured",
+            "value [95% interval]",
+            "trials",
+            "ran on",
+            "reproduces",
+            "remark",
+        ]
         return Table(f"{self.scenario}: {self.experiment.title}", header, rows)
 
 
@@ -80,7 +89,7 @@ def reproduce(
 def _run(scenario: str, name: str, effort: Effort) -> tuple[list[Claim], Figure]:
     (experiment,) = (each for each in get_scenario(scenario).experiments() if each.name == name)
     with single_threaded(), drawing() as figure:
-        return experiment.run(effort, figure), figure
+        return experiment.claims(effort, figure), figure
 
 
 def write_findings(folder: Path, findings: Sequence[Finding]) -> Path:
@@ -94,7 +103,9 @@ def write_findings(folder: Path, findings: Sequence[Finding]) -> Path:
         sections.append(
             Section(
                 title=f"{finding.scenario}: {name}",
-                text=[] if effort.full else ["Quick mode: few trials, so verdicts may be luck."],
+                text=[]
+                if effort.full
+                else ["Quick mode: few trials, so many claims stay undecided."],
                 figures={f"{finding.scenario}-{name}": finding.figure}
                 if finding.figure.axes
                 else {},

@@ -217,7 +217,7 @@ def _limit_cell(results: Budget, name: str, path: str) -> Cell:
 
 
 def troubles(results: Results) -> list[str]:
-    """A sentence for each estimator with failed or unconverged trials."""
+    """A sentence for each estimator with failed or unconverged trials, and for its remarks."""
     sentences = []
     for name in results.plan.estimators:
         rows = [row for row in results.rows if row.estimator == name]
@@ -229,6 +229,11 @@ def troubles(results: Results) -> list[str]:
                 f"in the metrics, and {unconverged} did not converge"
                 + (f" ({'; '.join(reasons)})" if reasons else "")
             )
+        remarks = sum((Counter(row.remarks) for row in rows), Counter[str]())
+        sentences += [
+            f"{name}, in {count} of {sum(row.trials for row in rows)} trials: {text}"
+            for text, count in remarks.most_common(2)
+        ]
     return sentences
 
 

@@ -282,7 +282,7 @@ class Budget(Results):
     def conditions(self) -> list[str]:
         scene, told = super().conditions()
         if any(self.confirms(row.estimator, row.params) for row in self.confirmations):
-            scene += f" Limits are confirmed on {self.plan.confirm} fresh trials."
+            scene += f" Limits are confirmed on {self.plan.confirm} or more fresh trials."
         return [scene, told]
 
     def document(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from subnyq.testbench.study.requirement import Requirement
 COLLAPSE_DB = 10.0
 _COLLAPSE_FACTOR = {"positive": 10.0, "rate": 10.0, "rms": 5.0}
 _COLLAPSE_DEVIATIONS = 10.0
+_NEAR = 0.4
 _BEYOND_CHANCE = 1e-6
 
 
@@ -24,6 +25,7 @@ class Compliance:
         boards: Trials that failed, or that have a score for any required metric.
         met: Those that keep to every requirement. A failed trial does not.
         collapsed: Those that miss a requirement by far.
+        near_collapse: Those that miss one by a good part of that, or more.
         worst: For each requirement, the worst trial's score.
         power: For each requirement in dB, the mean of the trials' powers, in dB. One bad trial
             moves it as it would move an analyser's average, but hardly moves a mean of dB values.
@@ -33,6 +35,7 @@ class Compliance:
     boards: int
     met: int
     collapsed: int = 0
+    near_collapse: int = 0
     worst: Mapping[str, float] = field(default_factory=dict)
     power: Mapping[str, Interval] = field(default_factory=dict)
     exact: bool = False
@@ -64,7 +67,7 @@ def assess(
     exact: bool,
 ) -> Compliance:
     """Judge each trial. `scores` gives a metric's trials, values and weights as three rows."""
-    scored, missed, collapsed = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
+    scored, missed, collapsed, near = ([np.zeros(0)] for _ in range(4))
     worst, power = {}, {}
     for requirement, metric in requirements:
         trials, values, weights = scores(metric)
@@ -73,13 +76,16 @@ def assess(
         scored.append(trials)
         missed.append(trials[~requirement.holds(values)])
         collapsed.append(trials[_collapses(requirement, metric, values, weights)])
+        near.append(trials[_collapses(requirement, metric, values, weights, _NEAR)])
         worst[str(requirement)] = float(values.max() if requirement.is_ceiling else values.min())
         if metric.in_decibels:
             power[str(requirement)] = _mean_power(values, 1 if requirement.is_ceiling else -1)
-    boards, misses, collapses = (
-        len(np.unique(np.concatenate(found))) for found in (scored, missed, collapsed)
+    boards, misses, collapses, near_collapses = (
+        len(np.unique(np.concatenate(found))) for found in (scored, missed, collapsed, near)
     )
-    return Compliance(boards + failed, boards - misses, collapses, worst, power, exact)
+    return Compliance(
+        boards + failed, boards - misses, collapses, near_collapses, worst, power, exact
+    )
 
 
 def _mean_power(decibels: FloatArray, sign: int) -> Interval:
@@ -93,24 +99,31 @@ def _mean_power(decibels: FloatArray, sign: int) -> Interval:
 
 
 def _collapses(
-    requirement: Requirement, metric: Metric, values: FloatArray, weights: FloatArray
+    requirement: Requirement,
+    metric: Metric,
+    values: FloatArray,
+    weights: FloatArray,
+    part: float = 1.0,
 ) -> BoolArray:
+    """Which trials lie beyond the limit by `part` of a collapse, on the metric's own scale."""
     from scipy.special import bdtrc
 
     limit, middle = requirement.limit, float(np.median(values))
     excess = values - limit if requirement.is_ceiling else limit - values
     if metric.in_decibels:
-        return excess > COLLAPSE_DB
+        return excess > part * COLLAPSE_DB
     if metric.kind == "mean":
         deviation = 1.4826 * float(np.median(np.abs(values - middle)))
-        return excess > max(_COLLAPSE_DEVIATIONS * deviation, 2 * abs(limit))
+        return excess > part * max(_COLLAPSE_DEVIATIONS * deviation, 2 * abs(limit))
     if metric.kind == "rate":
         # A rate allows for bad events, so a trial must have more than bad luck would give it.
         bad, allowed = (values, limit) if requirement.is_ceiling else (1 - values, 1 - limit)
         events, totals = np.round([bad * weights, weights]).astype(int)
         unlucky = bdtrc(events - 1, totals, min(max(allowed, 0), 1)) < _BEYOND_CHANCE
-        return np.asarray(unlucky & (bad >= min(_COLLAPSE_FACTOR["rate"] * allowed, 1) - 1e-9))
+        return np.asarray(
+            unlucky & (bad >= min(_COLLAPSE_FACTOR["rate"] ** part * allowed, 1) - 1e-9)
+        )
     # A median sets the tail aside by choice, and a score that is mostly 0 counts rare events.
     if metric.kind == "median" or not middle or not requirement.is_ceiling:
         return np.zeros(len(values), bool)
-    return values > _COLLAPSE_FACTOR[metric.kind] * limit
+    return np.asarray(values > _COLLAPSE_FACTOR[metric.kind] ** part * limit)

@@ -13,6 +13,8 @@ from subnyq.testbench.study.rows import Row
 
 DEFAULT_CONFIRM = 600
 """Trials that show, 19 times in 20, a collapse that hits one board in 200."""
+HEAVY_TAIL_FACTOR = 3
+"""How many times as many it takes once a trial has come near to collapse."""
 _MOST_YIELD = 0.99999
 
 
@@ -77,7 +79,7 @@ class Criteria:
 
         It can fail early but never pass early, so looking often lets nothing through.
         """
-        if row.trials < self.confirm and not row.is_exact:
+        if row.trials < self._enough(row) and not row.is_exact:
             return False if self._is_hopeless(row) else None
         if not self.passes(row) or row.compliance is None:
             return False
@@ -107,6 +109,10 @@ class Criteria:
                 return f"{missed}, and averaged as a power {requirement.metric} may be {end:.3g}"
         return ""
 
+    def _enough(self, row: Row) -> int:
+        is_heavy = row.compliance and row.compliance.near_collapse
+        return self.confirm * (HEAVY_TAIL_FACTOR if is_heavy else 1)
+
     def _powers(self, row: Row) -> list[tuple[Requirement, Interval]]:
         powers = row.compliance.power if row.compliance else {}
         return [(r, powers[str(r)]) for r in self.requirements if str(r) in powers]
@@ -118,7 +124,8 @@ class Criteria:
             if row.failed or boards.collapsed:
                 return True
         else:
-            at_best = binomial_interval(self.confirm - (boards.boards - boards.met), self.confirm)
+            enough = self._enough(row)
+            at_best = binomial_interval(enough - (boards.boards - boards.met), enough)
             if at_best.low < self.min_yield or boards.share.high < self.min_yield:
                 return True
         return any(r.is_missed(row.metrics.get(r.metric)) for r in self.requirements)

@@ -44,6 +44,7 @@ class Row:
         seconds: Median CPU time of the estimator; a mean would include compiling its kernels.
         level: ``typical`` or ``severe``, in a sensitivity study.
         estimate: What the estimator found in trial 0, from `run` and `estimate`.
+        remarks: What trials that went well had to say, with how many said it.
         told: What the estimator was told of the scene.
         identical: Whether the trials repeat one another. The metrics are then those of one.
         varies: What is random in a trial: ``scene``, only ``hardware``, or ``nothing``.
@@ -67,6 +68,7 @@ class Row:
     absolute: Mapping[str, Interval] = field(default_factory=dict)
     ideal: Mapping[str, Interval] = field(default_factory=dict)
     estimate: Mapping[str, Any] | None = None
+    remarks: Mapping[str, int] = field(default_factory=dict)
     told: tuple[str, ...] = ()
     identical: bool = False
     varies: Varies = "scene"
@@ -94,7 +96,16 @@ class Row:
 
     def document(self) -> dict[str, Any]:
         """The row as ``--json`` prints it. Times are left out, so that runs compare equal."""
-        optional = ("level", "absolute", "ideal", "estimate", "identical", "range_used", "fitted")
+        optional = (
+            "level",
+            "absolute",
+            "ideal",
+            "estimate",
+            "identical",
+            "range_used",
+            "fitted",
+            "remarks",
+        )
         hidden = ("seconds", "refused", "varies", "compliance", "predates")
         document = {
             key: value
@@ -142,6 +153,7 @@ class Tally:
     def __init__(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
         self.statuses, self.counts, self.messages = Counter[str](), Counter[str](), Counter[str]()
         self._seconds, self._scores = _Column(), defaultdict[str, _Column](_Column)
+        self._remarks = Counter[str]()
         self._range_used: float | None = None
         self._first: Outcome | None = None
         self._alike, self._varies, self._revisions = True, set[Varies](), set[int]()
@@ -157,8 +169,9 @@ class Tally:
             self.counts[name] += count
         if outcome.status in ("done", "unconverged"):
             self._seconds.latest.append(outcome.seconds)
-        if outcome.status != "done" and len(self.messages) < 100:
-            self.messages[outcome.message] += 1
+        said = self._remarks if outcome.status == "done" else self.messages
+        if outcome.message and (len(said) < 100 or outcome.message in said):
+            said[outcome.message] += 1
         for name, (value, weight) in outcome.scores.items():
             if weight:
                 self._scores[name].latest.extend((trial, value, weight))
@@ -226,6 +239,7 @@ class Tally:
             counts=dict(sorted(self.counts.items())),
             messages=tuple(text for text, _ in self.messages.most_common(_MOST_MESSAGES) if text),
             seconds=float(np.median(seconds)) if len(seconds) else math.nan,
+            remarks=dict(self._remarks.most_common(_MOST_MESSAGES)),
             identical=self.identical,
             varies=self.varies,
             range_used=self._range_used,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.criteria import HEAVY_TAIL_FACTOR
 from subnyq.testbench.study.opening import OpenStudy
 from subnyq.testbench.study.plan import FRESH_TRIALS, Case, Plan, point_key
 from subnyq.testbench.study.ranges import Axis
@@ -41,7 +42,8 @@ def _more_fresh_trials(
     plan: Plan, name: str, point: Mapping[str, Any], checks: Mapping[Any, Case]
 ) -> Case:
     if begun := checks.get((point_key(point), (name,))):
-        return replace(begun, trials=min(2 * begun.trials, plan.confirm))
+        most = plan.confirm * (1 if begun.trials < plan.confirm else HEAVY_TAIL_FACTOR)
+        return replace(begun, trials=min(2 * begun.trials, most))
     case = next(c for c in plan.cases if c.params == point and name in plan.estimators_at(c))
     trials = -(-plan.confirm // _BATCHES)
     return replace(case, first=FRESH_TRIALS, trials=trials, estimators=(name,))

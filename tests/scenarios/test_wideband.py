@@ -181,8 +181,9 @@ def test_values_that_do_not_fit_are_refused(values, message):
 
 
 def test_verdicts_follow_the_measurement():
-    verdicts = [at_least("", "", 1.0 * (np.arange(100) < n), 0.9).verdict for n in (91, 88, 80)]
+    verdicts = [at_least("", "", 1.0 * (np.arange(100) < n), 0.9).verdict for n in (97, 91, 80)]
     assert verdicts == ["yes", "undecided", "no"]
+    assert at_least("", "", np.ones(6), 0.97).verdict == "undecided"
 
 
 def test_the_unknown_border_problem_is_that_of_the_thesis():

@@ -16,6 +16,10 @@ EXPERIMENTS = (
     Experiment("nbvb-irregular", "Figure 6.5: irregular graphs in noise", verification.irregular),
     Experiment("nbvb-regular", "Figure 6.6: regular graphs in noise", verification.regular),
     Experiment("frames", "Posterior detection over several frames", beyond.frames),
-    Experiment("leakage", "Section 5.2: the plain and the windowed front end", beyond.leakage),
-    Experiment("edge-tone", "A tone between a sub-channel's centre and edge", beyond.edge_tone),
+    Experiment(
+        "leakage", "Section 5.2: the plain and the windowed front end", beyond.leakage, "bitstream"
+    ),
+    Experiment(
+        "edge-tone", "A tone between a sub-channel's centre and edge", beyond.edge_tone, "bitstream"
+    ),
 )

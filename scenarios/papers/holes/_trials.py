@@ -35,18 +35,6 @@ def point(value: float) -> Interval:
     return Interval(value, math.nan, math.nan)
 
 
-def difference(first: Interval, second: Interval) -> Interval:
-    """`first` less `second`, taken as independent, which is cautious on shared draws."""
-    gap = first.value - second.value
-    half = math.hypot(first.high - first.low, second.high - second.low) / 2
-    return Interval(gap, gap - half, gap + half)
-
-
-def standard_errors(measured: Interval, predicted: float) -> float:
-    """How far `predicted` lies from `measured`."""
-    return abs(measured.value - predicted) / ((measured.high - measured.low) / 3.92)
-
-
 @lru_cache(maxsize=2 * _GRAPHS)
 def _graph(subchannels: int, ensemble: holes.Ensemble, seed: int) -> csc_array:
     return holes.sensing_graph(subchannels, ensemble, seed=seed)

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
-from subnyq.scenarios.framework.claims import Claim, Effort
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    all_of,
+    difference,
+    exceeds,
+    stays_under,
+)
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.framework.plotting import plot_intervals
@@ -24,6 +31,10 @@ if TYPE_CHECKING:
 
 def _pair(rate: Pooled) -> str:
     return f"PZD {rate['pzd'].value:.3f} at PWZD {rate['pwzd'].value:.2%}"
+
+
+def _reaches(rate: Pooled, pzd: float, pwzd: float) -> bool | None:
+    return all_of(exceeds(rate["pzd"], pzd), stays_under(rate["pwzd"], pwzd))
 
 
 def frames(effort: Effort, figure: "Figure") -> list[Claim]:
@@ -47,7 +58,7 @@ def frames(effort: Effort, figure: "Figure") -> list[Claim]:
     return [
         Claim(
             "With four frames and nothing told, ep reaches PZD 0.96 at PWZD 1.5%.",
-            "PZD", best["pzd"], trials, best["pzd"].value >= 0.96 and best["pwzd"].value <= 0.015,
+            "PZD", best["pzd"], trials, _reaches(best, 0.96, 0.015),
             f"ep: {_pair(best)}. NB-VB with one frame: {_pair(verified[0])}. With the same "
             f"1000 measurements, as four frames: {_pair(verified[-1])}; as one frame of an (8,4) "
             f"graph: {_pair(wider[-1])}.",
@@ -101,13 +112,14 @@ def leakage(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "The front end of section 5.2 gives the graph model.",
             "PWZD of NB-VB with a real filter and a signal that is not periodic",
-            real["nbvb"]["pwzd"], trials, real["nbvb"]["pwzd"].low <= assumed["nbvb"]["pwzd"].high,
+            real["nbvb"]["pwzd"], trials,
+            stays_under(difference(real["nbvb"]["pwzd"], assumed["nbvb"]["pwzd"]), 0.005),
             f"Only with an ideal filter and periodic signals: {_pair(assumed['nbvb'])}. Otherwise "
             f"each sub-channel leaks into its neighbours: {_pair(real['nbvb'])}.",
         ),
         Claim(
             "Through the windowed front end, ep reaches PZD 0.98 at PWZD 0.5%.",
-            "PZD", best["pzd"], trials, best["pzd"].value >= 0.98 and best["pwzd"].value <= 0.005,
+            "PZD", best["pzd"], trials, _reaches(best, 0.98, 0.005),
             f"Windowed: {_pair(best)}. Plain: {_pair(real['ep'])}.",
             published=False,
         ),
@@ -131,7 +143,7 @@ def edge_tone(effort: Effort, figure: "Figure") -> list[Claim]:
     return [
         Claim(
             "The guard bins' price is that a tone at a sub-channel's edge can be missed.",
-            "share of such tones missed", edge, trials, edge.low > inside.high,
+            "share of such tones missed", edge, trials, exceeds(difference(edge, inside)),
             f"At 0.2 from the centre it is {inside.value:.1%}, and on the carrier itself "
             f"{centre.value:.1%}. The plain design misses "
             f"{curves['plain'][-1]['tone_miss'].value:.1%} at the edge.",

@@ -7,13 +7,21 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import THESIS_ENSEMBLES, Ensemble
-from subnyq.scenarios.framework.claims import Claim, Effort, exceeds, stays_under
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    all_of,
+    any_of,
+    difference,
+    exceeds,
+    stays_under,
+    within,
+)
 from subnyq.scenarios.framework.metrics import Interval, summarise
 from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.holes.scoring import rates
 from subnyq.scenarios.papers.holes._trials import (
     Pooled,
-    difference,
     draws,
     plot_rates,
     point,
@@ -79,7 +87,7 @@ def thresholds(effort: Effort, figure: "Figure") -> list[Claim]:
             Claim(
                 f"The {name} graph has the threshold {published}.",
                 f"occupancy at which decoding stops, L = {size}",
-                found, searches, abs(found.value - published) <= 0.015,
+                found, searches, within(found, published, 0.015),
             )
         )  # fmt: skip
     waterfall.set(xlabel="Occupancy (dashed: L = 1000, solid: L = 10000)", ylabel="P(all verified)")
@@ -126,12 +134,14 @@ def partial(effort: Effort, figure: "Figure") -> list[Claim]:
             panels, occupancies[:6], amp[ratio], linestyle="--", label=f"AMP-JS, M = {ratio:g} L"
         )
     worst = max(np.nan_to_num(rate["pwzd"].value) for curve in curves.values() for rate in curve)
-    beyond = curves["regular-1/2"][3]["pzd"]
+    sparse, beyond = curves["regular-1/2"][0]["pwzd"], curves["regular-1/2"][3]["pzd"]
     lead = difference(curves["irregular-4/5"][7]["pzd"], curves["regular-4/5"][7]["pzd"])
     return [
         Claim(
             "Without noise, no occupied sub-channel is declared vacant.",
-            "largest PWZD of 40 points", point(worst), 40 * trials, bool(worst == 0),
+            "PWZD of the (4,8) graph at 10% occupied", sparse, trials,
+            all_of(not worst, stays_under(sparse, 0.001)),
+            f"The largest PWZD of all 40 points is {worst:g}.",
         ),
         Claim(
             "Beyond its threshold NB-VB still finds many holes.",
@@ -144,7 +154,9 @@ def partial(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "AMP-JS fails with NB-VB's measurements, and beats it with 16 times as many.",
             "PWZD of AMP-JS at M = L / 2 and 30% occupied", amp[0.5][3]["pwzd"], amp_trials,
-            amp[0.5][3]["pwzd"].value > 0.05 and amp[8.0][3]["pzd"].value > beyond.value,
+            all_of(
+                exceeds(amp[0.5][3]["pwzd"], 0.05), exceeds(difference(amp[8.0][3]["pzd"], beyond))
+            ),
             f"With M = 8 L its PZD is {amp[8.0][3]['pzd'].value:.3f}. It runs on 40 sub-channels.",
         ),
     ]  # fmt: skip
@@ -175,13 +187,14 @@ def degree_one(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "At 40 dB and 40% occupied, the (1,2) graph finds 60% of the holes with PWZD under 2%.",
             "PWZD", example["pwzd"], runs,
-            example["pzd"].high >= 0.6 and stays_under(example["pwzd"], 0.02),
+            all_of(exceeds(example["pzd"], 0.6), stays_under(example["pwzd"], 0.02)),
             f"PZD is {example['pzd'].value:.3f}.",
         ),
         Claim(
             "From 40 to 25 dB, PZD stays the same and PWZD rises.",
             "rise in PWZD of the (1,2) graph at 20% occupied", rise, trials,
-            rise.low > 0 and abs(noisy["pzd"].value - quiet["pzd"].value) < 0.03,
+            all_of(exceeds(rise), within(difference(noisy["pzd"], quiet["pzd"]), 0, 0.03)),
+            "The same means within 0.03.",
         ),
     ]  # fmt: skip
 
@@ -225,7 +238,7 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
 
     extra = difference(loss("irregular-4/5"), loss("regular-4/5"))
     gaussian = curves["regular-1/2", 25][1]
-    gap = difference(flat[1]["pzd"], gaussian["pzd"])
+    gap, wrong = (difference(flat[1][name], gaussian[name]) for name in ("pzd", "pwzd"))
     return [
         Claim(
             "Noise costs irregular graphs more than regular ones.",
@@ -234,10 +247,25 @@ def irregular(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "A spectrum that is not Gaussian gives almost the same result.",
             "change in PZD at 10% occupied", gap, trials,
-            abs(gap.value) < 0.03 and abs(flat[1]["pwzd"].value - gaussian["pwzd"].value) < 0.015,
+            all_of(within(gap, 0, 0.03), within(wrong, 0, 0.015)),
             f"PWZD is {flat[1]['pwzd'].value:.3f} against {gaussian['pwzd'].value:.3f}.",
         ),
     ]  # fmt: skip
+
+
+def _is_best(curves: dict[int, list[Pooled]], degree: int, place: int) -> bool | None:
+    """Whether a graph is usable at an occupancy, and no other that is leads it by 0.01."""
+    ours = curves[degree][place]
+    others = (curve[place] for other, curve in curves.items() if other != degree)
+    return all_of(
+        stays_under(ours["pwzd"], 0.05),
+        *(
+            any_of(
+                exceeds(rate["pwzd"], 0.05), exceeds(difference(ours["pzd"], rate["pzd"]), -0.01)
+            )
+            for rate in others
+        ),
+    )
 
 
 def regular(effort: Effort, figure: "Figure") -> list[Claim]:
@@ -263,14 +291,14 @@ def regular(effort: Effort, figure: "Figure") -> list[Claim]:
         usable = np.array(
             [[r["pzd"].value * (r["pwzd"].value < 0.05) for r in curves[d]] for d in curves]
         )
-        second = usable[1] >= usable.max(axis=0) - 0.01
         crossing = np.flatnonzero(usable[0] > usable[1:].max(axis=0))
+        busy = int(crossing[0]) if len(crossing) else -1
         claims.append(
             Claim(
                 f"At {snr_db} dB the (2,4) graph is best in a sparse band, (1,2) in a busy one.",
                 "lowest occupancy at which (1,2) leads",
                 point(_OCCUPANCIES[crossing[0]] if len(crossing) else math.nan), trials,
-                bool(len(crossing) and crossing[0] > 0 and second[: crossing[0]].all()),
+                all_of(_is_best(curves, 2, 0), _is_best(curves, 1, busy)),
                 "Best means within 0.01 of the highest PZD among graphs with PWZD under 5%.",
             )
         )  # fmt: skip

@@ -7,11 +7,18 @@ import numpy as np
 
 from subnyq.estimators import holes
 from subnyq.estimators.holes import Ensemble
-from subnyq.scenarios.framework.claims import Claim, Effort, exceeds
-from subnyq.scenarios.framework.metrics import Share
+from subnyq.scenarios.framework.claims import (
+    Claim,
+    Effort,
+    all_of,
+    difference,
+    exceeds,
+    stays_under,
+    within,
+)
+from subnyq.scenarios.framework.metrics import Interval, Share
 from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.papers.holes._trials import (
-    difference,
     draws,
     plot_rates,
     point,
@@ -19,13 +26,12 @@ from subnyq.scenarios.papers.holes._trials import (
     rate_panels,
     simulate,
     simulate_amp,
-    standard_errors,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_AGREEMENT = 3.5  # standard errors; a claim takes the worst of 10 points
+_PZD_MATCH, _PWZD_MATCH = 0.005, 0.05  # absolute, and as a share of the prediction
 
 
 def _levels(ensemble: Ensemble, occupancy: float, snr_db: float) -> dict[str, float]:
@@ -40,8 +46,8 @@ def degree(effort: Effort, figure: "Figure") -> list[Claim]:
     trials, axes = effort.trials(quick=16, full=160), figure.subplots()
     degrees, occupancies = (2, 4, 6, 8, 12, 16), (0.05, 0.1, 0.2, 0.3, 0.4)
     ensembles = [Ensemble.regular(d // 2, d) for d in degrees]
-    gaps: list[float] = []
-    best = []
+    gaps: list[Interval] = []
+    best, curves = [], []
     for index, occupancy in enumerate(occupancies):
         curve = [
             simulate(holes.zmd, effort, trials, ensemble, occupancy, subchannels=1000)["pzd"]
@@ -50,22 +56,29 @@ def degree(effort: Effort, figure: "Figure") -> list[Claim]:
         analysis = [holes.noiseless_pzd(ensemble, occupancy) for ensemble in ensembles]
         plot_intervals(axes, degrees, curve, color=f"C{index}", label=f"{occupancy:.0%} occupied")
         axes.plot(degrees, analysis, "k--", linewidth=0.8, label="(5.4)" if index == 4 else None)
-        gaps += (max(r.low - p, p - r.high, 0) for r, p in zip(curve, analysis, strict=True))
+        gaps += (difference(r, Interval(p, p, p)) for r, p in zip(curve, analysis, strict=True))
+        curves.append(curve)
         best.append(degrees[int(np.argmax([rate.value for rate in curve]))])
     axes.set(xlabel="Branch degree dM (L = 1000, M = 500)", ylabel="PZD")
     axes.legend()
     return [
         Claim(
             "Without noise, (5.4) matches simulation.",
-            "farthest that any of 30 predictions lies outside its 95% interval",
-            point(max(gaps)), trials, max(gaps) < 0.01,
-            "(5.4) ignores short cycles, which cost the denser graphs up to 0.006 at L = 1000.",
+            "largest gap in PZD of 30 points, to within 0.02",
+            max(gaps, key=lambda gap: abs(gap.value)), trials,
+            all_of(*(within(gap, 0, 0.02) for gap in gaps)),
+            "(5.4) ignores short cycles, which cost the denser graphs a little at L = 1000.",
         ),
         Claim(
             "The best dM falls as the band fills, down to the (1,2) graph.",
             "best dM at 40% occupied",
-            point(best[-1]), trials, best == sorted(best, reverse=True) and best[-1] == 2,
-            f"From 5% to 40% occupied the best dM is {', '.join(map(str, best))}.",
+            point(best[-1]), trials,
+            all_of(
+                exceeds(difference(curves[0][3], curves[0][0])),
+                *(exceeds(difference(curves[-1][0], rate)) for rate in curves[-1][1:]),
+            ),
+            f"From 5% to 40% occupied the best dM is {', '.join(map(str, best))}. We ask that "
+            "8 beat 2 at 5%, and that 2 beat all others at 40%.",
         ),
     ]  # fmt: skip
 
@@ -84,7 +97,7 @@ def branches(effort: Effort, figure: "Figure") -> list[Claim]:
         curves[name] = [simulate(holes.zmd, effort, trials, e, 0.25)["pzd"] for e in ensembles]
         plot_intervals(axes, counts, curves[name], label=name)
         axes.plot(counts, [holes.noiseless_pzd(e, 0.25) for e in ensembles], "k--", linewidth=0.8)
-    needed, amp_counts = {}, (500, 1000, 1500, 2000, 2500, 3000)
+    needed, wrong, amp_counts = {}, {}, (500, 1000, 1500, 2000, 2500, 3000)
     amp_trials = effort.trials(quick=4, full=20)
     for bins in (3, 5):
         curve = [
@@ -107,6 +120,7 @@ def branches(effort: Effort, figure: "Figure") -> list[Claim]:
             plot_intervals(
                 axes, [m for m, _ in good], [r for _, r in good], label=f"AMP-JS, B = {bins}"
             )
+        wrong[bins] = [rate["pwzd"] for rate in curve]
         needed[bins] = good[0][0] if good else np.nan
     axes.set(xscale="log", xlabel="Measurements M (L = 500, 25% occupied)", ylabel="PZD")
     axes.legend()
@@ -125,8 +139,10 @@ def branches(effort: Effort, figure: "Figure") -> list[Claim]:
         Claim(
             "AMP-JS needs more measurements than ZMD, and more for longer blocks.",
             "M at which AMP-JS first has PWZD under 0.1%, B = 3",
-            point(needed[3]), amp_trials, bool(500 < needed[3] < needed[5]),
-            f"B = 5 takes {needed[5]:g}. AMP-JS runs on 40 sub-channels at the same M / L.",
+            point(needed[3]), amp_trials,
+            all_of(exceeds(wrong[3][0], 0.001), exceeds(difference(wrong[5][1], wrong[3][1]))),
+            f"B = 5 takes {needed[5]:g}. AMP-JS runs on 40 sub-channels at the same M / L. We "
+            "ask that B = 3 miss that mark at M = 500, and that B = 5 do worse at M = 1000.",
         ),
     ]  # fmt: skip
 
@@ -165,18 +181,18 @@ def threshold(effort: Effort, figure: "Figure") -> list[Claim]:
         ):
             panels[0].plot(sigmas, [p.pzd for p in predicted], style, linewidth=1, label=label)
             panels[1].plot(sigmas, [p.pwzd for p in predicted], style, linewidth=1)
-            worst = max(
-                standard_errors(rate[metric], getattr(p, metric))
-                for rate, p in zip(curve, predicted, strict=True)
-                for metric in ("pzd", "pwzd")
+            pairs = list(zip(curve, predicted, strict=True))
+            matches = all_of(
+                *(within(rate["pzd"], p.pzd, _PZD_MATCH) for rate, p in pairs),
+                *(within(rate["pwzd"], p.pwzd, _PWZD_MATCH * p.pwzd) for rate, p in pairs),
             )
             claims.append(
                 Claim(
                     f"On the {name} graph at 25 dB, the {label} analysis matches simulation.",
                     "PWZD at a threshold of twice the noise", curve[2]["pwzd"], trials,
-                    worst < _AGREEMENT,
-                    f"It predicts {predicted[2].pwzd:.4f}. The largest gap in PZD or PWZD over "
-                    f"five thresholds is {worst:.1f} standard errors."
+                    matches,
+                    f"It predicts {predicted[2].pwzd:.4f}. A match is within {_PZD_MATCH} in PZD "
+                    f"and {_PWZD_MATCH:.0%} of PWZD, at five thresholds."
                     + " (5.24) takes a block's edges for independent." * (label == "printed"),
                     published=label == "printed",
                 )
@@ -195,13 +211,13 @@ def _branch_claim(effort: Effort, trials: int) -> Claim:
         scores.append({"idle": idle_share, "busy": Share(int(zero[busy].sum()), int(busy.sum()))})
     measured = pooled(scores)
     detection, false_alarm = holes.branch_rates(ensemble, limit, **levels)
-    worst = max(
-        standard_errors(measured["idle"], detection), standard_errors(measured["busy"], false_alarm)
+    matches = all_of(
+        within(measured["idle"], detection, 0.002), within(measured["busy"], false_alarm, 0.002)
     )
     return Claim(
         "(5.18) and (5.19) give the chances that a busy and an idle branch test as zero.",
-        "busy branches that test as zero", measured["busy"], trials, worst < _AGREEMENT,
-        f"(5.18) gives {false_alarm:.4f}.",
+        "busy branches that test as zero", measured["busy"], trials, matches,
+        f"(5.18) gives {false_alarm:.4f}. A match is within 0.002.",
     )  # fmt: skip
 
 
@@ -212,7 +228,7 @@ def noise(effort: Effort, figure: "Figure") -> list[Claim]:
     (panels,) = rate_panels(figure, "Occupancy")
     noiseless = np.array([holes.noiseless_pzd(ensemble, share) for share in occupancies])
     panels[0].plot(occupancies, noiseless, "k:", label="noiseless")
-    knees, gaps = [], []
+    knees, curves = [], []
     for snr_db in (20, 25, 30, 40):
         curve, predicted = [], []
         for occupancy in occupancies:
@@ -229,13 +245,19 @@ def noise(effort: Effort, figure: "Figure") -> list[Claim]:
         panels[0].plot(occupancies, predicted, "k--", linewidth=0.8)
         pzd = np.array([rate["pzd"].value for rate in curve])
         knees.append(max(np.array(occupancies)[pzd > 0.9 * noiseless], default=0.0))
-        gaps.append(pzd[-1])
+        curves.append([rate["pzd"] for rate in curve])
+    knee = occupancies.index(knees[-1]) if knees[-1] else 0
+    follows = all_of(
+        *(exceeds(pzds[0], 0.9 * noiseless[0]) for pzds in curves),
+        *(stays_under(pzds[-1], 0.05) for pzds in curves),
+        exceeds(difference(curves[-1][knee], curves[0][knee])),
+    )
     return [
         Claim(
             "PZD follows the noiseless curve up to an occupancy that rises with SNR, then drops "
             "to 0.",
             "highest occupancy with 90% of the noiseless PZD, at 40 dB", point(knees[-1]), trials,
-            bool(knees == sorted(knees) and 0 < knees[0] < knees[-1] and max(gaps) < 0.05),
+            follows,
             f"At 20, 25 and 30 dB it is {', '.join(f'{knee:g}' for knee in knees[:3])}.",
         )
     ]  # fmt: skip

@@ -1,8 +1,4 @@
-"""The thesis's experiments of chapters 3 and 4, and the same estimators behind the emulated AIC.
-
-A claimed figure reproduces if our measurement reaches it. A claimed ranking reproduces if the
-whole interval of the difference, over the same problems, has the claimed sign.
-"""
+"""The thesis's experiments of chapters 3 and 4, and its estimators behind the emulated AIC."""
 
 from subnyq.scenarios.framework.claims import Experiment
 from subnyq.scenarios.papers.wideband import borders, hardware, lengths, noiseless, noisy
@@ -18,6 +14,8 @@ EXPERIMENTS = (
     Experiment("borders", "Unknown borders (Fig. 4.4)", borders.unknown_borders),
     Experiment("borders-noise", "Unknown borders in noise (Figs. 4.5 and 4.6)", borders.in_noise),
     Experiment("sensing", "Spectrum sensing (Figs. 3.13 and 3.14)", noisy.sensing),
-    Experiment("aic", "Every estimator on the emulated AIC", hardware.success_table),
-    Experiment("roc", "Occupancy decisions from the bitstream", hardware.occupancy_roc),
+    Experiment("aic", "Every estimator on the emulated AIC", hardware.success_table, "bitstream"),
+    Experiment(
+        "roc", "Occupancy decisions from the bitstream", hardware.occupancy_roc, "bitstream"
+    ),
 )

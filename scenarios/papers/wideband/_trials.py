@@ -102,9 +102,9 @@ def at_least(
     *,
     published: bool = True,
 ) -> Claim:
-    """The claim that the success rate is `rate` or more; undecided if only its interval is."""
+    """The claim that the success rate is `rate` or more."""
     measured = summarise("rate", successes)
-    holds = measured.value >= rate or exceeds(measured, rate)
+    holds = exceeds(measured, rate)
     return Claim(statement, quantity, measured, len(successes), holds, remark, published)
 
 

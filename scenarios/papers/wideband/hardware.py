@@ -1,11 +1,10 @@
 """Experiments that run through the emulated converter and its bitstream."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subnyq.scenarios.framework.claims import Claim, Effort, ranking
+from subnyq.scenarios.framework.claims import Claim, Effort, all_of, difference, exceeds, ranking
 from subnyq.scenarios.framework.metrics import summarise
 from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.papers.wideband._trials import Ensemble
@@ -17,6 +16,7 @@ from subnyq.scenarios.wideband.stimulus import Scene
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_AS_WELL = 0.1  # in the rate of success
 # A real frame of 256 samples in 32 sub-channels is the thesis's problem: blocks of 8 real unknowns.
 _THESIS_PROBLEM = {"signal.real": True, "signal.active": 8}
 # For each M, the estimators that a Gaussian matrix has just brought to reliable success.
@@ -43,17 +43,15 @@ def success_table(effort: Effort, figure: "Figure") -> list[Claim]:
             emulated = summarise("rate", [score["success"] for score in scores])
             gaussian = summarise("rate", Ensemble().successes(effort, trials, name, rows))
             diverged = sum(found[name].diverged for _, found in runs)
-            # Newcombe's 95% limit for the difference of two rates.
-            luck = math.hypot(gaussian.value - gaussian.low, emulated.high - emulated.value)
             labels.append(f"{name}, M = {rows}")
             rates.append((gaussian, emulated))
             claims.append(
                 Claim(
-                    f"{name} does as well as on a Gaussian matrix, and never diverges",
+                    f"{name} comes within {_AS_WELL} of a Gaussian matrix, and never diverges",
                     f"AIC success at M = {rows}",
                     emulated,
                     trials,
-                    gaussian.value - emulated.value <= luck and not diverged,
+                    all_of(exceeds(difference(emulated, gaussian), -_AS_WELL), not diverged),
                     f"Gaussian {gaussian.value:.2f} [{gaussian.low:.2f}, {gaussian.high:.2f}]; "
                     f"{diverged} diverged",
                     published=False,
