@@ -119,6 +119,8 @@ def _link(
 
 @block
 def _no_chips(clk: Wire, rst: Wire, chips: Wire) -> Instances:
+    """A design without mixers holds its `chips` low."""
+
     @always_seq(clk.posedge, reset=rst)
     def hold() -> None:
         chips.next = False
@@ -128,6 +130,7 @@ def _no_chips(clk: Wire, rst: Wire, chips: Wire) -> Instances:
 
 @block
 def _constant(value: int, clk: Wire, rst: Wire, output: Wire) -> Instances:
+    """Holds a control output at its initial value."""
     VALUE, register = value, preset(len(output), value)
 
     @always_seq(clk.posedge, reset=rst)

@@ -47,11 +47,11 @@ def short(scenario):
 
 
 FAULTS = {
-    "wrong tap": (r"(\b3: state_column = )(.*);", r"\1\2 ^ 2;"),
-    "window one chip short": (r"(sequencer_position == )(\d+)", r"\1\2 - 1"),
-    "no sign extension": (r"(framer_extended = )\$signed", r"\1"),
-    "mixer wraps": (r"if \(\(wide\[\d+\] != wide\[.*\]\)\) begin", "if (0) begin"),
-    "power wraps": (r"if \(\(wide\[\d+-1:\d+\] != 0\)\) begin", "if (0) begin"),
+    "wrong tap": (r"('d3: STATE_COLUMNS = )(.*);", r"\1\2 ^ 2;"),
+    "window one chip short": (r"position == LAST_CHIP", r"\g<0> - 1"),
+    "no sign extension": (r"extended = .*;", "extended = code;"),
+    "mixer wraps": (r"if \(wide\[\d+\] != wide\[\d+\]\) begin", "if (0) begin"),
+    "power wraps": (r"if \(wide\[[\d:]+\] != \d+'[bd]0\) begin", "if (0) begin"),
 }
 
 

@@ -3,6 +3,7 @@
 import re
 import tempfile
 import warnings
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from subnyq.hdl._myhdl import on_short_stack
 from subnyq.hdl._tools import cached_build
 from subnyq.hdl.conversion.rtl import Language, Rtl
 from subnyq.hdl.conversion.unit import Unit, port_signals
+from subnyq.hdl.conversion.verilog import UnsupportedError, verilog_modules
 
 __all__ = ["convert"]
 
@@ -26,6 +28,7 @@ _UNORDERED = (
 def convert(unit: Unit, language: Language, folder: Path | None = None) -> Rtl:
     """Write `unit` as Verilog-2001 or VHDL into `folder`, by default one in the build cache.
 
+    Verilog of our own blocks has a module for each. VHDL, and Verilog of users' blocks, is flat.
     Registers get no initial values, so a four-state simulator shows any that reset misses.
     """
     check_choice("language", language, ("verilog", "vhdl"))
@@ -45,6 +48,9 @@ def convert(unit: Unit, language: Language, folder: Path | None = None) -> Rtl:
 @lru_cache(maxsize=64)
 def _sources(unit: Unit, language: Language) -> dict[str, str]:
     """File name to text, in the order of analysis."""
+    if language == "verilog" and unit.block.__module__.startswith("subnyq.hdl."):
+        with suppress(UnsupportedError):  # a user's processor may need all of MyHDL's converter
+            return {f"{unit.name}.v": verilog_modules(unit)}
     converter = myhdl.toVerilog if language == "verilog" else myhdl.toVHDL
     options = {"testbench": False} if language == "verilog" else {"std_logic_ports": True}
     options |= {"no_myhdl_header": True, "initial_values": False}

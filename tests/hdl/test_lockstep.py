@@ -71,7 +71,7 @@ def test_planted_faults(fault, design, signal, under_stress, tmp_path):
 def test_a_register_that_misses_reset_is_reported_as_undefined(tmp_path):
     require("icarus")
     (verilog,) = convert(core_unit(MIXING), "verilog", tmp_path).files
-    verilog.write_text(verilog.read_text().replace("overflow <= 0;", ""))
+    verilog.write_text(verilog.read_text().replace("overflow <= 1'b0;", ""))
     factory, inputs = core_factory("icarus", rtl=[verilog]), stress_inputs(MIXING, 40)
     with factory(MIXING) as core, pytest.raises(CheckError, match=r"overflow is undefined .* 1$"):
         core.step(inputs)
