@@ -13,6 +13,7 @@ from subnyq.errors import InputError
 from subnyq.hdl._tools import render
 from subnyq.hdl.conversion.convert import convert
 from subnyq.hdl.core import core_unit
+from subnyq.hdl.fpga.timing import constraints
 from subnyq.hdl.simulators import _vectors
 from subnyq.hdl.simulators.base import meaningful
 from subnyq.hdl.verification.stress import stress_inputs
@@ -23,12 +24,17 @@ _CHECK = Port("subnyq_check", "input", 1, "")
 
 
 def export(
-    design: CoreDesign, folder: str | Path, *, inputs: Signals | None = None, seed: int = 0
+    design: CoreDesign,
+    folder: str | Path,
+    *,
+    inputs: Signals | None = None,
+    seed: int = 0,
+    chip_rate: float | None = None,
 ) -> list[Path]:
     """Write Verilog, VHDL, ``ports.md``, ``vectors.hex`` and a bench in each language.
 
     The vectors are the model's answer to `inputs`, if given, and then to `stress_inputs`.
-    Returns the files.
+    A `chip_rate` in Hz adds constraints for the clock that it needs. Returns the files.
     """
     stimulus = stress_inputs(design, seed=seed)
     if inputs is not None:
@@ -53,6 +59,8 @@ def export(
             description=pprint.pformat(design, width=100, compact=True),
         ),
     }
+    if chip_rate is not None:
+        texts |= constraints(unit.name, chip_rate, 1 / design.cycles_per_chip)
     for name, text in texts.items():
         (folder / name).write_text(text)
     return [folder / name for name in (*(f.name for f in (*verilog.files, *vhdl.files)), *texts)]

@@ -15,6 +15,11 @@ from subnyq.testbench.cli.output import print_json, say
 if TYPE_CHECKING:
     from subnyq.testbench.config.setup import SetupOptions
 
+ParallelFlag = Annotated[
+    int | None,
+    Option(metavar="N", help="The parallel core: N chips a clock, and a wide AXI-Stream output."),
+]
+
 
 def register(app: Typer) -> None:
     """Add the group and its commands."""
@@ -29,6 +34,7 @@ def export(
     scenario: ScenarioArgument,
     options: "SetupOptions",
     out: Annotated[Path, Option(metavar="DIR", help="Folder for the files.")],
+    parallel: ParallelFlag = None,
     uart: Annotated[
         bool, Option("--uart", help="Add the UART bridge and a top level, for --core device:PORT.")
     ] = False,
@@ -38,10 +44,13 @@ def export(
     baud: Annotated[int | None, Option(help="Baud rate, for --uart; 115200 by default.")] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Write Verilog, VHDL, a port table, and self-checking test benches with their vectors."""
+    """Write Verilog, VHDL, constraints, a port table, and self-checking test benches."""
     from subnyq.hdl.device.bridge import Bridge
     from subnyq.hdl.fpga.export import export as export_core
     from subnyq.hdl.fpga.export import record_inputs
+    from subnyq.hdl.fpga.parallel import ParallelCore
+    from subnyq.hdl.fpga.parallel_export import export_parallel
+    from subnyq.hdl.fpga.timing import rate_shortfall
     from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.trial import Point, Trial
 
@@ -53,15 +62,22 @@ def export(
     point, estimator = Point(setup), setup.estimators[0]
     design, inputs = record_inputs(lambda cores: Trial(point, cores=cores).capture(estimator))
     baud = Bridge.baud if baud is None else baud
+    wide = None if parallel is None else ParallelCore(design, parallel)
+    rate = point.settings.values()["clock.rate"]
     added = Bridge(design, clock_hz, baud).export(out) if uart else []
-    exported = export_core(design, out, inputs=inputs, seed=setup.seed)
+    if wide:
+        added += export_parallel(wide, out, inputs=inputs, seed=setup.seed, chip_rate=rate)
+    exported = export_core(design, out, inputs=inputs, seed=setup.seed, chip_rate=rate)
+    if shortfall := rate_shortfall(rate, parallel or 1 / design.cycles_per_chip):
+        say(f"note: {shortfall}")
     written = [str(file) for file in dict.fromkeys([*exported, *added])]
     if json:
-        ports = [asdict(port) for port in design.ports]
-        print_json({"top": f"{design.name}_core", "files": written, "ports": ports})
+        top, ports = (wide.top, wide.ports) if wide else (f"{design.name}_core", design.ports)
+        print_json({"top": top, "files": written, "ports": [asdict(port) for port in ports]})
     else:
         print(*written, sep="\n")
-        say(f"{out / 'ports.md'} has the commands that run the test benches")
+        table = out / ("parallel_ports.md" if wide else "ports.md")
+        say(f"{table} has the commands that run the test benches")
 
 
 @expands(options=design_flags)
@@ -71,26 +87,39 @@ def synth(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the netlist and the logs here.")
     ] = None,
-    device: Annotated[str, Option(help="The iCE40 part: hx8k, lp8k or hx1k.")] = "hx8k",
-    mhz: Annotated[float, Option(help="Target clock; a slower core exits 1.")] = 60.0,
+    device: Annotated[
+        str, Option(help="An iCE40 (hx8k, lp8k, hx1k) or an ECP5 (ecp5, ecp5-45k, ecp5-85k).")
+    ] = "hx8k",
+    parallel: ParallelFlag = None,
+    mhz: Annotated[
+        float | None,
+        Option(help="Target clock; a slower core exits 1. 60, or with --parallel clock.rate / N."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Place and route the core with Yosys and nextpnr. --seed seeds the placer, 1 by default."""
     from subnyq.hdl.fpga.synthesis import synthesize
+    from subnyq.hdl.fpga.timing import rate_shortfall
     from subnyq.testbench.config.setup import prepare
     from subnyq.testbench.trial import Point
 
     setup, seed = prepare(scenario, **options), options.get("seed")
     setup.hardware.warn_unused()
-    design = setup.scenario.core_design(Point(setup).variant(setup.estimators[0])[2])
-    say(f"synthesizing {design.name}_core; this takes from seconds to a few minutes")
+    nominal = Point(setup).variant(setup.estimators[0])[2]
+    design, rate = setup.scenario.core_design(nominal), nominal.values()["clock.rate"]
+    if mhz is None:
+        mhz = rate / parallel / 1e6 if parallel else 60.0
+    say(f"synthesizing the {design.name} core; this takes from seconds to a few minutes")
     with TemporaryDirectory() as scratch:
         report = synthesize(
-            design, out or scratch, device=device, target_mhz=mhz, seed=1 if seed is None else seed
-        )
-    chip_rate = report.fmax_mhz / design.cycles_per_chip
+            design, out or scratch, device=device, target_mhz=mhz,
+            seed=1 if seed is None else seed, parallel=parallel,
+        )  # fmt: skip
+    shortfall = rate_shortfall(rate, report.chips_per_clock, report.fmax_mhz)
     if json:
-        print_json(asdict(report) | {"cycles_per_chip": design.cycles_per_chip})
+        cycles = 1 / parallel if parallel else design.cycles_per_chip
+        rates = {"chip_rate": report.chip_rate, "reaches_clock_rate": not shortfall}
+        print_json(asdict(report) | {"cycles_per_chip": cycles, **rates})
     else:
         lines = {
             "LUTs": report.luts,
@@ -99,12 +128,16 @@ def synth(
             "block RAMs": report.block_rams,
             "logic cells": f"{report.logic_cells} of {report.logic_cells_available}",
             "Fmax": f"{report.fmax_mhz:.1f} MHz (target {report.target_mhz:g})",
-            "chip rate": f"up to {chip_rate:.3g} MHz, 1/{design.cycles_per_chip} of the clock",
+            "chip rate": f"up to {report.chip_rate / 1e6:.4g} MHz on each branch",
+            "slowest path": report.critical_path,
             "tools": f"Yosys {report.yosys}, nextpnr {report.nextpnr}, seed {report.seed}",
         }
-        print(f"{report.top} on iCE40 {report.device.upper()} ({report.package})")
+        family = "" if device.startswith("ecp5") else "iCE40 "
+        print(f"{report.top} on {family}{report.device.upper()} ({report.package})")
         for label, value in lines.items():
             print(f"  {label:<12} {value}")
+    if shortfall:
+        say(f"note: {shortfall}")
     if report.latches:
         raise CheckError(f"{report.top} has {report.latches} latches")
     if report.fmax_mhz < mhz:
