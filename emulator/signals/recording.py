@@ -37,6 +37,7 @@ class Recording:
         offset: Index in the file of sample 0, if a span was chosen.
         rails: The lowest and highest value that the format can hold, if it has such limits.
         annotations: What the file says is in it, within this span.
+        channel_names: Of each channel, if the file names them.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Recording:
     offset: int = 0
     rails: tuple[float, float] | None = None
     annotations: tuple["Detection", ...] = ()
+    channel_names: tuple[str, ...] = ()
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """Samples `start` to `stop`, shape (time, channels), full scale 1, 0 outside the record."""
@@ -72,7 +74,8 @@ class Recording:
         """Refuse a record that is shorter than a frame, has other `channels` or is silent."""
         if channels is not None and self.channels != channels:
             in_pairs = self.channels == 2 * channels and not self.is_complex
-            hint = "; if they are I and Q, add --iq" if in_pairs else ""
+            hint = "; choose with --channels" if self.channels > channels else ""
+            hint = f"; if they are I and Q, add --iq, or else{hint[1:]}" if in_pairs else hint
             raise InputError(
                 f"{self.name} must have {channels} channel{'s' * (channels != 1)}, "
                 f"one for each input of the front end, not {self.channels}{hint}"

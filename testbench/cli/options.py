@@ -106,6 +106,21 @@ def reading_flags(
     variable: Annotated[
         str | None, Option(help="Array or column to read.", rich_help_panel=_RECORDING)
     ] = None,
+    channels: Annotated[
+        str | None,
+        Option(help="Channels to keep, from 0 or by name: 1-4, 0,2.", rich_help_panel=_RECORDING),
+    ] = None,
+    codes: Annotated[
+        str | None,
+        Option(
+            help="Code format: twos, offset or gray, perhaps with a width, as in twos:12.",
+            rich_help_panel=_RECORDING,
+        ),
+    ] = None,
+    radix: Annotated[
+        str | None,
+        Option(help="Of words in text: hex, oct, bin or dec.", rich_help_panel=_RECORDING),
+    ] = None,
 ) -> dict[str, Any]:
     """The keywords of `open_recording` that the user gave."""
     given = {
@@ -116,6 +131,9 @@ def reading_flags(
         "count": count,
         "iq": iq or None,
         "variable": variable,
+        "channels": channels,
+        "codes": codes,
+        "radix": radix,
     }
     return {key: value for key, value in given.items() if value is not None}
 

@@ -2,11 +2,11 @@
 
 import io
 import math
-import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +17,20 @@ from subnyq.testbench.io._archive import Extent, Member, zip_members
 from subnyq.testbench.io._binary import BinaryReader, Encoding
 from subnyq.testbench.io._matlab import Matrix, matrices
 from subnyq.testbench.io._reading import parsing
-from subnyq.testbench.io._source import Request, Source, hertz, iq_pair
+from subnyq.testbench.io._source import Request, Source, iq_pair
+from subnyq.testbench.io._stated import is_key, with_stated
 from subnyq.testbench.io._text import parse_json, read_text
 
-_RATE = re.compile(r"f_?s|samp(le|ling)?_?(rate|freq(uency)?)", re.I)
-_CENTER = re.compile(r"f_?c|cent(er|re)_?freq(uency)?", re.I)
-_RESOLUTION = re.compile("qres")  # bits, as Analog Devices' genalyzer writes them
 _NUMPY_HEADER_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
-class _Variable:
+class Variable:
+    """An array of `size` numbers in a file, with any settings that belong to it alone."""
+
     size: int
     open: Callable[[], Source]
+    settings: tuple[str, ...] = ()
 
 
 def open_npy(request: Request) -> Source:
@@ -54,8 +55,8 @@ def open_npz(request: Request) -> Source:
                 with member.open() as file:
                     shape, _, dtype, _ = _numpy_header(file.read(_NUMPY_HEADER_BYTES))
                 if dtype.kind in "biufc":
-                    variables[key[:-4]] = _Variable(math.prod(shape), partial(load, member))
-        return _choose(variables, request)
+                    variables[key[:-4]] = Variable(math.prod(shape), partial(load, member))
+        return choose_variable(variables, request)
 
 
 def open_mat(request: Request) -> Source:
@@ -70,10 +71,10 @@ def open_mat(request: Request) -> Source:
 
     with parsing(request.path, "a MAT file"):
         variables = {
-            matrix.name: _Variable(math.prod(matrix.shape), partial(load, matrix))
+            matrix.name: Variable(math.prod(matrix.shape), partial(load, matrix))
             for matrix in matrices(request.path)
         }
-        return _choose(variables, request)
+        return choose_variable(variables, request)
 
 
 def open_json(request: Request) -> Source:
@@ -88,61 +89,59 @@ def open_json(request: Request) -> Source:
         return Source.from_array(np.array(values, float)[:, None])
 
     variables = {
-        key: _Variable(len(value) if isinstance(value, list) else 1, partial(load, key))
+        key: Variable(len(value) if isinstance(value, list) else 1, partial(load, key))
         for key, value in document.items()
         if type(value[0] if isinstance(value, list) and value else value) in (int, float)
     }
     with parsing(request.path, "a file of samples"):
-        source = _choose(variables, request)
-        bits = _scalar(variables, _RESOLUTION)
-    if bits is None or bits[1] not in range(2, 33):
+        source = choose_variable(variables, request, _texts(document))
+    bits = document.get("qres")  # as Analog Devices' genalyzer states the resolution
+    if not isinstance(bits, int | float) or bits not in range(2, 33) or request.codes:
         return source
-    half, codes = 2.0 ** (bits[1] - 1), source.reader(0, source.samples)
+    half, codes = 2.0 ** (bits - 1), source.reader(0, source.samples)
     if not np.abs([codes.real, codes.imag]).max() <= half or (codes != np.round(codes)).any():
         return source
     return replace(
         source,
         reader=Source.from_array(codes / half).reader,
         rails=(-1, 1 - 1 / half),
-        notes=(*source.notes, f"{bits[1]:g}-bit codes, by {bits[0]}, were divided by {half:g}"),
+        notes=(*source.notes, f"{bits:g}-bit codes, by qres, were divided by {half:g}"),
     )
 
 
-def _choose(variables: Mapping[str, _Variable], request: Request) -> Source:
+def _texts(document: dict[str, Any]) -> list[str]:
+    """The single values at any depth as settings, the outer ones first."""
+    texts = [f"{k}: {v}" for k, v in document.items() if isinstance(v, str | int | float)]
+    return texts + [text for v in document.values() if isinstance(v, dict) for text in _texts(v)]
+
+
+def choose_variable(
+    variables: Mapping[str, Variable], request: Request, settings: Iterable[str] = ()
+) -> Source:
     """The samples among a file's variables, with any rate and centre that are stored beside."""
-    name = request.path.name
+    name, wanted = request.path.name, request.variable and request.variable.lstrip("/")
     arrays = [key for key, variable in variables.items() if variable.size > 1]
     if not arrays:
         raise InputError(f"{name} holds no array of numbers")
-    if request.variable is not None and request.variable not in arrays:
-        raise unknown_name(f"variable of {name}", request.variable, arrays)
-    if request.variable is not None or len(arrays) == 1:
-        key = request.variable or arrays[0]
-        source = variables[key].open()
-        notes = [f"the samples are the variable {key}", *source.notes]
+    if wanted is not None and wanted not in arrays:
+        raise unknown_name(f"variable of {name}", wanted, arrays)
+    key = wanted or arrays[0]
+    if wanted or len(arrays) == 1:
+        source, note = variables[key].open(), f"the samples are the variable {key}"
     elif len(arrays) == 2 and (pair := iq_pair(arrays)):
         source = _join(variables[pair[0]].open(), variables[pair[1]].open(), name)
-        notes = [f"I and Q are the variables {pair[0]} and {pair[1]}", *source.notes]
+        note = f"I and Q are the variables {pair[0]} and {pair[1]}"
     else:
         raise InputError(
             f"{name} holds several arrays; choose one with --variable: {', '.join(arrays):.300}"
         )
-    if (rate := _scalar(variables, _RATE)) and rate[1] > 0:
-        source = replace(source, sample_rate=rate[1])
-        notes.append(f"the variable {rate[0]} gives a sample rate of {hertz(rate[1])}")
-    if center := _scalar(variables, _CENTER):
-        source = replace(source, tunings=((0, center[1]),))
-        notes.append(f"the variable {center[0]} gives a centre frequency of {hertz(center[1])}")
-    return replace(source, notes=tuple(notes))
-
-
-def _scalar(variables: Mapping[str, _Variable], names: re.Pattern[str]) -> tuple[str, float] | None:
-    for key, variable in variables.items():
-        if variable.size == 1 and names.fullmatch(key):
-            value = float(variable.open().reader(0, 1)[0, 0].real)
-            if math.isfinite(value):
-                return key, value
-    return None
+    scalars = [
+        f"{key}: {variable.open().reader(0, 1)[0, 0].real}"
+        for key, variable in variables.items()
+        if variable.size == 1 and is_key(key)
+    ]
+    source = replace(source, notes=(note, *source.notes))
+    return with_stated(source, [*variables[key].settings, *scalars, *settings])
 
 
 def _join(real: Source, imaginary: Source, name: str) -> Source:
@@ -188,18 +187,9 @@ def _open_extent(
     if dtype.kind not in "biufc" or width > 8:
         held = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype!s:.80}"
         raise InputError(f"{name} must hold plain numbers, not {held}")
-    if min(shape, default=1) < 1:
-        raise InputError(f"{name} holds no samples: its shape is {shape}")
-    axes = [length for length in shape if length > 1]
-    if len(axes) > 2:
-        raise InputError(f"{name} must have the shape (time,) or (time, channels), not {shape}")
+    samples, channels, notes = time_axis(shape, name)
     if math.prod(shape) * dtype.itemsize > data.size:
         raise InputError(f"{name} is cut short: it has too few bytes for the shape {shape}")
-    rows, columns = [*axes, 1, 1][:2]
-    samples, channels = max(rows, columns), min(rows, columns)
-    limits.check_limit(name, "channels", channels, limits.CHANNELS)
-    notes = [f"the shape {shape} was read as channels by time"] if rows < columns else []
-
     order = ">" if dtype.str[0] == ">" else "<"
     part = order + {"b": "u", "c": "f"}.get(dtype.kind, dtype.kind) + str(width)
     reader = BinaryReader(
@@ -207,17 +197,44 @@ def _open_extent(
         encoding=Encoding(part, is_complex),
         channels=channels,
         segments=((0, data.position),),
-        plane=samples * dtype.itemsize if channels > 1 and fortran != (rows < columns) else 0,
+        plane=samples * dtype.itemsize if channels > 1 and fortran != bool(notes) else 0,
     )
-    # Wider integers are merely NumPy's default, and scalars and chips are not a converter's codes.
-    codes = codes and dtype.kind in "iu" and width <= 2 and samples > 1
-    if codes and not _only_chips(reader, samples):
-        reader = replace(reader, encoding=Encoding.scaled(part))
-        notes.append(f"the range of {dtype.name} was taken as full scale")
-    return replace(Source.from_binary(reader, samples), notes=tuple(notes))
+    source = replace(Source.from_binary(reader, samples), notes=notes)
+    return as_samples(source, dtype) if codes else source
 
 
-def _only_chips(reader: BinaryReader, samples: int) -> bool:
-    step = (1 << 18) // reader.channels
-    blocks = (reader(start, min(start + step, samples)) for start in range(0, samples, step))
-    return all(np.abs(block).max() <= 1 for block in blocks)
+def time_axis(shape: tuple[int, ...], name: str) -> tuple[int, int, tuple[str, ...]]:
+    """Samples and channels of an array whose longer axis is time, and a note if it is the last."""
+    if min(shape, default=1) < 1:
+        raise InputError(f"{name} holds no samples: its shape is {shape}")
+    axes = [length for length in shape if length > 1]
+    if len(axes) > 2:
+        raise InputError(f"{name} must have the shape (time,) or (time, channels), not {shape}")
+    rows, columns = [*axes, 1, 1][:2]
+    limits.check_limit(name, "channels", min(rows, columns), limits.CHANNELS)
+    notes = (f"the shape {shape} was read as channels by time",) if rows < columns else ()
+    return max(rows, columns), min(rows, columns), notes
+
+
+def as_samples(source: Source, dtype: np.dtype[np.generic]) -> Source:
+    """`source` with the range of `dtype` as full scale, if its numbers are a converter's codes."""
+    # Wider integers are merely NumPy's default, and scalars and chips are no codes.
+    if dtype.kind not in "iu" or dtype.itemsize > 2 or source.samples == 1:
+        return source
+    stored, step = source.reader, (1 << 18) // source.channels
+    spans = ((k, min(k + step, source.samples)) for k in range(0, source.samples, step))
+    if all(np.abs(stored(*span)).max() <= 1 for span in spans):
+        return source
+    encoding = Encoding.scaled(f"{'>' if dtype.str[0] == '>' else '<'}{dtype.str[1:]}")
+    zero = encoding.zero * (1 + 1j if source.is_complex else 1)
+
+    def scaled(start: int, stop: int) -> Array:
+        return (stored(start, stop) - zero) / encoding.full_scale
+
+    return replace(
+        source,
+        reader=replace(stored, encoding=encoding) if isinstance(stored, BinaryReader) else scaled,
+        encoding=encoding,
+        rails=encoding.rails,
+        notes=(*source.notes, f"the range of {dtype.name} was taken as full scale"),
+    )

@@ -21,7 +21,7 @@ class Encoding:
     """How one sample of one channel is stored: each part is ``(code - zero) / full_scale``.
 
     Attributes:
-        dtype: NumPy's name for a part, with its byte order; ``<i3`` is a packed 24-bit integer.
+        dtype: NumPy's name for a part, with its byte order; ``i3`` is a packed 24-bit integer.
         is_complex: Whether a sample has two parts, I then Q.
         zero: The code of 0.
         full_scale: The distance of 1 from `zero`, in codes.
@@ -71,9 +71,10 @@ class Encoding:
     def decode(self, data: bytes) -> Array:
         """The samples in `data`, as float64 or complex128."""
         parts: FloatArray
-        if self.dtype == "<i3":
+        if self.dtype[1:] == "i3":
             padded = np.zeros((len(data) // 3, 4), np.uint8)
-            padded[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
+            order = -1 if self.dtype[0] == ">" else 1
+            padded[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)[:, ::order]
             parts = (padded.view("<i4").ravel() >> 8).astype(np.float64)
         else:
             with np.errstate(invalid="ignore"):  # a signalling NaN, which the caller refuses

@@ -43,6 +43,7 @@ class Summary:
     dc: float
     channel_rms: tuple[float, ...]
     notes: tuple[str, ...]
+    channel_names: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, object]:
         """The attributes, ready for strict JSON."""
@@ -89,6 +90,7 @@ def inspect_recording(recording: Recording) -> Summary:
         dc=float(np.linalg.norm(total.reshape(-1, width), axis=1).max()) / recording.samples,
         channel_rms=tuple(np.sqrt(power).tolist()),
         notes=tuple(notes),
+        channel_names=recording.channel_names,
     )
 
 

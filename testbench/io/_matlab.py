@@ -14,23 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from subnyq.errors import InputError
 from subnyq.testbench.io import limits
 from subnyq.testbench.io._archive import Extent
 
 _MATRIX, _COMPRESSED = 14, 15
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_TYPES |= {12: "i8", 13: "u8"}
 _VERSION_4_TYPES = {0: "f8", 1: "f4", 2: "i4", 3: "i2", 4: "u2", 5: "u1"}
 _NUMERIC_CLASSES, _INTEGER_CLASSES = range(6, 16), range(8, 16)
 _COMPLEX_FLAG = 0x800
@@ -64,8 +53,6 @@ def matrices(path: Path) -> Iterator[Matrix]:
         order, position, step = {b"IM": "<", b"MI": ">"}.get(header[126:], ""), 128, _next
         if not order:
             raise ValueError("its header is not MATLAB's")
-        if struct.unpack(order + "H", header[124:126])[0] != 0x100:
-            raise InputError(f"{path.name} is a version 7.3 MAT file; save it again with -v7")
     count = 0
     while position < file.size:
         count += 1

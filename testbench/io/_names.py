@@ -39,8 +39,9 @@ def name_hints(name: str, *, raw: bool) -> NameHints:
     """Read a name. Unlabelled numbers count only for `raw` I/Q: ``sine_1k.wav`` is a tone."""
     if match := _GQRX.search(name):
         return NameHints(center=float(match[1]), rate=float(match[2]) or None, format="cf32")
+    is_baseband = name.lower().startswith("baseband_")  # SDR++
     if match := _SDR_SHARP.match(name):
-        return NameHints(center=_hertz(match[1], match[2]), iq=bool(match[3]))
+        return NameHints(center=_hertz(match[1], match[2]), iq=bool(match[3]) or is_baseband)
     if match := _URH.search(name):
         return NameHints(center=_hertz(match[1], match[2]), rate=_hertz(match[3], match[4]) or None)
 
@@ -68,6 +69,7 @@ def name_hints(name: str, *, raw: bool) -> NameHints:
     return NameHints(
         rate=next(iter(rates)) if len(rates) == 1 else None,
         center=next(iter(centers)) if len(centers) == 1 else None,
+        iq=is_baseband,
         unclear=tuple(unclear),
     )
 

@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from subnyq._checks import check_integer, check_number, check_positive
+from subnyq._checks import check_choice, check_integer, check_number, check_positive
 from subnyq._numeric import Array
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
@@ -17,13 +17,17 @@ from subnyq.testbench.io import limits
 from subnyq.testbench.io._annotations import read_annotations
 from subnyq.testbench.io._arrays import open_json, open_mat, open_npy, open_npz
 from subnyq.testbench.io._binary import BinaryReader
+from subnyq.testbench.io._codes import recoded, wrap_note
 from subnyq.testbench.io._columns import open_columns
+from subnyq.testbench.io._hdf5 import open_hdf5
 from subnyq.testbench.io._names import NameHints, name_hints
 from subnyq.testbench.io._raw import RAW_FORMATS, open_raw, raw_encoding
 from subnyq.testbench.io._reading import PathLike, existing_file, reading, warn
 from subnyq.testbench.io._sigmf import open_sigmf
-from subnyq.testbench.io._source import Request, Source, hertz
+from subnyq.testbench.io._source import CodeFormat, Request, Source, find_channel, hertz
+from subnyq.testbench.io._text import is_text
 from subnyq.testbench.io._wav import open_wav
+from subnyq.testbench.io._words import DUMP_ENDINGS, RADICES
 from subnyq.testbench.io._writing import sigmf_pair
 
 _OPENERS: dict[str, Callable[[Request], Source]] = {
@@ -34,9 +38,18 @@ _OPENERS: dict[str, Callable[[Request], Source]] = {
     "mat": open_mat,
     "json": open_json,
     "text": open_columns,
+    "hdf5": open_hdf5,
 }
-_TEXT_ENDINGS = ("csv", "tsv", "txt", "lvm")
-_WITH_VARIABLES = ("npz", "mat", "json", "text")
+_ENDINGS = dict.fromkeys(("csv", "tsv", "txt", "lvm", *DUMP_ENDINGS), "text")
+_ENDINGS |= {"h5": "hdf5", "hdf": "hdf5", "flac": "wav"}
+_SIGNATURES = {
+    rb"(?:RIFF|RIFX|RF64|BW64)....WAVE|fLaC": "wav",
+    rb"\x93NUMPY": "npy",
+    rb"\x89HDF\r\n|MATLAB 7\.3": "hdf5",
+    rb"MATLAB 5": "mat",
+    rb'(?:\xef\xbb\xbf)?\s*\{\s*"': "json",
+}
+_WITH_VARIABLES = ("npz", "mat", "hdf5", "json", "text")
 _SIGMF_ENDING = re.compile(r"\.sigmf(-meta|-data|\.gz|\.xz|\.zip)?$", re.I)
 
 FORMATS = (*RAW_FORMATS, *_OPENERS)
@@ -53,18 +66,27 @@ def open_recording(
     count: int | None = None,
     iq: bool = False,
     variable: str | None = None,
+    channels: str | int | Sequence[int | str] | None = None,
+    codes: str | None = None,
+    radix: str | None = None,
 ) -> Recording:
     """Open a file of samples. They are read on demand, and the result can be pickled.
 
     Args:
         path: The file; for a SigMF pair either file, or their name without its ending.
-        format: One of `FORMATS`, or a SigMF datatype for raw samples. By default the ending.
+        format: One of `FORMATS`, or a SigMF datatype for raw samples. By default by the
+            ending or, if that is unknown, by the contents.
         rate: Sample rate in Hz. It overrides the file's contents, which override its name.
         center: Centre frequency in Hz, likewise.
         start: First sample of the span to use, counted from 0.
         count: Samples in the span; by default all the rest.
         iq: Take neighbouring real channels as I and Q.
-        variable: The array of an NPZ, MAT or JSON file, or the column of a table, to read.
+        variable: The array of an NPZ, MAT, HDF5 or JSON file, or the column of a table, to read.
+        channels: Those to keep, in this order, by name or counted from 0: ``[1, 2]``, ``"1-4"``
+            or ``"CH2,CH1"``. They are chosen before `iq` pairs them.
+        codes: How whole numbers stand for levels: ``twos``, ``offset`` or ``gray``. With a width,
+            as in ``twos:12``, the range of such a word is full scale.
+        radix: Of the words in a text file: ``hex``, ``oct``, ``bin`` or ``dec``.
 
     Raises:
         InputError: The file is missing, empty, damaged, ambiguous or past a limit. A sample
@@ -78,21 +100,32 @@ def open_recording(
     file = _locate(path)
     chosen, notes = _choose_format(file, format)
     if variable is not None and chosen not in _WITH_VARIABLES:
-        raise InputError(f"--variable needs an NPZ, MAT, JSON or text file, not {file.name}")
-    request = Request(path=file.absolute(), format=chosen, variable=variable)
+        raise InputError(f"--variable needs an NPZ, MAT, HDF5, JSON or text file, not {file.name}")
+    if radix is not None and chosen != "text":
+        raise InputError(f"--radix needs a text file, not {file.name}")
+    request = Request(
+        path=file.absolute(),
+        format=chosen,
+        variable=variable,
+        radix=None if radix is None else RADICES[check_choice("radix", radix.lower()[:3], RADICES)],
+        codes=None if codes is None else CodeFormat.parse(codes),
+    )
     source = _open_source(request)
     notes += source.notes
+    picked = None if channels is None else _pick(channels, source, file.name)
+    width = source.channels if picked is None else len(picked)
+    names = [source.names[k] for k in picked or range(width)] if source.names else []
     stop = _span_end(file.name, source.samples, start, count)
 
     hints = name_hints(file.name, raw=chosen not in _OPENERS)
-    if hints.iq and not iq and not source.is_complex and source.channels == 2:
+    if hints.iq and not iq and not source.is_complex and width == 2:
         notes.append("the two channels are I and Q, by the file name")
         iq = True
     paired = iq and not source.is_complex
-    if paired and source.channels % 2:
-        raise InputError(
-            f"--iq needs an even number of channels, but {file.name} has {source.channels}"
-        )
+    if paired and width % 2:
+        raise InputError(f"--iq needs an even number of channels, but {file.name} has {width}")
+    if paired:
+        names = [f"{i} + j {q}" for i, q in zip(names[::2], names[1::2], strict=True)]
     tuning = _tuning(file.name, source, start, stop)
     rate = _settle("sample rate", "--rate", rate, source.sample_rate, hints.rate, notes)
     center = _settle("centre frequency", "--center", center, tuning, hints.center, notes)
@@ -102,22 +135,26 @@ def open_recording(
         name=file.name,
         format=chosen,
         samples=stop - start,
-        channels=source.channels // (1 + paired),
+        channels=width // (1 + paired),
         is_complex=source.is_complex or paired,
         sample_rate=rate,
         center_frequency=center,
-        reader=SpanReader(request, source, source.samples, start, paired),
+        reader=SpanReader(request, source, source.samples, start, paired, picked),
         notes=tuple(notes),
         sources=tuple(dict.fromkeys((request.path, *source.files))),
         offset=start,
         rails=source.rails,
         annotations=read_annotations(source.description, range(start, stop), rate, center),
+        channel_names=tuple(names),
     )
     first = next(recording.blocks())
     if source.rails is None and np.abs(first).max() > 2 and (first == np.round(first)).all():
-        note = "the samples are whole numbers with no known full scale, so levels are in codes"
-        return replace(recording, notes=(*notes, note))
-    return recording
+        notes.append(
+            "the samples are whole numbers with no known full scale, so levels are in codes"
+        )
+    if codes is None and (note := wrap_note(source, first)):
+        notes.append(note)
+    return replace(recording, notes=tuple(notes))
 
 
 @dataclass(eq=False)
@@ -129,6 +166,7 @@ class SpanReader:
     length: int
     offset: int
     paired: bool
+    picked: list[int] | None
 
     @property
     def source(self) -> Source:
@@ -146,6 +184,7 @@ class SpanReader:
 
     def __call__(self, start: int, stop: int) -> Array:
         block = self.source.reader(start + self.offset, stop + self.offset)
+        block = block if self.picked is None else block[:, self.picked]
         if self.source.rails is None:
             self._refuse_bad_samples(block, start + self.offset)
         return block[:, 0::2] + 1j * block[:, 1::2] if self.paired else block
@@ -170,7 +209,31 @@ def _open_source(request: Request) -> Source:
         if request.path.stat().st_size == 0:
             raise InputError(f"{request.path.name} is empty")
         encoding = raw_encoding(request.format)
-        return open_raw(request, encoding) if encoding else _OPENERS[request.format](request)
+        is_hdf5 = request.format == "mat" and _by_contents(request.path) == "hdf5"
+        format = "hdf5" if is_hdf5 else request.format
+        source = open_raw(request, encoding) if encoding else _OPENERS[format](request)
+        if request.codes and request.format != "text":  # in text each column has its own width
+            return recoded(source, request.codes, request.path.name)
+        return source
+
+
+def _pick(channels: str | int | Sequence[int | str], source: Source, name: str) -> list[int]:
+    items = channels.split(",") if isinstance(channels, str) else np.ravel(channels).tolist()
+    picked: list[int] = []
+    for item in (str(item).strip() for item in items):
+        if span := re.fullmatch(r"(-?\d{1,9})(?: ?(?:-|\.\.) ?(\d{1,9}))?", item):
+            first, last = (
+                check_integer(f"a channel of {name}", int(end), 0, source.channels - 1)
+                for end in (span[1], span[2] or span[1])
+            )
+            picked += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+        elif source.names:
+            picked.append(find_channel(item, source.names, name))
+        else:
+            raise InputError(f"--channels must be numbers such as 0,2 or 1-4, not {item!r:.40}")
+    if not picked or len(set(picked)) < len(picked):
+        raise InputError(f"--channels must name one or more, each once, not {channels!r:.40}")
+    return picked
 
 
 @lru_cache(maxsize=1)
@@ -196,8 +259,7 @@ def _choose_format(file: Path, format: str | None) -> tuple[str, list[str]]:
     if format is None and _SIGMF_ENDING.search(file.name):
         return "sigmf", []
     name = (file.suffix if format is None else format).lower().lstrip(".")
-    if name in _TEXT_ENDINGS:
-        return "text", []
+    name = _ENDINGS.get(name, name)
     if name in _OPENERS or raw_encoding(name):
         return name, []
     known = f"{', '.join(FORMATS)}, or a SigMF datatype such as ri16_le"
@@ -205,8 +267,17 @@ def _choose_format(file: Path, format: str | None) -> tuple[str, list[str]]:
         raise InputError(f"unknown format {format!r}. Choose from: {known}")
     if hinted := name_hints(file.name, raw=True).format:
         return hinted, [f"format {hinted}, from the file name"]
+    if found := _by_contents(file):
+        return found, [f"format {found}, by the contents"]
     problem = "does not say how its samples are stored" if name == "iq" else "has an unknown ending"
     raise InputError(f"{file.name} {problem}; give --format, one of: {known}")
+
+
+def _by_contents(file: Path) -> str | None:
+    with reading(file), file.open("rb") as stream:
+        head = stream.read(1 << 12)
+    found = (name for mark, name in _SIGNATURES.items() if re.match(mark, head, re.S))
+    return next(found, "text" if is_text(head) else None)
 
 
 def _span_end(name: str, samples: int, start: int, count: int | None) -> int:

@@ -51,7 +51,8 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
 
 def reason(error: Exception) -> str:
     """The first line of what `error` says, without an error number."""
-    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = getattr(error, "strerror", None) or getattr(error, "error_string", None)  # libsndfile's
+    text = text or str(error) or type(error).__name__
     return text.splitlines()[0][:200]
 
 

@@ -31,7 +31,6 @@ _GLOBAL_KEYS = (
     "core:sample_rate",
     "core:sha512",
     "core:trailing_bytes",
-    "core:version",
 )
 _CAPTURE_KEYS = ("core:sample_start", "core:header_bytes", "core:frequency")
 
@@ -110,7 +109,7 @@ def _describe(text: str, name: str) -> dict[str, Any]:
     capture_schema = sections["captures"]["items"]
     _check_fields([fields], _GLOBAL_KEYS, sections["global"], name)
     _check_fields(captures, _CAPTURE_KEYS, capture_schema.get("anyOf", [capture_schema])[0], name)
-    _check_major("SigMF", name, fields.get("core:version", "1"))
+    _check_major("SigMF", name, str(fields.get("core:version", "1")))
     extensions = fields.get("core:extensions")
     for extension in extensions if isinstance(extensions, list) else ():
         if isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]:
@@ -136,7 +135,7 @@ def _check_fields(
 
 
 def _check_major(kind: str, name: str, version: str) -> None:
-    major = version.lstrip("v").partition(".")[0]
+    major = version.strip().lstrip("vV").partition(".")[0]
     readable = major.isdecimal() and len(major) < 9
     check_version(kind, name, max(int(major), 1) if readable else version, 1)
 

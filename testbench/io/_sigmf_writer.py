@@ -18,6 +18,7 @@ from subnyq.testbench.io._open import SpanReader
 from subnyq.testbench.io._reading import PathLike, warn
 from subnyq.testbench.io._sigmf import EXTENSION, first_index
 from subnyq.testbench.io._writing import (
+    SIGMF_DATA,
     atomic_path,
     refuse_overwrite,
     same_file,
@@ -74,8 +75,8 @@ def write_annotations(
 ) -> Path:
     """Write a SigMF description of `recording` with `detections`, and return its path.
 
-    No samples are copied. Written beside a raw, WAV or SigMF data file, the description points
-    to it, so that a viewer opens both; elsewhere it is marked as metadata only. Indices count
+    No samples are copied. Written beside a raw or WAV file, the description points to it,
+    so that a viewer opens both; otherwise it is marked as metadata only. Indices count
     from the start of the file, even if `recording` is a span. A SigMF input keeps its metadata.
     """
     meta, sibling = _output_pair(path, recording)
@@ -85,10 +86,15 @@ def write_annotations(
     if isinstance(recording.reader, SpanReader):
         data = _describe_file(document, recording, recording.reader)
     fields = document["global"]
-    if data is not None and same_file(meta.parent / data.name, data):
+    # The specification keeps core:dataset, headers and trailers for files of other formats, and
+    # allows none of them in a description that stands alone.
+    if data and data.suffix.lower() != SIGMF_DATA and same_file(meta.parent / data.name, data):
         fields["core:dataset"] = data.name
     else:
         fields["core:metadata_only"] = True
+        extra = [capture.pop("core:header_bytes", 0) for capture in document["captures"]]
+        if fields.pop("core:trailing_bytes", 0) or any(extra):
+            fields.pop("core:sha512", None)
     added = _annotations(recording, detections, recording.offset + first_index(document))
     document["annotations"] = sorted([*document["annotations"], *added], key=_sample_start)
     write_atomically(meta, _validated(document, meta))
@@ -149,7 +155,9 @@ def _describe_file(document: dict[str, Any], recording: Recording, span: SpanRea
     reader = source.reader
     if not isinstance(reader, BinaryReader) or reader.plane or not reader.encoding.datatype:
         return None
-    fields["core:datatype"] = "cr"[not recording.is_complex] + reader.encoding.datatype[1:]
+    paired = span.paired and span.picked is None
+    fields["core:datatype"] = "cr"[not (source.is_complex or paired)] + reader.encoding.datatype[1:]
+    fields["core:num_channels"] = source.channels // (1 + paired)
     if source.description is not None:
         return source.files[-1] if source.files else None
     if not isinstance(reader.source, Path):

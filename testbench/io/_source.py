@@ -7,7 +7,33 @@ from pathlib import Path
 from typing import Any
 
 from subnyq._numeric import Array
-from subnyq.testbench.io._binary import BinaryReader
+from subnyq.errors import InputError, unknown_name
+from subnyq.testbench.io._binary import BinaryReader, Encoding
+
+WIDEST_WORD = 53  # the whole numbers that a double holds
+CODE_NAMES = {"twos": "two's complement", "offset": "offset binary", "gray": "Gray code"}
+_SPELLINGS = {"signed": "twos", "twoscomplement": "twos", "unsigned": "offset"}
+_SPELLINGS |= {"offsetbinary": "offset"} | {kind: kind for kind in CODE_NAMES}
+
+
+@dataclass(frozen=True)
+class CodeFormat:
+    """One of `CODE_NAMES`, and the width of a word if it is known."""
+
+    kind: str
+    bits: int | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "CodeFormat":
+        """Read ``twos`` or ``offset:12``."""
+        word, colon, bits = str(text).partition(":")
+        kind = _SPELLINGS.get(re.sub("[^a-z]", "", word.lower()))
+        if kind is None or (colon and bits.strip() not in map(str, range(1, WIDEST_WORD + 1))):
+            raise InputError(
+                f"--codes must be twos, offset or gray, with a width of 1 to {WIDEST_WORD} bits "
+                f"if you know it, as in twos:12; not {text!r:.40}"
+            )
+        return cls(kind, int(bits) if colon else None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +43,8 @@ class Request:
     path: Path
     format: str
     variable: str | None = None
+    radix: int | None = None
+    codes: CodeFormat | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +56,8 @@ class Source:
         tunings: For each centre frequency in Hz, the first sample at which it holds.
         files: Any files that were read besides the one named.
         description: The metadata, if the file is SigMF.
+        encoding: How the reader's values follow from the stored numbers, if they were scaled.
+        names: Of the channels, if the file gives any.
 
     The other attributes are those of `Recording`.
     """
@@ -42,6 +72,8 @@ class Source:
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     description: dict[str, Any] | None = None
+    encoding: Encoding | None = None
+    names: tuple[str, ...] = ()
 
     @classmethod
     def from_binary(cls, reader: BinaryReader, samples: int) -> "Source":
@@ -51,6 +83,7 @@ class Source:
             channels=reader.channels,
             is_complex=reader.encoding.is_complex,
             rails=reader.encoding.rails,
+            encoding=reader.encoding,
         )
 
     @classmethod
@@ -62,6 +95,17 @@ class Source:
             channels=columns.shape[1],
             is_complex=columns.dtype.kind == "c",
         )
+
+
+def find_channel(wanted: str, names: Sequence[str], file: str) -> int:
+    """The place of `wanted` among `names`, whose unit, range of bits and path it may leave out."""
+    for dropped in ("$", r"\s*[(\[].*", r".*[/|]|\s*[(\[][^/|]*$"):
+        short = [re.sub(dropped, "", name).lower() for name in names]
+        if (count := short.count(wanted.strip().lower())) == 1:
+            return short.index(wanted.strip().lower())
+        if count:
+            raise InputError(f"{file} has {count} columns named {wanted}")
+    raise unknown_name(f"column of {file}", wanted, names)
 
 
 def iq_pair(names: Sequence[str]) -> tuple[str, str] | None:

@@ -53,6 +53,14 @@ def decode_text(data: bytes, name: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_text(head: bytes) -> bool:
+    """Whether the first bytes of a file are lines of text with digits, and not raw samples."""
+    text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+    is_mostly_ascii = sum(map(str.isascii, text)) > 0.9 * len(text)
+    has_lines = re.search(r"\d[^\r\n]*[\r\n]|[\r\n].*\d", text) is not None
+    return is_mostly_ascii and has_lines and not re.search(r"[\0-\x08\x0e-\x19]", text)
+
+
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The tables of a TOML file. A syntax error is refused with its line and likely cause."""
     text = read_text(path, max_bytes=limits.TOML_BYTES)

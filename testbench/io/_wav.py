@@ -1,97 +1,97 @@
-"""WAV files. `scipy.io.wavfile` cannot stream 24-bit samples, nor `wave` read floats."""
+"""WAV and FLAC files, through soundfile.
 
-import struct
+Plain samples are then read in place: libsndfile stops at the size in the header without a word,
+and a recorder that was killed leaves that size too small.
+"""
+
+import io
+import re
 from dataclasses import replace
-from typing import BinaryIO
+from functools import partial
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from subnyq._numeric import Array
 from subnyq.errors import InputError
-from subnyq.testbench.io import limits
 from subnyq.testbench.io._binary import BinaryReader, Encoding, whole_samples
-from subnyq.testbench.io._reading import warn
+from subnyq.testbench.io._reading import parsing, warn
 from subnyq.testbench.io._source import Request, Source
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_PARTS = {
-    (_PCM, 1): "<u1",
-    (_PCM, 2): "<i2",
-    (_PCM, 3): "<i3",
-    (_PCM, 4): "<i4",
-    (_FLOAT, 4): "<f4",
-    (_FLOAT, 8): "<f8",
-}
-_UNKNOWN_SIZE = 0xFFFFFFFF
+_PLAIN = {"PCM_U8": "u1", "PCM_16": "i2", "PCM_24": "i3", "PCM_32": "i4"}
+_PLAIN |= {"FLOAT": "f4", "DOUBLE": "f8"}
+_SUBFORMAT = bytes.fromhex("000000001000800000aa00389b71")
+
+
+class _SoundFile(io.FileIO):
+    """Mends what libsndfile refuses: BW64, odd chunks in RF64, and a subformat cut to its tag."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        head = re.sub(rb"^(RF|BW)64", b"RIFF", self.read(1 << 12))
+        self.head = re.sub(rb"(?s)(?<=fmt \x28\0\0\0\xfe\xff.{24})\0{14}", _SUBFORMAT, head)
+        self.seek(0)
+
+    def readinto(self, buffer: Any) -> int:
+        position, count = self.tell(), super().readinto(buffer) or 0
+        mended = self.head[position : position + count]
+        buffer[: len(mended)] = mended
+        return count
 
 
 def open_wav(request: Request) -> Source:
-    name = request.path.name
-    with request.path.open("rb") as file:
-        chunks, size = _find_data(file, name)
-        position = file.tell()
-        available = request.path.stat().st_size - position
-        encoding, channels, rate = _read_format(chunks.get(b"fmt ", b""), name)
-        if size == _UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
-            size = int.from_bytes(chunks[b"ds64"][8:16], "little")
-        if size > available or (size < available and not _ends_at(file, size, available)):
+    import soundfile
+
+    path, name = request.path, request.path.name
+    with parsing(path, "a WAV file"), _SoundFile(path) as file, soundfile.SoundFile(file) as sound:
+        position, rate, channels = file.tell(), float(sound.samplerate), sound.channels
+        valid = re.search(r"Valid Bits +: (\d+)|$", sound.extra_info)
+        bits = int((valid and valid[1]) or 0)
+        part = ("<", ">")[sound.endian == "BIG"] + _PLAIN.get(sound.subtype, "i2")
+        encoding = Encoding.scaled(part, bits=bits * (bits <= 8 * int(part[2])))
+        if sound.format not in ("WAV", "WAVEX") or sound.subtype not in _PLAIN:
+            return Source(
+                reader=partial(_decode, path),
+                samples=sound.frames,
+                channels=channels,
+                is_complex=False,
+                sample_rate=rate,
+                rails=encoding.rails if sound.subtype in _PLAIN else None,
+            )
+        stride, available = encoding.size * channels, path.stat().st_size - position
+        file.seek(position - 4)
+        size = int.from_bytes(file.read(4), "big" if part[0] == ">" else "little")
+        file.seek(12)
+        if (wide := file.read(24)).startswith(b"ds64") and size == 0xFFFFFFFF:
+            size = int.from_bytes(wide[16:], "little")
+        if size > available or not _is_end(file, position + size):
             warn(
                 f"{name} has {available} bytes of samples where its header says {size}, so it "
                 "was cut short or never closed; all that is there was read"
             )
             size = available
-    samples = whole_samples(name, size, encoding.size * channels)
     reader = BinaryReader(
-        source=request.path, encoding=encoding, channels=channels, segments=((0, position),)
+        source=path, encoding=encoding, channels=channels, segments=((0, position),)
     )
-    return replace(Source.from_binary(reader, samples), sample_rate=float(rate) or None)
+    return replace(Source.from_binary(reader, whole_samples(name, size, stride)), sample_rate=rate)
 
 
-def _find_data(file: BinaryIO, name: str) -> tuple[dict[bytes, bytes], int]:
-    """Move to the samples. Returns the start of each earlier chunk, and the samples' size."""
-    header = file.read(12)
-    if header[:4] not in (b"RIFF", b"RF64", b"BW64") or header[8:] != b"WAVE":
-        raise InputError(f"{name} is damaged or is not a WAV file: it begins {header!r}")
-    chunks: dict[bytes, bytes] = {}
-    for _ in range(limits.ARCHIVE_MEMBERS):
-        header = file.read(8)
-        if len(header) < 8:
-            break
-        kind, size = struct.unpack("<4sI", header)
-        if kind == b"data":
-            return chunks, size
-        following = file.tell() + size + size % 2
-        chunks[kind] = file.read(min(size, 40))
-        file.seek(following)
-    raise InputError(f"{name} is damaged: it has no data chunk")
+def _decode(path: Path, start: int, stop: int) -> Array:
+    import soundfile
+
+    with parsing(path, "a sound file"):
+        block = np.asarray(soundfile.read(path, start=start, stop=stop, always_2d=True)[0])
+    if len(block) < stop - start:
+        raise InputError(f"{path.name} is cut short: it ends before sample {stop - 1}")
+    return block
 
 
-def _ends_at(file: BinaryIO, size: int, available: int) -> bool:
-    """Whether what follows `size` bytes is padding, a tag or another chunk, not more samples."""
-    position = file.tell()
-    for end in (size + size % 2, size):
-        file.seek(position + end)
-        header = file.read(8)
-        if len(header) < 8 or header[:3] in (b"ID3", b"TAG"):
-            return True
-        kind, length = struct.unpack("<4sI", header)
-        if kind.replace(b"_", b"").strip().isalnum() and end + length <= available:
-            return True
-    return False
-
-
-def _read_format(chunk: bytes, name: str) -> tuple[Encoding, int, int]:
-    """The encoding, the number of channels and the rate."""
-    if len(chunk) < 16:
-        raise InputError(f"{name} is damaged: it has no format chunk before its samples")
-    tag, channels, rate, _, stride, bits = struct.unpack_from("<HHIIHH", chunk)
-    width, used = -(-bits // 8), bits
-    if tag == _EXTENSIBLE and len(chunk) >= 26:
-        used, _, tag = struct.unpack_from("<HIH", chunk, 18)
-    if (tag, width) not in _PARTS:
-        raise InputError(
-            f"{name} must hold PCM of 8 to 32 bits or floats, not format {tag:#x} with {bits} bits"
-        )
-    if channels == 0 or stride != channels * width or used > bits:
-        raise InputError(
-            f"{name} is damaged: {channels} channels of {used} bits do not make {stride} bytes"
-        )
-    limits.check_limit(name, "channels", channels, limits.CHANNELS)
-    return Encoding.scaled(_PARTS[tag, width], bits=used), channels, rate
+def _is_end(file: io.FileIO, position: int) -> bool:
+    """Whether what follows `position` is padding, a tag or another chunk, not more samples."""
+    rest = file.seek(0, io.SEEK_END) - position
+    file.seek(position)
+    header = file.read(9).removeprefix(b"\0")
+    length = min(int.from_bytes(header[4:8], order) for order in ("little", "big"))
+    is_chunk = header[:4].replace(b"_", b"").strip().isalnum() and length <= rest
+    return rest < 9 or header[:3] in (b"ID3", b"TAG") or is_chunk

@@ -19,7 +19,7 @@ CHANNELS = 4096
 ELEMENTS = 4096
 """Rows of a file of array positions."""
 ARCHIVE_MEMBERS = 10_000
-"""Files in an archive, variables of a MAT file, and chunks of a WAV file."""
+"""Files in an archive, and variables of a MAT or HDF5 file."""
 MAGNITUDE = 1e30
 """Size of one sample. Larger ones come from reading a file in the wrong format."""
 

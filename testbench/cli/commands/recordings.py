@@ -38,7 +38,7 @@ def inspect(
     else:
         units = {"sample_rate": "Hz", "center_frequency": "Hz", "duration": "s"}
         for key, value in summary.items():
-            if key != "notes":
+            if key != "notes" and value != ():
                 shown = "unknown" if value is None else format_quantity(value, units.get(key, ""))
                 print(f"{key.replace('_', ' '):18}{shown}")
     if path:

@@ -8,8 +8,10 @@ import sys
 import wave
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import soundfile
 from scipy.io import loadmat, matlab, savemat, wavfile
 
 from subnyq.errors import InputError, SubnyqWarning
@@ -27,7 +29,35 @@ def save_pcm(path, parts, width):
         file.writeframes(codes.reshape(-1, 1).view("u1")[:, :width].tobytes())
 
 
+def save_hdf5(path, values, **options):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("run/x", data=values, **options)
+
+
+def save_mat_73(path):
+    """As MATLAB does: a header before the HDF5 data, axes reversed, and the parts as fields."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["x"] = TONE.view([("real", "f8"), ("imag", "f8")])[None]
+        file["Fs"] = [[48000.0]]
+        file["remark"] = np.frombuffer("text".encode("utf-16-le"), "u2")[:, None]
+        file["#refs#/a"] = [0, 0]
+        for key, kind in (("x", b"double"), ("Fs", b"double"), ("remark", b"char")):
+            file[key].attrs["MATLAB_class"] = np.bytes_(kind)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+CODES = np.round(PARTS * 32768).astype("i2")
 SAVERS = {
+    "big.wav": (16, lambda p: soundfile.write(p, CODES, 48000, "PCM_16", "BIG")),
+    "big24.wav": (16, lambda p: soundfile.write(p, CODES, 48000, "PCM_24", "BIG")),
+    "bigfloat.wav": (24, lambda p: soundfile.write(p, PARTS, 48000, "FLOAT", "BIG")),
+    "a.flac": (16, lambda p: soundfile.write(p, CODES, 48000)),
+    "wav.bak": (16, lambda p: save_pcm(p, PARTS, 2)),
+    "text.dat.0": (50, lambda p: np.savetxt(p, PARTS)),
+    "a.h5": (50, lambda p: save_hdf5(p, TONE, compression="gzip", chunks=(300,))),
+    "codes.hdf5": (16, lambda p: save_hdf5(p, CODES.T)),
+    "73.mat": (50, save_mat_73),
     "a.cu8": (8, lambda p: np.round(PARTS * 128 + 127.5).astype("u1").tofile(p)),
     "a.cs8": (8, lambda p: np.round(PARTS * 128).astype("i1").tofile(p)),
     "a.cs16": (16, lambda p: np.round(PARTS * 32768).astype("<i2").tofile(p)),
@@ -80,17 +110,78 @@ def test_stereo_is_iq_only_on_request_or_by_an_sdr_name(tmp_path):
         open_recording(plain, iq=True)
 
 
+@pytest.mark.parametrize("name", ["baseband_100000000Hz_12-00-00_31-01-2024", "baseband_fm"])
+def test_sdrpp_records_i_and_q(tmp_path, name):
+    save_pcm(tmp_path / f"{name}.wav", PARTS, 2)
+    recording = open_recording(tmp_path / f"{name}.wav")
+    assert (recording.channels, recording.is_complex) == (1, True)
+    assert recording.center_frequency == (1e8 if "Hz" in name else None)
+
+
+def test_channels_are_chosen_in_order_and_before_pairing(tmp_path):
+    values = np.arange(60.0).reshape(10, 6) / 64
+    np.save(tmp_path / "a.npy", values)
+    for channels, places in (("1-4", [1, 2, 3, 4]), ([5, 0], [5, 0]), ("3..1,5", [3, 2, 1, 5])):
+        recording = pickle.loads(
+            pickle.dumps(open_recording(tmp_path / "a.npy", channels=channels))
+        )
+        assert np.array_equal(recording.read(), values[:, places])
+    paired = open_recording(tmp_path / "a.npy", channels="4,1", iq=True)
+    assert np.array_equal(paired.read()[:, 0], values[:, 4] + 1j * values[:, 1])
+    for channels, message in (("1-6", "0 to 5, not 6"), ("1,1", "each once"), ("a", "such as")):
+        with pytest.raises(InputError, match=message):
+            open_recording(tmp_path / "a.npy", channels=channels)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"fs": "3 MHz"},
+        {"sample_rate": "3e6"},
+        {"SampleRate": "3MSPS"},
+        {"fs_mhz": 3},
+        {"symbol_rate": 5, "capture": {"Sampling Frequency (kHz)": "3000"}},
+        {"dt": 1 / 3e6},
+    ],
+)
+def test_a_rate_in_json(tmp_path, setting):
+    (tmp_path / "a.json").write_text(json.dumps({"x": [0.5, 1, 0], **setting}))
+    assert open_recording(tmp_path / "a.json").sample_rate == 3e6
+
+
+def test_a_rate_in_hdf5(tmp_path):
+    save_mat_73(tmp_path / "a.mat")
+    assert open_recording(tmp_path / "a.mat").sample_rate == 48000
+    with h5py.File(tmp_path / "a.h5", "w") as file:  # as an Infiniium oscilloscope writes it
+        file["FileType/KeysightH5FileType"] = b"Keysight Waveform"
+        for channel, step in ((1, 1e-10), (2, 5e-11)):
+            file[f"Waveforms/Channel {channel}/Channel {channel}Data"] = CODES[:, 0]
+            file[f"Waveforms/Channel {channel}"].attrs.update({"XInc": step, "YInc": 1e-5})
+    chosen = open_recording(tmp_path / "a.h5", variable="/Waveforms/Channel 2/Channel 2Data")
+    assert chosen.sample_rate == 2e10
+
+
+def test_hdf5_streams_and_stays_in_its_file(tmp_path):
+    (tmp_path / "other").write_bytes(bytes(80))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", (10**11,), "f4", chunks=(1000,), fillvalue=0.5)
+        file.create_dataset("y", (10,), "f8", external=[(str(tmp_path / "other"), 0, 80)])
+    assert open_recording(tmp_path / "a.h5", start=10**11 - 2).read().tolist() == [[0.5], [0.5]]
+
+
 def chunk(kind, body, size=None):
     return (
         kind + struct.pack("<I", len(body) if size is None else size) + body + bytes(len(body) % 2)
     )
 
 
-def test_extensible_rf64_with_other_chunks(tmp_path):
+@pytest.mark.parametrize("mark", [b"RF64", b"BW64"])
+def test_extensible_rf64_with_other_chunks(tmp_path, mark):
     form = struct.pack("<HHIIHHHHIH14x", 0xFFFE, 3, 1000, 6000, 6, 16, 22, 12, 0, 1)
     data = struct.pack("<6h", 16, 32, 32752, -16, -32, -32768)
     (tmp_path / "a.wav").write_bytes(
-        b"RF64\xff\xff\xff\xffWAVE"
+        mark
+        + b"\xff\xff\xff\xffWAVE"
         + chunk(b"ds64", struct.pack("<QQQI", 0, len(data), 2, 0))
         + chunk(b"JUNK", b"odd")
         + chunk(b"fmt ", form)
@@ -197,7 +288,7 @@ def test_bad_arrays(tmp_path):
     with pytest.raises(InputError, match="cut short"):
         open_recording(path)
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    with pytest.raises(InputError, match="save it again with -v7"):
+    with pytest.raises(InputError, match="damaged or is not an HDF5 or MAT file"):
         open_recording(tmp_path / "a.mat")
 
 
@@ -223,6 +314,7 @@ def test_a_late_nan_is_refused_when_it_is_reached(tmp_path):
 def test_importing_is_light():
     code = (
         "import sys, subnyq.testbench.io, subnyq.testbench.converter;"
-        "print({'numba', 'matplotlib', 'pandas', 'scipy', 'sigmf'} & set(sys.modules))"
+        "heavy = {'numba', 'matplotlib', 'pandas', 'scipy', 'sigmf', 'h5py', 'soundfile'};"
+        "print(heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

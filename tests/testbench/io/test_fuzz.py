@@ -74,6 +74,13 @@ SEEDS = {
     "4.mat": lambda p: save_mat(p, format="4"),
     "a.json": lambda p: p.write_text('{"i": [1, 2, 3], "q": [4, 5, 6], "fs": 8, "qres": 12}'),
     "a.csv": lambda p: p.write_text('Title\nt (ms),x,y\n0,"0.5",1\n1,2e-1,-1\n2,3,4\n'),
+    "ila.csv": lambda p: p.write_text(
+        "Sample in Buffer,d[7:0],valid\nRadix - UNSIGNED,HEX,HEX\n0,xx,0\n1,7f,1\n2,80,1\n3,0a,1\n"
+    ),
+    "scope.csv": lambda p: p.write_text(
+        "X,CH1,Start,Increment\nSequence,Volt,0,1e-8\n0,0.5,,fs,2,MHz\n1,1\n2,-1\n3,0\n"
+    ),
+    "a.mem": lambda p: p.write_text("// 0x00000000\n@0 7f 80\n0a /* b */ ff\nxx\n"),
     "a.sigmf-meta": lambda p: write_sigmf(p, Recording.from_array(SAMPLES, sample_rate=8.0)),
     "a.sigmf": save_archive,
     "a.toml": lambda p: p.write_text('scenario = "doa"\n[adc]\nbits = [8, {a.b = 1.5}]\n'),

@@ -8,6 +8,8 @@ from subnyq.errors import InputError
 from subnyq.testbench.io import open_recording, spectrogram
 
 FACTS = {  # samples, channels, I/Q, rate, centre
+    "adc/ad9253/45MHz.csv": (16384, 1, False, 125e6, None),
+    "adc/interleaved/snapshot_z0.dat.0": (16384, 1, False, None, None),
     "adc/Fin30MHz_p3dBm_Fs2p048GHz_32768pts.lvm": (32768, 1, False, 2.048e9, None),
     "adc/sinewave_noise_200uV.csv": (8192, 1, False, None, None),
     "adc/test_Pluto_DDS_data_1658159639196.json": (32768, 1, True, 3e6, None),

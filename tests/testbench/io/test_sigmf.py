@@ -125,6 +125,25 @@ def test_refusals(pair, fields, message):
         open_recording(pair(range(4), **fields))
 
 
+@pytest.mark.parametrize("version", ["1.0", "1", "v1.0.0", "0.0.2", 1.0])
+def test_versions_as_people_write_them(pair, version):
+    assert codes(open_recording(pair([1, 2], version=version))) == [1, 2]
+
+
+def test_a_description_that_stands_alone_says_nothing_of_other_bytes(pair, tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, np.arange(40, dtype="i2"))
+    for source, output in ((tmp_path / "a.wav", "out/a"), (pair(range(9)), "beside")):
+        text = write_annotations(tmp_path / output, open_recording(source), []).read_text()
+        assert json.loads(text)["global"]["core:metadata_only"]
+        assert not any(key in text for key in ("header_bytes", "trailing_bytes", "core:dataset"))
+
+
+def test_annotations_of_chosen_channels_describe_the_whole_file(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, np.arange(60, dtype="i2").reshape(10, 6))
+    meta = write_annotations(tmp_path / "a", open_recording(tmp_path / "a.wav", channels="1-4"), [])
+    assert np.array_equal(open_recording(meta).read(), open_recording(tmp_path / "a.wav").read())
+
+
 def test_half_a_pair(pair):
     meta = pair(range(4))
     meta.unlink()

@@ -47,9 +47,21 @@ def test_a_code_page_is_a_stated_guess(typed):
         "x,y\n(mm),(m)\n20,0\n-15,0.5\n0,-1.25\n",
         CLEAN.replace("y\n", "y\n-,-\n"),
         ",x,y\n0,0.02,0\n1,-0.015,0.5\n2,0,-1.25\n",
+        "x,y\n20 mm,0\n-1.5cm,0.5 m\n0 mm,-1250 mm\n",
+        "20 mm 0 mm\n-15 mm 500 mm\n0 mm -1250 mm\n",
+        "x;y\n2 cm;0 cm\n-1,5 cm;50 cm\n0 cm;-125 cm\n",
+        "Positions in mm\nx,y\n20,0\n-15,500\n0,-1250\n",
+        "# Array B, all lengths are centimetres\n2 0\n-1.5 50\n0 -125\n",
+        "Unit,cm\nx,y\n2,0\n-1.5,50\n0,-125\n",
+        "Mounted in a 40 mm tube\n" + CLEAN,
+        "x,y,unit\n20,0,mm\n-1.5,50,cm\n0,-1.25,m\n",
+        "20,0,mm\n-15,500,mm\n0,-1250,mm\n",
+        "x (mm),y\n20,0\n-15,500\n0,-1250\n",
+        "mic,pos_x [cm],Y position [cm]\n1,2,0\n2,-1.5,50\n3,0,-125\n",
         "A 0.02 0\nB -0.015 0.5\n# spare\nC 0 -1.25\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore::subnyq.errors.SubnyqWarning")
 def test_the_same_positions_however_typed(typed, text):
     np.testing.assert_allclose(read_positions(typed(text)), POSITIONS, rtol=1e-15)
 
@@ -76,6 +88,9 @@ def test_the_same_positions_however_typed(typed, text):
         (CLEAN.replace("x,y", "east,north"), "must include x and y"),
         (CLEAN.replace("x,y", "x (lambda),y"), "not 'lambda'"),
         ("x,y,z\n0,1,2 mm\n1,2,3 mm\n", "column z must hold plain numbers"),
+        ("Positions in wavelengths\n" + CLEAN, "not 'wavelengths'"),
+        ("x (mm),y (cm),z\n1,2,3\n", "line 2: the unit could be cm or mm"),
+        ("x (mm),y,unit\n1,2,cm\n", "line 2: the unit could be cm or mm"),
         ("1,0.5,0.5\n2,0.5,0.7\n", "line 1: the first column could be x or"),
         ("x;y\n0,5;1\n1.5;2\n", "line 3: .* mixes decimal points and commas"),
         ("x\ty\n1,250\t1\n2\t2\n", "line 2: .* decimals or thousands"),
@@ -114,6 +129,12 @@ def test_sample_columns(typed, text, samples, rate):
     recording = open_recording(typed(text))
     assert recording.read().tolist() == [[sample] for sample in samples]
     assert recording.sample_rate == rate
+
+
+def test_height_is_z_and_nothing_is_dropped_in_silence(typed):
+    with pytest.warns(SubnyqWarning, match="column depth is not x, y, z or height"):
+        positions = read_positions(typed("x,y,height,depth\n0,0,1,7\n.1,0,2,7\n"))
+    assert positions.tolist() == [[0, 0, 1], [0.1, 0, 2]]
 
 
 def test_missing_rows_give_no_rate(typed):
