@@ -22,8 +22,8 @@ _UNKNOWN = re.compile(r"(?:0x|\d*'[hob])?[\da-f_]*+[xzu][\da-fxzu_]*+h?", re.I)
 _UNLIKE_DECIMAL = re.compile(
     r"(?<![\w.+-])(?:0[\dx]\w*|\d+'[hob]\w+|(?=\d*[a-f])[\da-f]{2,}h?)(?![\w.+-])", re.I
 )
-_RADIX_ROW = re.compile(r'^"?radix - .*', re.I | re.M)
-_HEADER = re.compile(r'^"?(?:(time unit:)|sample in buffer)', re.I | re.M)
+_RADIX_ROW = re.compile(r'^[ "]*radix ?[-\u2013] ', re.I | re.M)
+_HEADER = re.compile(r'^[ "]*(?:(time unit:)|sample in buffer)', re.I | re.M)
 _DUMP_MARK = re.compile(r"^\s*(?:@[\da-f]+\s|// (?:0x[\da-f]{8}$|memory data file))", re.I | re.M)
 _NAMES_LIKE_WORDS = ("adc", "dac", "acc")
 _HEAD = 1 << 20
@@ -82,7 +82,7 @@ def as_decimals(text: str, name: str, radix: int | None) -> Decimals:
         if radix and all(map(_WORD.fullmatch, known)) and not _counts_rows(known, len(labels)):
             radices[column] = radix
         elif stated_radix:
-            radices[column] = RADICES.get(stated_radix.lower().removeprefix("radix - ")[:3], 10)
+            radices[column] = RADICES.get(stated_radix.lower().split()[-1][:3], 10)
         else:
             radices[column] = _evident_radix(known, bus_width(label)) or 10
     radices = {column: found for column, found in radices.items() if found != 10}
