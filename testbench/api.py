@@ -20,6 +20,7 @@ from subnyq.testbench.study import gain
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.criteria import budget_trials
 from subnyq.testbench.study.opening import OpenStudy, open_study
+from subnyq.testbench.study.part_sweep import cases_at, check_rivals
 from subnyq.testbench.study.plan import DEFAULT_TRIALS, Case, Kind, Plan, point_key
 from subnyq.testbench.study.progress import watching
 from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
@@ -136,7 +137,8 @@ def sweep(
     """Run trials at each point of a grid, or of a Sobol sample.
 
     Args:
-        vary: For each path a list, or text such as ``4,6,8`` or ``0.1ps..100ps:7:log``.
+        vary: For each path a list, or text such as ``4,6,8`` or ``0.1ps..100ps:7:log``. The
+            path ``part`` takes part files.
         sobol: Take this many points from the ranges instead of their grid.
         precision: Double each point's trials until the half-width of every estimator's interval
             is at most this: a number for the leading metric, or text such as ``pd=0.01``.
@@ -147,6 +149,7 @@ def sweep(
     """
     request = _Request(scenario, options)
     axes = _checked_axes(request.setup, vary)
+    vary = _by_axis(vary, axes)
     for path in vary.keys() & flatten(options.get("set") or {}).keys():
         _warn(f"{path} is varied, so the value that was set for it is not used")
     points = grid_points(axes) if sobol is None else sobol_points(axes, sobol, request.setup.seed)
@@ -155,7 +158,7 @@ def sweep(
         goal = _precision_goal(request.setup, precision)
         check_size(len(points), check_integer("max_trials", max_trials, request.trials))
         flags += ["--precision", str(precision), "--max-trials", str(max_trials)]
-    cases = [Case(point, request.trials) for point in points]
+    cases = cases_at(request.setup, points, request.trials)
     flags += _fit_flags(request.setup, vary, fit_gain)
     plan = request.plan("sweep", cases, flags, paths=tuple(vary), sampled=sobol is not None)
     with request.study(out) as study:
@@ -252,6 +255,7 @@ def budget(
     """
     request = _Request(scenario, options)
     axes = _checked_axes(request.setup, vary)
+    vary = _by_axis(vary, axes)
     points = [point for axis in axes for point in grid_points([axis])]
     for path, value in (item for point in points for item in point.items()):
         if type(value) not in (int, float):
@@ -314,11 +318,18 @@ def _checked_axes(setup: Setup, vary: Vary) -> list[Axis]:
     axes = parse_axes(setup.scenario.settings, vary)
     if (path := setup.scenario.estimator_parameter) in vary:
         raise InputError(f"{path} cannot be varied; repeat --estimator instead")
+    vary = _by_axis(vary, axes)
+    check_rivals(setup, vary)
     chosen, recorded = {*setup.values, *setup.preset_values, *vary}, setup.recording is not None
     warn_if_idle(
         setup.scenario, setup.settings(check=False), vary, chosen=chosen, recorded=recorded
     )
     return axes
+
+
+def _by_axis(vary: Vary, axes: Iterable[Axis]) -> Vary:
+    """`vary` under the paths of its axes, which may be other spellings."""
+    return {axis.path: spec for axis, spec in zip(axes, vary.values(), strict=True)}
 
 
 def _warn(message: str) -> None:
@@ -328,6 +339,9 @@ def _warn(message: str) -> None:
 def _vary_flags(vary: Vary, axes: Iterable[Axis]) -> list[str]:
     flags = []
     for axis in axes:
-        text = ",".join(map(value_text, axis.listed)) if axis.listed else vary[axis.path]
+        items = [
+            f"[{v}]" if isinstance(v, str) and "," in v else value_text(v) for v in axis.listed
+        ]
+        text = ",".join(items) if items else vary[axis.path]
         flags += ["--vary", f"{axis.path}={text}"]
     return flags

@@ -10,6 +10,7 @@ from subnyq.emulator.blocks.comparator import ComparatorSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.parameters import Block, Settings
 from subnyq.emulator.parameters.declaration import LEVELS, Declaration
@@ -20,6 +21,7 @@ from subnyq.testbench.converter.emulated import ConverterSettings
 _SHARED: dict[str, type[Block]] = {
     "clock": ClockSettings,
     "lfsr": LfsrSettings,
+    "preselector": PreselectorSettings,
     "amplifier": AmplifierSettings,
     "mixer": MixerSettings,
     "integrator": IntegratorSettings,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from subnyq._numeric import FloatArray, kernel
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.streams import Streams, spread
 
 _FEWEST_COMPILED = 2048
 
@@ -29,6 +29,15 @@ class Noise:
         values = np.empty(shape)
         _fill(self._rng, self._rms, values.reshape(-1))
         return values
+
+
+def drift(streams: Streams, name: str, rms: float, *parts: int) -> FloatArray:
+    """How far like parts have moved since calibration: like `spread`, but 0 while calibrating.
+
+    Records in use have no name, or a number; those of a calibration have a word.
+    """
+    in_use = not streams.record or streams.record.isdigit()
+    return spread(streams, name, rms if in_use else 0.0, *parts)
 
 
 @kernel

@@ -9,109 +9,15 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from subnyq._numeric import FloatArray, IntArray
-from subnyq.emulator.blocks._noise import Noise
+from subnyq.emulator.blocks._noise import Noise, drift
+from subnyq.emulator.blocks.adc_settings import AdcSettings
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND, ClockSettings
 from subnyq.emulator.blocks.drive import Held
-from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams, spread
-from subnyq.errors import InputError
 
 __all__ = ["Adc", "AdcSettings"]
 
-_TEN_BITS = {"adc.bits": 10, "adc.full_scale": 4.0}
 _DNL_PERIOD = 4096
-
-
-class AdcSettings(Block):
-    """A mid-rise converter with two's-complement codes: code c stands for (c + 1/2) LSB."""
-
-    bits: int = nonideality(
-        "Resolution.",
-        unit="bits", default=12, off=24, typical=10, severe=4, low=1, high=24, known=True,
-        given={"adc.full_scale": 4.0},
-        model="LSB = 2 full_scale / 2^bits. A full-scale tone has SINAD = 6.02 bits + 1.76 dB.",
-    )  # fmt: skip
-    full_scale: float = nonideality(
-        "Input at which the codes clip, peak; the nominal signal is 1 V rms.",
-        unit="V", default=4, off=16, typical=4, severe=1, low=1e-6, high=1e6, known=True,
-        model="Inputs beyond +-full_scale give the end codes and are counted as clipped.",
-    )  # fmt: skip
-    offset: float = nonideality(
-        "Input offset, rms over converters.",
-        unit="V", off=0, typical=2e-3, severe=0.1, high=100,
-        model="Each converter draws one Gaussian offset.",
-    )  # fmt: skip
-    gain_error: float = nonideality(
-        "Relative gain error, rms over converters.",
-        off=0, typical=0.003, severe=0.05, high=0.5,
-        model="Each converter draws one Gaussian gain about 1.",
-    )  # fmt: skip
-    inl: float = nonideality(
-        "Integral nonlinearity, peak.",
-        unit="LSB", off=0, typical=0.5, severe=8, high=1e5, given=_TEN_BITS,
-        model="An S-shaped curve that is 0 at both ends: u = v / full_scale gains "
-        "2.598 inl u (1 - u^2) LSB. A full-scale tone's third harmonic is 0.65 inl LSB peak. "
-        "From the best-fit line, as a histogram test reports it, the peak is 1.04 inl.",
-    )  # fmt: skip
-    dnl: float = nonideality(
-        "Differential nonlinearity, peak.",
-        unit="LSB", off=0, typical=0.3, severe=1, high=1, given=_TEN_BITS,
-        model="Each transition moves by a uniform draw within +-dnl / 2, so codes stay in order "
-        "and the rms DNL is dnl / sqrt(6). The pattern repeats every 4096 codes.",
-    )  # fmt: skip
-    noise: float = nonideality(
-        "Input noise, rms.",
-        unit="V", off=0, typical=1e-3, severe=0.05, high=100,
-        model="Gaussian and new for each conversion.",
-    )  # fmt: skip
-    aperture_jitter: float = nonideality(
-        "Timing error of each conversion, rms.",
-        unit="s", off=0, typical=0.3e-12, severe=30e-12, periods=0.1,
-        model="Adds the input's slope times a Gaussian time, independent in each channel: a "
-        "sampled tone has SNR = 1 / (2 pi f aperture_jitter)^2. This is first order in time.",
-    )  # fmt: skip
-    settling: float = nonideality(
-        "Share of the step from the last input that has not settled.",
-        off=0, typical=5e-4, severe=0.05, high=1,
-        model="Converts (1 - settling) v + settling v', where v' is the converter's previous "
-        "input: a low-pass, or crosstalk if the converter is shared.",
-    )  # fmt: skip
-    stuck_bit: int = nonideality(
-        "Output bit that always reads 0, counted from 0 at the LSB; -1 for none.",
-        off=-1, typical=-1, severe=5, low=-1, high=23, given=_TEN_BITS,
-        model="That bit of the two's-complement code is cleared in every converter. A typical "
-        "part has none.",
-    )  # fmt: skip
-    sharing: int = parameter(1, "Channels that one converter serves in turn.", low=1, high=4096)
-    conversion_time: float = nonideality(
-        "Time for which a conversion occupies the converter.",
-        unit="s", off=0, typical=0.4e-9, severe=0.6e-9, high=1e3, given={"adc.sharing": 2},
-        model="Channels queue for their converter at each strobe. A conversion that has not "
-        "ended one window later is an overrun: it is dropped, counted, and reads code 0. "
-        "For a pipelined converter, give the least time between samples, not the latency.",
-    )  # fmt: skip
-    droop: float = nonideality(
-        "Share of a held voltage that is lost in each clock period of waiting.",
-        off=0, typical=1e-3, severe=0.1, high=0.999,
-        given={"adc.sharing": 2, "adc.conversion_time": 0.4e-9},
-        model="A value that waits w clock periods for a shared converter is scaled by "
-        "(1 - droop)^w.",
-    )  # fmt: skip
-
-    def check(self) -> None:
-        if self.stuck_bit >= self.bits:
-            raise InputError(
-                f"adc.stuck_bit must be below adc.bits ({self.bits}), not {self.stuck_bit}"
-            )
-
-    @property
-    def lsb(self) -> float:
-        """The step between codes, in volts."""
-        return math.ldexp(self.full_scale, 1 - self.bits)
-
-    def volts(self, codes: IntArray) -> FloatArray:
-        """The nominal input for each code."""
-        return (codes + 0.5) * self.lsb
 
 
 class Adc:
@@ -134,9 +40,13 @@ class Adc:
         self._aperture = Noise(
             streams, "adc.aperture_jitter", settings.aperture_jitter * clock.rate
         )
-        self._noise = Noise(streams, "adc.noise", settings.noise)
+        self._noise = Noise(streams, "adc.noise", settings.noise_volts())
+        self._curve = settings.polynomial() if settings.curve or settings.sfdr_db else None
         self._converter, turn = np.divmod(np.arange(channels), settings.sharing)
         self._draw_errors(streams, int(self._converter[-1]) + 1)
+        self._cores = None
+        if settings.has_core_errors:
+            self._cores = _Cores(settings, streams, self._converter, turn, clock.rate)
 
         busy = round(settings.conversion_time * TICKS_PER_SECOND)
         waits = np.array(_queue(min(settings.sharing, channels), busy, clock.tick(window)))[turn]
@@ -151,6 +61,14 @@ class Adc:
         settings, own = self._settings, self._converter
         self._gains = 1 + spread(streams, "adc.gain_error", settings.gain_error, converters)[own]
         self._offsets = spread(streams, "adc.offset", settings.offset, converters)[own]
+        self._drifted = bool(settings.gain_drift or settings.offset_drift)
+        if self._drifted:
+            self._gains *= (
+                1 + drift(streams, "adc.gain_drift", settings.gain_drift, converters)[own]
+            )
+            self._offsets += drift(streams, "adc.offset_drift", settings.offset_drift, converters)[
+                own
+            ]
         if settings.dnl:
             shape = (converters, min(2**settings.bits, _DNL_PERIOD))
             self._transitions = settings.dnl * (streams.fixed("adc.dnl").random(shape) - 0.5)
@@ -177,12 +95,17 @@ class Adc:
 
     def _input_stage(self, held: Held) -> FloatArray:
         settings, volts = self._settings, held.volts
+        cores = self._cores.next_errors(len(volts)) if self._cores else None
         if self._aperture:
             volts = volts + held.slopes() * self._aperture.draw(*volts.shape)
+        if cores is not None and (settings.interleave_skew or settings.core_skews):
+            volts = volts + held.slopes() * cores[2]
         if settings.settling:
             volts = volts + settings.settling * (self._previous_inputs(volts) - volts)
-        if settings.gain_error or settings.droop or settings.offset:
+        if self._drifted or settings.gain_error or settings.droop or settings.offset:
             volts = volts * self._gains + self._offsets
+        if cores is not None:
+            volts = volts * (1 + cores[1]) + cores[0]
         if self._noise:
             volts = volts + self._noise.draw(*volts.shape)
         self.counts["conversions"] += volts.size
@@ -207,6 +130,8 @@ class Adc:
         steps = u * half_range
         if settings.inl:
             steps += settings.inl * 1.5 * math.sqrt(3) * u * (1 - u * u)
+        if self._curve is not None:
+            steps += half_range * np.polynomial.polynomial.polyval(u, self._curve)
         codes = np.floor(steps).astype(np.int64)
         if settings.dnl:
             period, above = self._transitions.shape[1], steps - codes
@@ -214,6 +139,32 @@ class Adc:
             upper = 1 + self._transitions[self._converter, (codes + 1) % period]
             codes += (above >= upper).astype(np.int64) - (above < lower)
         return np.asarray(np.minimum(np.maximum(codes, -half_range), half_range - 1))
+
+
+class _Cores:
+    """The interleaved cores of each converter. A record's first conversion goes to core 0."""
+
+    def __init__(
+        self, settings: AdcSettings, streams: Streams, own: IntArray, turn: IntArray, rate: float
+    ) -> None:
+        self._own, self._next = own, turn
+        self._turns = np.bincount(own)[own]
+        kinds = {
+            "offset": (settings.core_offsets, settings.interleave_offset, 1.0),
+            "gain": (settings.core_gains, settings.interleave_gain, 1.0),
+            "skew": (settings.core_skews, settings.interleave_skew, rate),
+        }
+        self._errors = np.zeros((len(kinds), int(own[-1]) + 1, settings.interleave))
+        for errors, (kind, (listed, rms, scale)) in zip(self._errors, kinds.items(), strict=True):
+            errors += listed or spread(streams, f"adc.interleave_{kind}", rms, *errors.shape)
+            errors *= scale
+
+    def next_errors(self, strobes: int) -> FloatArray:
+        """Offsets, gain errors and skews in chips for the next strobes: (3, strobes, channels)."""
+        count = self._errors.shape[2]
+        cores = (self._next + np.arange(strobes)[:, None] * self._turns) % count
+        self._next = (self._next + strobes * self._turns) % count
+        return self._errors[:, self._own, cores]
 
 
 @lru_cache(maxsize=256)

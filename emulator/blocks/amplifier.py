@@ -1,111 +1,35 @@
-"""The amplifier and down-converter. Its errors are referred to its input."""
+"""The amplifier and down-converter. A stage's errors are referred to its input."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache
+import warnings
+from functools import lru_cache
 
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, kernel
+from subnyq.emulator.blocks._coloured import Layers, coloured_noise, design_layers
+from subnyq.emulator.blocks._noise import drift
+from subnyq.emulator.blocks.amplifier_settings import (
+    ADDED,
+    UNLIMITED_HZ,
+    AmplifierSettings,
+    Distortion,
+)
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.parameters.declaration import Declaration
-from subnyq.emulator.parameters.levels import IMPEDANCE, added_noise_volts, nyquist_band
+from subnyq.emulator.blocks.stage import Distorter, Stage
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, as_rails, from_rails, upsampled, white_noise
+from subnyq.errors import SubnyqWarning
 
 __all__ = ["IQ_PARAMETERS", "Amplifier", "AmplifierSettings", "Distortion"]
 
-IQ_PARAMETERS = frozenset({"amplifier.iq_gain_db", "amplifier.iq_phase"})
+IQ_PARAMETERS = frozenset(
+    f"amplifier.{name}" for name in ("iq_gain_db", "iq_phase", "lo_phase_noise_table", "lo_spurs")
+)
 """Paths that a front end for real signals leaves unused."""
 
-Distortion = Callable[[Array, FloatArray, float, np.random.Generator], Array]
-"""A user's nonideality: (signal, time in s, value, rng) -> signal. See `register_nonideality`."""
-
-ADDED: dict[str, tuple[Declaration, Distortion]] = {}
-
-_LINEAR_DBV = 200.0
-_UNLIMITED_HZ = 1e15
 _POLE_TAPS = 6
-
-
-class AmplifierSettings(Block):
-    """The analog path, in order: noise, IP2 and IP3, compression, gain, bandwidth, I/Q, offset."""
-
-    gain: float = parameter(
-        0.0, "Gain for small signals.", unit="dB", low=-100, high=160, opt_in=True
-    )
-    impedance: float = parameter(
-        IMPEDANCE, "Load in which levels in dBm are meant.", unit="ohm", low=1e-3, high=1e9,
-        opt_in=True,
-    )  # fmt: skip
-    noise_figure: float = nonideality(
-        "Noise figure, for a source at 290 K.",
-        unit="dB", off=0, typical=3, severe=15, high=150, opt_in=True, instead_of=("noise",),
-        model="Adds white noise of (F - 1) k T0 a hertz at the input, independent in each channel. "
-        "The source's own k T0 is part of the scene.",
-    )  # fmt: skip
-    noise: float = nonideality(
-        "Input noise in the Nyquist band, rms.",
-        unit="V", off=0, typical=3e-3, severe=0.1, high=100,
-        model="White Gaussian noise up to half the clock rate, independent in each channel. "
-        "For an I/Q signal it is the rms of I and Q together.",
-    )  # fmt: skip
-    ip2: float = nonideality(
-        "Second-order intercept: rms level of each of two tones.",
-        unit="dBV", off=_LINEAR_DBV, typical=60, severe=25, low=-40, high=_LINEAR_DBV,
-        model="Adds a2 x^2, or a2 |x|^2 to an I/Q signal, so that two tones at L dBV beat at "
-        "2 L - ip2 dBV.",
-    )  # fmt: skip
-    ip3: float = nonideality(
-        "Third-order intercept: rms level of each of two tones.",
-        unit="dBV", off=_LINEAR_DBV, typical=30, severe=14, low=-40, high=_LINEAR_DBV,
-        model="Adds -a3 x |x|^2, so that two tones at L dBV give products at 3 L - 2 ip3 dBV. "
-        "The output stays at its maximum where the cubic would turn back.",
-    )  # fmt: skip
-    compression: float = nonideality(
-        "Rms level of a tone whose gain is 1 dB down (P1dB).",
-        unit="dBV", off=_LINEAR_DBV, typical=15, severe=3, low=-40, high=_LINEAR_DBV,
-        model="Rapp limiter x / (1 + |x / v|^4)^(1/4). It has no third-order term, so it can be "
-        "set apart from ip3. No AM-to-PM conversion.",
-    )  # fmt: skip
-    bandwidth: float = nonideality(
-        "Frequency at which the gain is 3 dB down.",
-        unit="Hz", off=_UNLIMITED_HZ, typical=20e9, severe=1e9, low=1e-3, high=_UNLIMITED_HZ,
-        model="One pole, 1 / (1 + j f / bandwidth). The back end does not equalise it, so its "
-        "delay counts as error wherever phase is scored. It settles for 32 chips before a record.",
-    )  # fmt: skip
-    iq_gain_db: float = nonideality(
-        "Gain of Q over I.",
-        unit="dB", off=0, typical=0.05, severe=1, low=-20, high=20,
-        model="With g the gain ratio and p the phase error, the image has the relative power "
-        "(1 + g^2 - 2 g cos p) / (1 + g^2 + 2 g cos p). The same in every channel.",
-    )  # fmt: skip
-    iq_phase: float = nonideality(
-        "Departure of I and Q from quadrature.",
-        unit="deg", off=0, typical=0.3, severe=6, low=-60, high=60,
-        model="I and Q each turn by half of it towards the other; see iq_gain_db for the image.",
-    )  # fmt: skip
-    dc_offset: float = nonideality(
-        "Offset at the output.",
-        unit="V", off=0, typical=3e-3, severe=0.2, low=-100, high=100,
-        model="Added to every channel, and to both I and Q.",
-    )  # fmt: skip
-
-    @property
-    def total_gain(self) -> float:
-        """The gain for small signals from the scene to the output, in dB."""
-        return self.gain
-
-    def noise_volts(self, rate: float, is_complex: bool) -> float:
-        """The rms noise that it adds in the Nyquist band of `rate`, referred to its input."""
-        band = nyquist_band(rate, is_complex)
-        return self.noise or added_noise_volts(band, self.noise_figure, self.impedance)
-
-    @classmethod
-    def declarations(cls) -> Mapping[str, Declaration]:
-        """The fields above, then the nonidealities that users have registered."""
-        return {**super().declarations(), **{name: added[0] for name, added in ADDED.items()}}
+_LOWEST_FLICKER = 1e-8  # of the clock rate: under what the longest record resolves
 
 
 class Amplifier:
@@ -114,81 +38,110 @@ class Amplifier:
     def __init__(
         self, settings: AmplifierSettings, clock: ClockSettings, streams: Streams, source: Source
     ) -> None:
-        self._settings, self._clock, self._streams, self._source = settings, clock, streams, source
-        self._noise: Source | None = None
+        self._clock, self._streams, self._source = clock, streams, source
+        self._settings, self._stages = settings.built_in(), settings.stages()
+        self._gain = sum(stage.gain for stage in self._stages)
+        self._grid_rate = clock.rate * clock.oversampling
+        cycles = (self._settings.am_pm_frequency or clock.rate / 4) / self._grid_rate
+        self._distorters = [Distorter(stage, cycles) for stage in self._stages]
+        self._noises: list[Source | None] = []
+        self._flicker: Source | None = None
+        self._oscillator: Source | None = None
         self._pole_history: FloatArray | None = None
         self._added = [
             (distort, value, streams.rng(f"amplifier.{name}"))
             for name, (declared, distort) in ADDED.items()
-            if (value := getattr(settings, name, declared.default)) != declared.off
+            if (value := settings.added_value(name)) != declared.off
         ]
 
     def __call__(self, start: int, stop: int) -> Array:
         settings = self._settings
         x = self._source(start, stop)
-        if rms := settings.noise_volts(self._clock.rate, np.iscomplexobj(x)):
-            if self._noise is None:
-                rng = self._streams.rng("amplifier.noise")
-                noise = white_noise(rng, x.shape[1], np.iscomplexobj(x))
-                self._noise = upsampled(noise, self._clock.oversampling)
-            x = x + rms * self._noise(start, stop)
-        x = _compress(_intermodulate(x, settings.ip2, settings.ip3), settings.compression)
-        if settings.gain:
-            x = x * 10 ** (settings.gain / 20)
-        if settings.bandwidth < _UNLIMITED_HZ:
+        if not self._noises:
+            self._begin(x.shape[1], np.iscomplexobj(x))
+        if settings.levelled and self._gain:
+            x = x * 10 ** (-self._gain / 20)
+        for stage, noise, distorter in zip(
+            self._stages, self._noises, self._distorters, strict=True
+        ):
+            x = distorter(x + noise(start, stop) if noise else x)
+            if stage.gain:
+                x = x * 10 ** (stage.gain / 20)
+        if settings.gain_drift:
+            x = x * self._drift
+        if self._oscillator:
+            x = x * np.exp(-1j * self._oscillator(start, stop))
+        if self._flicker:
+            x = x + self._flicker(start, stop)
+        if settings.supply_ripple:
+            x = self._rippled(x, np.arange(start, stop)[:, None] / self._grid_rate)
+        if settings.bandwidth < UNLIMITED_HZ:
             x = self._low_pass(x)
         if np.iscomplexobj(x) and (settings.iq_gain_db or settings.iq_phase):
             x = _unbalance(x, settings.iq_gain_db, settings.iq_phase)
         if settings.dc_offset:
             x = x + settings.dc_offset * (1 + 1j if np.iscomplexobj(x) else 1)
         for distort, value, rng in self._added:
-            seconds = np.arange(start, stop) / (self._clock.rate * self._clock.oversampling)
+            seconds = np.arange(start, stop) / self._grid_rate
             x = np.asarray(distort(x, seconds[:, None], value, rng), x.dtype).reshape(x.shape)
         return x
+
+    def _begin(self, channels: int, is_complex: bool) -> None:
+        """Draw what depends on the signal's form, which the first piece shows."""
+        settings, clock, streams = self._settings, self._clock, self._streams
+        self._noises = [self._white(stage, channels, is_complex) for stage in self._stages]
+        if settings.flicker_corner and (rms := settings.noise_volts(clock.rate, is_complex)):
+            layers = _flicker_layers(settings.flicker_corner / clock.rate)
+            noise = coloured_noise(layers, streams.rng("amplifier.flicker"), channels, is_complex)
+            self._flicker = self._on_grid(noise, rms * 10 ** (self._gain / 20))
+        if settings.gain_drift:
+            decibels = drift(streams, "amplifier.gain_drift", settings.gain_drift, channels)
+            self._drift = 10 ** (decibels / 20)
+        if settings.supply_ripple:
+            self._ripple_start = streams.rng("amplifier.supply_ripple").random()
+        if (oscillator := settings.oscillator) and is_complex:
+            grid = clock.rate, clock.oversampling
+            self._oscillator = oscillator.phases(streams, "amplifier.lo_", *grid)
+        elif oscillator:
+            warnings.warn(
+                "amplifier.lo_phase_noise_table and amplifier.lo_spurs belong to the I/Q mixer, "
+                "so they have no effect on a real signal",
+                SubnyqWarning,
+                stacklevel=2,
+            )
+
+    def _white(self, stage: Stage, channels: int, is_complex: bool) -> Source | None:
+        if not (rms := self._settings.stage_noise(stage, self._clock.rate, is_complex)):
+            return None
+        rng = self._streams.rng(f"{stage.path}.noise")
+        return self._on_grid(white_noise(rng, channels, is_complex), rms)
+
+    def _on_grid(self, samples: Source, scale: float) -> Source:
+        fine = upsampled(samples, self._clock.oversampling)
+        return lambda start, stop: scale * fine(start, stop)
+
+    def _rippled(self, x: Array, seconds: FloatArray) -> Array:
+        settings = self._settings
+        cycles = settings.ripple_frequency * seconds + self._ripple_start
+        ripple = settings.supply_ripple * np.sin(math.tau * cycles)
+        leak = 10 ** (-settings.ripple_rejection / 20) * (1 + 1j if np.iscomplexobj(x) else 1)
+        return np.asarray(x * 10 ** (settings.ripple_gain / 20 * ripple) + leak * ripple)
 
     def _low_pass(self, x: Array) -> Array:
         """Solve the pole exactly for the polynomial through the last few grid points."""
         rails = as_rails(x)
         if self._pole_history is None:
             self._pole_history = np.repeat(rails[:1], _POLE_TAPS + 1, axis=0)
-        grid_rate = self._clock.rate * self._clock.oversampling
-        decay = 2 * math.pi * self._settings.bandwidth / grid_rate
+        decay = 2 * math.pi * self._settings.bandwidth / self._grid_rate
         filtered = _one_pole(rails, _pole_taps(decay), math.exp(-decay), self._pole_history)
         return from_rails(filtered, np.iscomplexobj(x))
 
 
-def _intermodulate(x: Array, ip2: float, ip3: float) -> Array:
-    is_complex = np.iscomplexobj(x)
-    y = x
-    if ip3 < _LINEAR_DBV:
-        cubic = (1 if is_complex else 2 / 3) * 10 ** (-ip3 / 10)
-        turning = 1 / (3 * cubic)
-        power = np.abs(x) ** 2
-        held = np.sqrt(turning / np.maximum(power, turning))
-        y = x * (held * (1 - cubic * np.minimum(power, turning)))
-    if ip2 < _LINEAR_DBV:
-        y = y + (1 + 1j if is_complex else 1) / math.sqrt(2) * 10 ** (-ip2 / 20) * np.abs(x) ** 2
-    return y
-
-
-def _compress(x: Array, level_dbv: float) -> Array:
-    if level_dbv >= _LINEAR_DBV:
-        return x
-    limit = 10 ** (level_dbv / 20) / _one_db_drive(np.iscomplexobj(x))
-    return np.asarray(x / (1 + np.abs(x / limit) ** 4) ** 0.25)
-
-
-@cache
-def _one_db_drive(is_complex: bool) -> float:
-    """The rms of a tone that loses 1 dB in a limiter at 1."""
-    from scipy.optimize import brentq
-
-    envelope = np.ones(1) if is_complex else math.sqrt(2) * np.sin(np.arange(256) * np.pi / 128)
-
-    def excess_gain(rms: float) -> float:
-        return float(np.mean(envelope**2 / (1 + (rms * envelope) ** 4) ** 0.25)) - 10**-0.05
-
-    return float(brentq(excess_gain, 0.1, 10))
+@lru_cache(maxsize=8)
+def _flicker_layers(corner: float) -> Layers:
+    """For 1/f noise that meets white noise of power 1 at `corner` cycles a sample."""
+    lowest = max(min(_LOWEST_FLICKER, corner / 1000), 1e-18)
+    return design_layers(lambda cycles: corner / np.abs(cycles), lowest)
 
 
 def _unbalance(x: Array, gain_db: float, phase_deg: float) -> Array:

@@ -1,19 +1,23 @@
-"""Analog filters by type, order and corner, solved exactly from their poles."""
+"""Analog filters by type or from a Touchstone file, solved exactly from their poles."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subnyq._numeric import ComplexArray, FloatArray, kernel
+from subnyq.emulator.blocks.touchstone import Fit, fit_touchstone
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.waveform import as_rails, from_rails
 
 __all__ = ["FilterSettings"]
 
 _TAPS = 6  # a signal on the grid is the polynomial through this many of its last points
+_MOST_TURN = 20.0  # radians of a mode in one step that the quadrature follows
 
 
 class Modes(NamedTuple):
@@ -41,6 +45,13 @@ class FilterSettings(Block):
         0.5, "Pass-band ripple of chebyshev and elliptic.", unit="dB", low=1e-3, high=6
     )
     rejection: float = parameter(60.0, "Stop-band loss of elliptic.", unit="dB", low=10, high=160)
+    touchstone: str = parameter(
+        "", "A two-port's Touchstone file, whose S21 stands in place of kind, order and corner.",
+        instead_of=("kind", "order", "corner", "band"),
+    )  # fmt: skip
+    fit: tuple[float, ...] = parameter(
+        (), "The poles and residues of that file. They are filled in when it is read."
+    )
     corner_error: float = nonideality(
         "Relative error of the corner, common to all branches; positive is high.",
         off=0, typical=0.005, severe=0.05, low=-0.5, high=0.5,
@@ -52,8 +63,26 @@ class FilterSettings(Block):
         model="Each branch draws one Gaussian error for all its poles and zeros; I and Q share it.",
     )  # fmt: skip
 
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        if self.touchstone and not self.fit:
+            self.__dict__["fit"] = fit_touchstone(self.touchstone)
+
+    def updated(self, values: Mapping[str, Any]) -> Self:
+        if "touchstone" in values and not (values["touchstone"] and values.get("fit")):
+            file = values["touchstone"]
+            values = {**values, "fit": fit_touchstone(file) if file else ()}
+        return super().updated(values)
+
+    def check(self) -> None:
+        if self.fit:
+            Fit.from_numbers(self.fit)
+
     def modes(self) -> Modes:
         """The nominal filter in partial fractions."""
+        if self.fit:
+            fit = Fit.from_numbers(self.fit)
+            return Modes(np.asarray(fit.poles / self.corner), np.asarray(fit.residues / self.corner), fit.direct)
         return _modes(self.kind, self.order, self.band, self.ripple, self.rejection)
 
     def response(
@@ -127,17 +156,19 @@ class FilterBank:
     ) -> None:
         poles, residues, self._direct = settings.modes()
         # Of a conjugate pair, one pole with twice the residue gives the same real part.
-        is_real = np.abs(poles.imag) < 1e-9
+        is_real = np.abs(poles.imag) < 1e-9 * np.abs(poles)
         upper = is_real | (poles.imag > 0)
         poles, residues = poles[upper], (residues * np.where(is_real, 1, 2))[upper]
-        errors = spread(streams, "filter.corner_spread", settings.corner_spread, channels)
-        corners = settings.corner * (1 + settings.corner_error) * np.maximum(1 + errors, 0.01)
-        radians = np.repeat(2 * np.pi * corners / rate, 1 + iq)[:, None]
-        self._steps, self._drives = poles * radians, residues * radians
+        radians = np.repeat(_corner_radians(settings, streams, rate, channels), 1 + iq)[:, None]
+        self._prepare(poles * radians, residues * radians, held=held)
+
+    def _prepare(self, steps: ComplexArray, drives: ComplexArray, *, held: bool) -> None:
+        """Take each rail's poles and residues, in radians a step."""
+        self._steps, self._drives = steps, drives
         weights = np.expm1(self._steps)[..., None] / self._steps[..., None]
         self._taps = self._drives[..., None] * (weights if held else _smooth_taps(self._steps))
         self._states = np.zeros_like(self._steps)
-        self._history = np.zeros((self._taps.shape[2] - 1, len(radians)))
+        self._history = np.zeros((self._taps.shape[2] - 1, len(steps)))
 
     def continue_from(self, other: "FilterBank") -> None:
         """Take over the voltages inside `other`, a filter of the same order."""
@@ -155,6 +186,37 @@ class FilterBank:
         return output, slopes
 
 
+class ShiftedBank(FilterBank):
+    """Filters at the radio frequency `center`, as a smooth I/Q signal about it sees them."""
+
+    def __init__(
+        self, settings: FilterSettings, streams: Streams, rate: float, channels: int, center: float
+    ) -> None:
+        poles, residues, self._through = settings.modes()
+        radians = np.repeat(_corner_radians(settings, streams, rate, channels), 2)[:, None]
+        steps, drives = poles * radians - 2j * np.pi * center / rate, residues * radians
+        # The impulse response is complex, so each rail passes its real and its imaginary part.
+        self._direct = 0.0
+        self._prepare(np.tile(steps, (2, 1)), np.concatenate([drives, -1j * drives]), held=False)
+
+    def filter(self, rails: FloatArray) -> tuple[FloatArray, FloatArray]:
+        def joined(parts: FloatArray) -> FloatArray:
+            real, imaginary = (from_rails(part, True) for part in np.hsplit(parts, 2))
+            return as_rails(real + 1j * imaginary)
+
+        output, slopes = super().filter(np.tile(rails, 2))
+        return joined(output) + self._through * rails, joined(slopes)
+
+
+def _corner_radians(
+    settings: FilterSettings, streams: Streams, rate: float, channels: int
+) -> FloatArray:
+    """Each channel's true corner, in radians a step."""
+    errors = spread(streams, "filter.corner_spread", settings.corner_spread, channels)
+    corners = settings.corner * (1 + settings.corner_error) * np.maximum(1 + errors, 0.01)
+    return 2 * np.pi * corners / rate
+
+
 def _smooth_taps(steps: ComplexArray) -> ComplexArray:
     """Integrals of exp(step u) times each tap's polynomial, for u from 0 to 1 step ago."""
     nodes, weights = np.polynomial.legendre.leggauss(64)
@@ -166,7 +228,22 @@ def _smooth_taps(steps: ComplexArray) -> ComplexArray:
         math.prod((ago - other) / (tap - other) for other in range(_TAPS) if other != tap)
         for tap in range(_TAPS)
     ]
-    return np.stack([(impulse * basis).sum(axis=-1) for basis in bases], axis=-1)
+    taps = np.stack([(impulse * basis).sum(axis=-1) for basis in bases], axis=-1)
+    if (ringing := np.abs(steps.imag) > _MOST_TURN).any():
+        taps[ringing] = _taps_by_parts(steps[ringing])
+    return taps
+
+
+def _taps_by_parts(steps: ComplexArray) -> ComplexArray:
+    """The same integrals in closed form, for modes that turn too fast for the nodes."""
+    taps = np.zeros((len(steps), _TAPS), complex)
+    for tap in range(_TAPS):
+        basis = np.polynomial.Polynomial.fromroots(np.delete(np.arange(_TAPS), tap))
+        basis /= basis(tap)
+        for order in range(_TAPS):
+            slope = basis.deriv(order)
+            taps[:, tap] -= (np.exp(steps) * slope(1) - slope(0)) / (-steps) ** (order + 1)
+    return taps
 
 
 @kernel

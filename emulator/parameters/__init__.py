@@ -15,6 +15,10 @@ from subnyq.errors import InputError, unknown_name
 
 __all__ = ["Block", "Settings", "Stimulus", "nonideality", "parameter"]
 
+PART = "part"
+"""The path by which a sweep varies part files. It stands for their values, and holds none."""
+_PART = Declaration(default="", help="A part file.", kind=str, known=False)
+
 
 def parameter(
     default: object,
@@ -45,9 +49,9 @@ def parameter(
 def nonideality(
     help: str,
     *,
-    off: float,
-    typical: float,
-    severe: float,
+    off: float | str,
+    typical: float | str,
+    severe: float | str,
     low: float = 0,
     high: float = math.inf,
     periods: float | None = None,
@@ -145,6 +149,8 @@ class _Paths(dict[str, Declaration]):
         self._blocks = blocks
 
     def __missing__(self, path: str) -> Declaration:
+        if path == PART:
+            return _PART
         prefix, _, name = str(path).partition(".")
         if prefix in self._blocks and (found := self._blocks[prefix].open_declaration(name)):
             return found
@@ -216,10 +222,11 @@ class Settings(BaseModel):
     def _paths(cls) -> _Paths:
         declared = _Paths({prefix: info.default for prefix, info in cls.model_fields.items()})
         for prefix, info in cls.model_fields.items():
+            defaults = info.default.declared_values()
             for name, declaration in info.default.declarations().items():
                 path = f"{prefix}.{name}"
                 if path not in cls.unused:
-                    default = getattr(info.default, name, declaration.default)
+                    default = defaults.get(name, declaration.default)
                     changes = cls.revised.get(path, {})
                     unchanged = not changes and default == declaration.default
                     declared[path] = (
@@ -283,6 +290,8 @@ class Settings(BaseModel):
         for path, value in settled(declared, values).items():
             if path not in declared:
                 raise self._paths().unknown(path)
+            if path == PART:
+                raise InputError(f"{PART} stands for a file's values, so it cannot be set")
             prefix, name = path.split(".", 1)
             updates.setdefault(prefix, {})[name] = declared[path].check(path, value)
         blocks = {key: getattr(self, key).updated(new) for key, new in updates.items()}

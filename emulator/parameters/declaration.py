@@ -10,6 +10,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 from subnyq._checks import check_number
+from subnyq.emulator.parameters.offsets import DENSITY, SPUR, table_text
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
 from subnyq.errors import InputError
 
@@ -47,9 +48,9 @@ class Declaration:
     low: float = -math.inf
     high: float = math.inf
     periods: float | None = None
-    off: float | None = None
-    typical: float | None = None
-    severe: float | None = None
+    off: Any = None
+    typical: Any = None
+    severe: Any = None
     given: Mapping[str, Any] = field(default_factory=dict)
     model: str = ""
     known: bool | None = None
@@ -91,6 +92,8 @@ class Declaration:
         low, high = (format_quantity(limit, self.unit) for limit in (self.low, self.high))
         if self.periods:
             return f"0 to {self.periods:g} of a clock period"
+        if self.kind is str:
+            return ""
         if self.choices:
             return "one of " + ", ".join(map(str, self.choices))
         if math.isfinite(self.low):
@@ -110,8 +113,10 @@ class Declaration:
         Raises:
             InputError: It names `path`, the rule and the value.
         """
-        if self.is_nonideality and isinstance(value, str) and value.strip() in LEVELS:
-            value = getattr(self, value.strip())
+        if self.is_nonideality and isinstance(value, str) and value.strip().lower() in LEVELS:
+            value = getattr(self, value.strip().lower())
+        if self.kind is str and self.unit in (DENSITY, SPUR):
+            return table_text(path, value, self.unit)
         return self._convert(path, value, self.kind)
 
     def _convert(self, path: str, value: object, kind: Any) -> Any:
@@ -121,9 +126,10 @@ class Declaration:
         if origin is tuple:
             return tuple(self._convert(path, item, arguments[0]) for item in _items(path, value))
         if origin is Literal:
-            for choice in arguments:
-                if str(choice) == str(value):
-                    return choice
+            for spelled in (str, lambda word: str(word).strip().lower()):
+                for choice in arguments:
+                    if spelled(choice) == spelled(value):
+                        return choice
             allowed = ", ".join(map(str, arguments))
             raise InputError(f"{path} must be one of {allowed}, not {value!r}")
         if kind is bool:
@@ -139,7 +145,9 @@ class Declaration:
     def _either(self, path: str, value: object, kinds: tuple[Any, ...]) -> Any:
         """A value of the first of `kinds`, or None or a word, as in ``float | Literal["auto"]``."""
         text = value.strip().lower() if isinstance(value, str) else None
-        if NoneType in kinds and (value is None or text in ("none", "null")):
+        if NoneType in kinds and (
+            value is None or text in ("none", "null", *(["off"] * self.opt_in))
+        ):
             return None
         first, *others = (kind for kind in kinds if kind is not NoneType)
         words = [word for kind in others if get_origin(kind) is Literal for word in get_args(kind)]

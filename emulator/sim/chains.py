@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.waveform import Source
@@ -9,6 +10,7 @@ from subnyq.emulator.sim.components.analog import Amplifier, Input
 from subnyq.emulator.sim.components.converters import Adc
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.components.link import Link
+from subnyq.emulator.sim.components.preselector import Preselector
 from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.graph import Receiver
 
@@ -16,7 +18,28 @@ from subnyq.emulator.sim.graph import Receiver
 def antenna(settings: Any, source: Source) -> Receiver:
     """``input`` and ``amplifier``, from the blocks ``clock`` and ``amplifier`` of `settings`."""
     receiver = Receiver(settings.clock).add("input", Input(source))
-    return receiver.add("amplifier", Amplifier(settings.amplifier), signal="input")
+    signal = preselected(receiver, settings)
+    return receiver.add("amplifier", Amplifier(settings.amplifier), signal=signal)
+
+
+def preselector_of(settings: Any) -> PreselectorSettings | None:
+    """The preselector, if there is one. A file is read about any ``signal.center`` by default."""
+    preselector: PreselectorSettings | None = getattr(settings, "preselector", None)
+    if preselector is None or not preselector.fitted:
+        return None
+    center = abs(getattr(getattr(settings, "signal", None), "center", 0.0))
+    follows = preselector.fit and not preselector.center
+    return preselector.model_copy(update={"center": center}) if follows else preselector
+
+
+def preselected(receiver: Receiver, settings: Any) -> str:
+    """Add any ``preselector`` of `settings` behind ``input``, and name the output to go on from."""
+    if (preselector := preselector_of(settings)) is None:
+        return "input"
+    amplifier = settings.amplifier
+    impedance = None if amplifier.levelled else amplifier.impedance
+    receiver.add("preselector", Preselector(preselector, impedance=impedance), signal="input")
+    return "preselector"
 
 
 def add_core(receiver: Receiver, settings: Any, core: CoreDesign | Core, codes: str) -> Receiver:

@@ -4,7 +4,7 @@ import numpy as np
 
 from subnyq._numeric import Array
 from subnyq.emulator.signals.waveform import Source
-from subnyq.emulator.sim.chains import add_core
+from subnyq.emulator.sim.chains import add_core, preselected
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.components.analog import Amplifier, Input
 from subnyq.emulator.sim.components.converters import Adc
@@ -22,8 +22,9 @@ def receiver(settings: BlockerSettings, signal: Source, chips: Array) -> Receive
     driver = _PatternDriver(settings.mixer.edge_asymmetry * settings.clock.rate, chips)
     low_pass = Integrator(settings.integrator, len(chips))
     graph = Receiver(settings.clock).add("input", Input(signal)).add("driver", driver)
+    at_antenna = preselected(graph, settings)
     graph.add(
-        "mixer", mixer, signal="input", chips="core.chips", strobe="core.strobe", clock="driver"
+        "mixer", mixer, signal=at_antenna, chips="core.chips", strobe="core.strobe", clock="driver"
     )
     graph.add("integrator", low_pass, signal="mixer", strobe="core.strobe")
     graph.add("amplifier", Amplifier(settings.amplifier), signal="integrator")

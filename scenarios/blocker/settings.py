@@ -4,10 +4,12 @@ import math
 
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, nonideality, parameter
 from subnyq.errors import InputError
 from subnyq.estimators.sequences import MAX_LENGTH, Bands
@@ -117,7 +119,8 @@ class BlockerSettings(Settings):
     clock: ClockSettings = ClockSettings()
     mixer: PatternMixerSettings = PatternMixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     adc: AdcSettings = AdcSettings(bits=16)
     link: LinkSettings = LinkSettings()
 

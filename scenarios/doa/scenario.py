@@ -125,5 +125,8 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
         names = ("rmse_deg", "inlier_rmse_deg") if bound else ()
         return {name: {scoring.BOUND: bound} for name in names if bound}
 
+    def antennas(self, settings: DoaSettings) -> int:
+        return settings.array.count
+
     def branches(self, settings: DoaSettings) -> int:
         return settings.array.count

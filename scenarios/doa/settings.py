@@ -8,9 +8,11 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.comparator import ComparatorSettings
 from subnyq.emulator.blocks.link import LinkSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, nonideality, parameter
 from subnyq.errors import InputError
 from subnyq.estimators import doa
@@ -209,7 +211,8 @@ class DoaSettings(Settings):
     calibration: CalibrationSettings = CalibrationSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     clock: ClockSettings = ClockSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     adc: AdcSettings = AdcSettings()
     comparator: ComparatorSettings = ComparatorSettings()
     link: LinkSettings = LinkSettings()

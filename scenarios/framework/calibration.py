@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
@@ -76,7 +77,9 @@ def records(
     if not settings.calibration.enabled:
         return {}
     # The tones are made from the receiver's own clock, so they follow its offset and its wander.
-    locked = settings.with_values({"clock.rate_offset": 0, "clock.phase_noise": 0}, check=False)
+    followed = ("clock.rate_offset", "clock.phase_noise", "clock.phase_noise_table", "clock.spurs")
+    locked = settings.with_values(dict.fromkeys(followed, "off"), check=False)
+    locked = locked.model_copy(update={"preselector": PreselectorSettings()})  # fed in behind it
     frequencies, amplitudes = _tones(settings)
     points = _PERIOD * settings.clock.oversampling
     spectrum = np.zeros(points, complex)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from subnyq._checks import check_number
 from subnyq.emulator.blocks import amplifier
+from subnyq.emulator.blocks.amplifier_settings import ADDED
 from subnyq.emulator.parameters import Block
 from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.emulator.sim.component import Component
@@ -100,9 +101,9 @@ def register_nonideality(
     )
 
     def register(function: _DistortionT) -> _DistortionT:
-        taken = name in amplifier.AmplifierSettings.model_fields or hasattr(
-            amplifier.AmplifierSettings, name
-        )
+        # An opt-in parameter gives way, so that a new one never breaks a user's plugin.
+        ours = amplifier.AmplifierSettings.built_in_declarations().get(name)
+        taken = hasattr(amplifier.AmplifierSettings, name) if ours is None else not ours.opt_in
         install = partial(_add_nonideality, name, declared, function)
         _register(f"nonideality amplifier.{name}", taken, function, install)
         return function
@@ -206,7 +207,7 @@ def _add_estimator(scenario: str, name: str, function: Estimator) -> None:
 
 
 def _add_nonideality(name: str, declared: Declaration, function: amplifier.Distortion) -> None:
-    amplifier.ADDED[name] = declared, function
+    ADDED[name] = declared, function
 
 
 def _add_scenario(scenario: type[AnyScenario]) -> None:

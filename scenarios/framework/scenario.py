@@ -195,6 +195,20 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """Analog signal paths in the whole receiver: mixers, elements or sensors."""
         return 1
 
+    def antennas(self, settings: SettingsT) -> int:
+        """Inputs of the whole receiver, each with an amplifier of its own."""
+        return self.core_count(settings)
+
+    def mixers(self, settings: SettingsT) -> int:
+        """Mixers that run at ``clock.rate`` in the whole receiver, I and Q apart."""
+        core = self.core_design(settings)
+        mixes = core.drive and not core.gate and "mixer.feedthrough" in settings.declarations()
+        return core.channels if mixes else 0
+
+    def chip_rate(self, settings: SettingsT) -> float:
+        """The core's chips a second."""
+        return float(settings.values()["clock.rate"])
+
     def core_count(self, settings: SettingsT) -> int:
         """Copies of the digital core in the whole receiver."""
         return 1

@@ -125,7 +125,7 @@ def reporter(settings: FrugalSettings, code: int, core: DigitalCore) -> Receiver
 def are_alike(settings: FrugalSettings) -> bool:
     """Whether all sensors make the same codes, since none has noise or errors of its own."""
     blocks = (settings.channel, settings.agc, settings.clock, settings.amplifier, settings.adc)
-    return all(map(_is_ideal, blocks))
+    return all(map(_is_ideal, blocks)) and not settings.preselector.corner_spread
 
 
 def _looks_between_samples(settings: FrugalSettings) -> bool:
@@ -133,14 +133,16 @@ def _looks_between_samples(settings: FrugalSettings) -> bool:
     skews = any(
         getattr(adc, name, 0) for name in ("aperture_jitter", "core_skews", "interleave_skew")
     )
-    return skews or not (_is_ideal(settings.clock) and _is_ideal(settings.amplifier))
+    ideal = _is_ideal(settings.clock) and _is_ideal(settings.amplifier)
+    return skews or settings.preselector.fitted or not ideal
 
 
 @lru_cache(maxsize=32)
 def _is_ideal(block: Block) -> bool:
+    declared = block.declarations()
     return all(
-        getattr(block, name, declared.default) in (declared.default, declared.off)
-        for name, declared in block.declarations().items()
+        name in declared and value in (declared[name].default, declared[name].off)
+        for name, value in block.declared_values().items()
         if name not in ("rate", "oversampling", "bits", "full_scale")
     )
 

@@ -6,9 +6,11 @@ from typing import Any, ClassVar, Literal
 
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.comparator import ComparatorSettings
 from subnyq.emulator.blocks.link import LinkSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, nonideality, parameter
 from subnyq.errors import InputError, SubnyqWarning
 
@@ -154,7 +156,8 @@ class FrugalSettings(Settings):
     channel: ChannelSettings = ChannelSettings()
     agc: AgcSettings = AgcSettings()
     clock: ClockSettings = ClockSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     adc: AdcSettings = AdcSettings()
     threshold: ThresholdSettings = ThresholdSettings()
     comparator: ComparatorSettings = ComparatorSettings()
@@ -162,7 +165,9 @@ class FrugalSettings(Settings):
     fusion: FusionSettings = FusionSettings()
 
     # A fixed delay leaves a power as it is, and every rail has a converter of its own.
-    unused = frozenset({"clock.skew", "adc.sharing", "adc.conversion_time", "adc.droop"})
+    unused = frozenset(
+        {"clock.skew", "clock.skew_drift", "adc.sharing", "adc.conversion_time", "adc.droop"}
+    )
     # An averaged power ignores errors 25 dB down, so these must be far larger to be severe.
     revised: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "clock.jitter": {"severe": 200e-12},
@@ -173,6 +178,8 @@ class FrugalSettings(Settings):
         "amplifier.ip2": {"severe": 10},
         "amplifier.iq_gain_db": {"severe": 4, "given": _COMPLEX},
         "amplifier.iq_phase": {"severe": 30, "given": _COMPLEX},
+        "amplifier.lo_phase_noise_table": {"given": _COMPLEX},
+        "amplifier.lo_spurs": {"given": _COMPLEX},
         "adc.bits": {"severe": 3},
         "adc.offset": {"severe": 0.4},
         "adc.dnl": {"given": {"adc.bits": 4, "adc.full_scale": 4.0}},
@@ -201,11 +208,11 @@ class FrugalSettings(Settings):
             )
 
     def _sampling_errors(self) -> list[str]:
-        values = self.values()
+        declared = self.declarations()
         return [
             path
-            for path, declared in self.declarations().items()
-            if path.startswith(("clock.", "amplifier.", "adc.", "channel.fading"))
-            and declared.is_nonideality
-            and values[path] not in (declared.off, declared.default)
+            for path, value in self.changes().items()
+            if path.startswith(("clock.", "preselector.", "amplifier.", "adc.", "channel.fading"))
+            and (declared[path].is_nonideality or declared[path].opt_in)
+            and value != declared[path].idle
         ]

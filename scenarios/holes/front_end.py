@@ -16,7 +16,7 @@ from subnyq.emulator.blocks.mixer import Multiplier
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, Tape
-from subnyq.emulator.sim.chains import add_core
+from subnyq.emulator.sim.chains import add_core, preselected
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.components.analog import Amplifier, Input
 from subnyq.emulator.sim.components.converters import Adc
@@ -95,7 +95,7 @@ class Waveforms:
         self._middles = _phasors(point * self._samples, middle / self._samples, clock.oversampling)
 
         # A skew is too short for the envelope to notice, so it only turns each carrier.
-        skewed = ClockSettings(rate=clock.rate, skew=clock.skew)
+        skewed = ClockSettings(rate=clock.rate, skew=clock.skew, skew_drift=clock.skew_drift)
         skews = np.broadcast_to(Clock(skewed, streams, branches).advance(1)[0], branches)
         gains = 1 + settings.waveform.gain_mismatch * errors("waveform.gain_mismatch", graph.nnz)
         turns = np.repeat(self._radians, np.diff(graph.indptr)) * skews[graph.indices]
@@ -147,7 +147,7 @@ def _amplitude(settings: HolesSettings) -> float:
 def emulated_receiver(settings: HolesSettings, source: Source, core: Core) -> Receiver:
     """The whole chain on `source`, which lies on the grid of ``clock.oversampling``."""
     graph = Receiver(settings.chip_clock).add("input", Input(source, grid=settings.clock))
-    graph.add("amplifier", Amplifier(settings.amplifier), signal="input")
+    graph.add("amplifier", Amplifier(settings.amplifier), signal=preselected(graph, settings))
     graph.add("mixer", _WaveformMixers(settings), signal="amplifier", chips="core.chips")
     integrator = Integrator(settings.integrator, settings.window_chips)
     graph.add("integrator", integrator, signal="mixer", strobe="core.strobe")
@@ -187,7 +187,7 @@ class _WaveformMixers(Component):
     def start(self) -> None:
         design, streams, clock = self._design, self.context.streams, self._design.clock
         chips, points = design.window_chips, design.chip_samples * clock.oversampling
-        self._timing = Clock(clock.model_copy(update={"skew": 0.0}), streams)
+        self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), streams)
         self._envelope, self._waveforms = Envelope(design, points), Waveforms(design, streams)
         self._grid = np.arange(chips * points) / clock.oversampling
         blanking = design.integrator.dead_time * design.chip_clock.rate

@@ -164,6 +164,9 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
         samples = (settings.window.frames + 1) * settings.window_samples
         return sampled(truth.source(settings), settings.clock, samples)
 
+    def chip_rate(self, settings: HolesSettings) -> float:
+        return settings.chip_clock.rate
+
     def branches(self, settings: HolesSettings) -> int:
         return int(settings.graph.matrix().shape[0])
 

@@ -9,10 +9,12 @@ from scipy.sparse import csc_array
 
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import IQ_PARAMETERS, AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, nonideality, parameter
 from subnyq.emulator.parameters.quantities import format_quantity
@@ -194,7 +196,8 @@ class HolesSettings(Settings):
     detector: DetectorSettings = DetectorSettings()
     clock: ClockSettings = ClockSettings()
     lfsr: LfsrSettings = LfsrSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     mixer: MixerSettings = MixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
     adc: AdcSettings = AdcSettings()
@@ -280,10 +283,14 @@ class HolesSettings(Settings):
         self.graph.matrix()
 
     def _check_ideal(self) -> None:
-        values = self.values()
-        for path, declared in self.declarations().items():
-            analog = declared.is_nonideality and not path.startswith(("adc.", "link."))
-            if (analog and values[path] != declared.off) or (
+        values, declarations = self.values(), self.declarations()
+        for path in values:
+            declared = declarations[path]
+            is_error = (
+                declared.is_nonideality or declared.instead_of or path == "preselector.corner"
+            )
+            analog = is_error and not path.startswith(("adc.", "link."))
+            if (analog and values[path] != declared.idle) or (
                 path == "signal.tones" and values[path]
             ):
                 raise InputError(

@@ -5,8 +5,10 @@ from typing import Literal
 
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.link import LinkSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.errors import InputError
@@ -148,7 +150,8 @@ class HoppingSettings(Settings):
     search: SearchSettings = SearchSettings()
     clock: ClockSettings = ClockSettings()
     lfsr: LfsrSettings = LfsrSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     adc: AdcSettings = AdcSettings()
     link: LinkSettings = LinkSettings()
 

@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.parameters.levels import dbm_to_volts
 from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim import chains
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.components.analog import Summer
 from subnyq.scenarios.framework.scenario import Acquisition
@@ -26,6 +30,8 @@ def acquire(settings: MonitorSettings, scene: Scene, bench: Bench) -> Acquisitio
             level = max(settings.nominal_rms / gain, least)
 
             def run(locked: MonitorSettings, own: Bench, tones: Source, chips: int) -> Bytes:
+                # The tones are fed in behind the preselector.
+                locked = locked.model_copy(update={"preselector": PreselectorSettings()})
                 return _record(
                     locked, own, core, lambda start, stop: level * tones(start, stop), chips,
                     settings.nominal_rms / level,
@@ -51,7 +57,21 @@ def _suitable(settings: MonitorSettings, scene: Scene) -> float:
     amplifier = settings.amplifier
     noise = amplifier.noise_volts(settings.clock.rate, not settings.signal.real)
     offset = amplifier.dc_offset * math.sqrt(settings.rails) / _lna_gain(settings)
-    return settings.nominal_rms / (math.hypot(scene.strongest, noise, offset) or 1.0)
+    signal = _preselected_rms(settings, scene)
+    return settings.nominal_rms / (math.hypot(signal, noise, offset) or 1.0)
+
+
+def _preselected_rms(settings: MonitorSettings, scene: Scene) -> float:
+    """The scene's strongest moment, less what the preselector takes from its emitters."""
+    preselector = chains.preselector_of(settings)
+    if preselector is None:
+        return scene.strongest
+    center, lost = 0.0 if settings.signal.real else preselector.center, 0.0
+    for emitter in scene.emitters:
+        cycles = emitter.frequency + emitter.bandwidth * np.linspace(-0.5, 0.5, 33)
+        gains = preselector.nominal().response(center + cycles * settings.clock.rate)
+        lost += emitter.rms**2 * (1 - float(np.mean(np.abs(gains) ** 2)))
+    return math.sqrt(max(scene.strongest**2 - lost, 0))
 
 
 def _record(

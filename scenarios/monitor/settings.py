@@ -8,6 +8,7 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.blocks.vga import VgaSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
@@ -136,6 +137,7 @@ class MonitorSettings(Settings):
     aic: AicSettings = AicSettings()
     clock: ClockSettings = ClockSettings()
     lfsr: LfsrSettings = LfsrSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
     amplifier: AmplifierSettings = AmplifierSettings()
     agc: AgcSettings = AgcSettings()
     mixer: MixerSettings = MixerSettings()

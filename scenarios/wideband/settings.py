@@ -4,10 +4,12 @@ from typing import Literal
 
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.errors import InputError
@@ -100,7 +102,8 @@ class WidebandSettings(Settings):
     aic: AicSettings = AicSettings()
     clock: ClockSettings = ClockSettings()
     lfsr: LfsrSettings = LfsrSettings()
-    amplifier: AmplifierSettings = AmplifierSettings()
+    preselector: PreselectorSettings = PreselectorSettings()
+    amplifier: AmplifierSettings = LevelledAmplifierSettings()
     mixer: MixerSettings = MixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
     adc: AdcSettings = AdcSettings()

@@ -24,6 +24,10 @@ OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Folder f
 SetFlag = Annotated[
     list[str] | None, Option("--set", metavar="PATH=VALUE", help="Set a parameter; repeatable.")
 ]
+PartFlag = Annotated[
+    list[Path] | None,
+    Option("--part", metavar="PART.toml", help="Take parameters from a part file; repeatable."),
+]
 EstimatorFlag = Annotated[
     list[str] | None,
     Option("--estimator", metavar="NAME", help="An estimator, or all; repeatable."),
@@ -148,10 +152,18 @@ def design_flags(
         Path | None,
         Option(metavar="POSITIONS.csv", help="Element positions: columns x,y[,z] in m."),
     ] = None,
+    part: PartFlag = None,
 ) -> "SetupOptions":
     """The options of `prepare` that choose the design and its estimators."""
     values = assignments("--set", set)
-    return {"set": values, "preset": preset, "estimators": estimator, "seed": seed, "array": array}
+    return {
+        "set": values,
+        "preset": preset,
+        "estimators": estimator,
+        "seed": seed,
+        "array": array,
+        "parts": part,
+    }
 
 
 @expands(design=design_flags, reading=reading_flags)

@@ -17,6 +17,7 @@ _KEYS = {
     "seed": int,
     "estimators": list,
     "plugins": list,
+    "parts": list,
     "core": dict,
 }
 _KINDS = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table"}
@@ -34,6 +35,7 @@ class ScenarioFile:
     plugins: tuple[str, ...] = ()
     core: Mapping[str, Any] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
+    parts: tuple[str, ...] = ()
 
 
 def read_scenario_file(path: Path) -> ScenarioFile:
@@ -54,6 +56,7 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         seed=document.get("seed"),
         estimators=tuple(map(str, document.get("estimators", ()))),
         plugins=tuple(map(str, document.get("plugins", ()))),
+        parts=tuple(map(str, document.get("parts", ()))),
         core=document.get("core", {}),
         values=_values({key: value for key, value in document.items() if key not in _KEYS}),
     )

@@ -10,7 +10,7 @@ from typing import Any, TypedDict, Unpack
 
 from subnyq._checks import check_choice, check_integer
 from subnyq.emulator.core.protocol import CoreFactory
-from subnyq.emulator.parameters import Settings
+from subnyq.emulator.parameters import PART, Settings
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.metrics import Metric
@@ -18,9 +18,11 @@ from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.scenarios.framework.scenario import AnyScenario
 from subnyq.testbench import io
 from subnyq.testbench.config import plugins
-from subnyq.testbench.config.advice import warn_if_idle
+from subnyq.testbench.config.advice import warn_if_idle, warn_if_too_fast
+from subnyq.testbench.config.choices import Choices, PartLike, overlaid
 from subnyq.testbench.config.cores import DEVICE, OwnHardware
 from subnyq.testbench.config.scenario_file import ScenarioFile, flatten, read_scenario_file
+from subnyq.testbench.config.tables import fit_path, is_touchstone
 
 PathLike = str | os.PathLike[str]
 _MOST_PORTABLE_SAMPLES = 1 << 25
@@ -38,6 +40,7 @@ class SetupOptions(TypedDict, total=False):
         input: A recording, or its path, in place of the synthetic stimulus.
         input_options: Keywords of `open_recording` for that path, such as ``rate``.
         array: Path of a CSV file with the array's element positions.
+        parts: Part files. They override the scenario file, and `set` overrides them.
     """
 
     set: Mapping[str, Any] | None
@@ -48,6 +51,7 @@ class SetupOptions(TypedDict, total=False):
     input: Recording | PathLike | None
     input_options: Mapping[str, Any] | None
     array: PathLike | None
+    parts: PartLike | Iterable[PartLike] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +66,7 @@ class Setup:
         file: The scenario file, if only it can give this setup again: it has that table.
         inputs: The files that were read, which no output may replace.
         input_flags: Command-line arguments that open the recording again.
+        choices: The layers that `values` came from.
     """
 
     name: str
@@ -76,6 +81,7 @@ class Setup:
     recording: Recording | None = None
     inputs: tuple[Path, ...] = ()
     input_flags: tuple[str, ...] = ()
+    choices: Choices | None = field(default=None, compare=False, repr=False)
 
     @property
     def scenario(self) -> AnyScenario:
@@ -89,7 +95,7 @@ class Setup:
 
     def portable(self) -> "Setup":
         """A copy that needs none of this machine's files."""
-        setup = replace(self, hardware=self.hardware.portable())
+        setup = replace(self, hardware=self.hardware.portable(), choices=None)
         if self.recording is None:
             return setup
         if (size := self.recording.samples * self.recording.channels) > _MOST_PORTABLE_SAMPLES:
@@ -121,11 +127,15 @@ class Setup:
 
     def settings(self, point: Mapping[str, Any] | None = None, *, check: bool = True) -> Settings:
         """The settings with `point`, values by dotted path, applied last."""
-        chosen = {**self.values, **(point or {})}
+        declared = self.scenario.settings.declarations()
+        point = {path: value for path, value in (point or {}).items() if path != PART}
+        chosen = overlaid(declared, self.values, point)
         settings: Settings = self.scenario.settings.with_values(self.preset_values, check=False)
         if self.recording is not None:
             so_far = settings.with_values(chosen, check=False)
-            chosen = {**self.scenario.recording_values(so_far, self.recording), **chosen}
+            chosen = overlaid(
+                declared, self.scenario.recording_values(so_far, self.recording), chosen
+            )
         return settings.with_values(chosen, check=check)
 
     def metrics(self, points: Iterable[Mapping[str, Any]] = ()) -> list[Metric]:
@@ -144,16 +154,20 @@ class Setup:
 
     def flags(self) -> list[str]:
         """Command-line arguments that give this setup again."""
-        words, values, loaded = [self.name], {**self.preset_values, **self.values}, plugins.LOADED
+        values = overlaid(self.scenario.settings.declarations(), self.preset_values, self.values)
+        words, loaded = [self.name], plugins.LOADED
         if (file := self.file) and file.path:
             words = [_shortest(file.path), *(["--preset", self.preset] if self.preset else [])]
-            there = _checked(self.scenario, file.values)
+            there = _file_choices(self.scenario, file).values()
             values = {p: v for p, v in self.values.items() if p not in there or there[p] != v}
+            declare = self.scenario.settings.declaration
+            values |= {p: declare(p).default for p in there if p not in self.values}
             theirs = [plugins.plugin_source(name, file.path.parent) for name in file.plugins]
             loaded = [plugin for plugin in loaded if plugin not in theirs]
         words += self.input_flags
+        fits = {fit_path(path) for path in values if is_touchstone(path)}
         for path, value in values.items():
-            words += ["--set", f"{path}={value_text(value)}"]
+            words += [] if path in fits else ["--set", f"{path}={value_text(value)}"]
         for estimator in self.estimators:
             words += ["--estimator", estimator]
         for plugin in loaded:
@@ -169,8 +183,11 @@ def _shortest(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if inside else path)
 
 
-def _checked(scenario: AnyScenario, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {path: scenario.settings.declaration(path).check(path, v) for path, v in values.items()}
+def _file_choices(scenario: AnyScenario, file: ScenarioFile) -> Choices:
+    folder = file.path.parent if file.path else Path()
+    return (
+        Choices(scenario.settings).with_parts(file.parts, folder).with_values(file.values, folder)
+    )
 
 
 def value_text(value: object) -> str:
@@ -195,12 +212,15 @@ def prepare(
     if file.path:
         plugins.load_plugins(file.plugins, file.path.parent)
     chosen = get_scenario(file.scenario)
-    values = dict(file.values)
+    values: dict[str, Any] = {}
     if array := options.get("array"):
         if "array.positions" not in chosen.settings.declarations():
             raise InputError(f"the {chosen.name} scenario takes no --array")
         values["array.positions"] = io.read_positions(array)
     values |= flatten(options.get("set") or {})
+    kept = {path: value for path, value in file.values.items() if path not in values}
+    choices = _file_choices(chosen, replace(file, values=kept)).with_parts(options.get("parts"))
+    choices = choices.with_values(values)
     preset = options.get("preset") or file.preset
     seed, source = options.get("seed"), options.get("input")
     reading = {
@@ -216,7 +236,8 @@ def prepare(
         preset_values=chosen.presets[check_choice("preset", preset, chosen.presets)]
         if preset
         else {},
-        values=_checked(chosen, values),
+        values=choices.values(),
+        choices=choices,
         seed=check_integer("seed", (file.seed or 0) if seed is None else seed, 0, 2**63 - 1),
         core=hardware.choose(options.get("core")),
         hardware=hardware,
@@ -226,14 +247,16 @@ def prepare(
         input_flags=() if source is None else _input_flags(source, reading),
         inputs=(
             *(Path(p) for p in (file.path, array) if p),
+            *choices.files,
             *hardware.sources,
             *(recording.sources if recording else ()),
         ),
     )
-    given = {**setup.preset_values, **setup.values}
+    given = overlaid(chosen.settings.declarations(), setup.preset_values, setup.values)
     active = [p for p, v in setup.values.items() if v != chosen.settings.declaration(p).default]
     settings = chosen.settings.with_values(given, check=False)
     warn_if_idle(chosen, settings, active, chosen=given, recorded=recording is not None)
+    warn_if_too_fast(chosen, settings, choices.parts)
     names = options.get("estimators") or file.estimators
     if not names and chosen.estimator_parameter:
         names = setup.values.get(chosen.estimator_parameter, ())

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.io import refuse_overwrite, write_atomically
 from subnyq.testbench.report.page import Section, write_page
 from subnyq.testbench.report.receiver import receiver_sections
@@ -18,6 +19,7 @@ from subnyq.testbench.report.tables import (
     value_cell,
 )
 from subnyq.testbench.study.budget import Budget
+from subnyq.testbench.study.costs import pareto_records
 from subnyq.testbench.study.opening import stored_results
 from subnyq.testbench.study.plots.curves import draw_pareto
 from subnyq.testbench.study.plots.heat_maps import draw_plane
@@ -73,6 +75,7 @@ def study_section(name: str, results: Results) -> Section:
         if len(plan.paths) == 2 and not plan.sampled:
             figures[f"{name}-map"] = draw_plane(results, metrics[0])
         figures[f"{name}-pareto"] = draw_pareto(results, results.ranking_metric())
+        tables.append(_power_table(results, metrics[0]))
     planned = sum(len(plan.estimators_at(case)) * case.trials for case in plan.cases)
     if (stored := sum(row.trials for row in results.rows)) < planned:
         alerts.insert(0, f"Incomplete: {stored} of {planned} results are stored.")
@@ -88,6 +91,18 @@ def study_section(name: str, results: Results) -> Section:
         tables=tables,
         command=plan.command,
     )
+
+
+def _power_table(results: Results, metric: Metric) -> Table:
+    """What the Pareto view's power stands on, at each point."""
+    rows = {
+        results.params_text({path: record[path] for path in results.plan.paths}): [
+            value_cell(float(f"{record['power_w']:.3g}"), "W"),
+            Cell(record["power_basis"]),
+        ]
+        for record in pareto_records(results, metric)
+    }
+    return Table("Power", ["point", "power", "from"], [[Cell(p), *row] for p, row in rows.items()])
 
 
 def configuration_section(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from subnyq._checks import check_integer
-from subnyq.emulator.parameters import Settings
+from subnyq.emulator.parameters import PART, Settings
 from subnyq.emulator.parameters.declaration import Declaration
+from subnyq.emulator.parameters.offsets import DENSITY, SPUR
+from subnyq.emulator.parameters.rivals import respelled
 from subnyq.errors import InputError
+from subnyq.testbench.config.tables import is_touchstone, loaded
 
 MOST_POINTS = 100_000
 _DEFAULT_COUNT = 9
@@ -86,12 +90,21 @@ def parse_axes(settings: Settings, vary: Vary) -> list[Axis]:
         )
     if not vary:
         raise InputError("vary must name at least one parameter, as in --vary adc.bits=4,6,8")
-    return [parse_axis(path, settings.declaration(path), spec) for path, spec in vary.items()]
+    named = {PART if path == "parts" else path: spec for path, spec in vary.items()}
+    if len(named) < len(vary):
+        raise InputError("vary must name either part or parts, not both")
+    named = respelled(settings.declarations(), named)
+    return [parse_axis(path, settings.declaration(path), spec) for path, spec in named.items()]
 
 
 def parse_axis(path: str, declaration: Declaration, spec: str | float | Iterable[Any]) -> Axis:
     """One axis. In text, commas inside brackets belong to a value."""
-    if isinstance(spec, str) and (match := _RANGE.fullmatch(spec.strip()[:500])):
+    names_files = path == PART or is_touchstone(path) or declaration.unit in (DENSITY, SPUR)
+    if (
+        isinstance(spec, str)
+        and not names_files
+        and (match := _RANGE.fullmatch(spec.strip()[:500]))
+    ):
         return _range_axis(path, declaration, match[1], match[2], match[3].split(":")[1:])
     items = _split(spec) if isinstance(spec, str) else spec
     items = (
@@ -99,7 +112,9 @@ def parse_axis(path: str, declaration: Declaration, spec: str | float | Iterable
     )
     if not 0 < len(items) <= MOST_POINTS:
         raise InputError(f"{path} must vary over 1 to {MOST_POINTS} values, not {spec!r:.60}")
-    return Axis(path, declaration, tuple(declaration.check(path, item) for item in items))
+    items = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]
+    values = (declaration.check(path, loaded(path, declaration, item)) for item in items)
+    return Axis(path, declaration, tuple(values))
 
 
 def _split(text: str) -> list[str]:

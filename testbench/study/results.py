@@ -73,7 +73,8 @@ class Results(RowSet):
     def pareto(self, metric: str | None = None) -> "DataFrame":
         """Each row's metric and costs, and for each cost whether no other row beats it on both.
 
-        The costs are ``branches``, ``adc_bit_rate`` and ``link_rate`` in bit/s, and ``seconds``.
+        The costs are ``branches``, ``adc_bit_rate`` and ``link_rate`` in bit/s, ``power_w`` and
+        ``seconds``. ``power_basis`` says which parts' own figures and which figures of merit count.
         """
         import pandas as pd
 

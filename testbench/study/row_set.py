@@ -12,7 +12,7 @@ from subnyq.errors import InputError
 from subnyq.scenarios.framework.alignment import NMSE_ALIGNED
 from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.config.setup import Setup
-from subnyq.testbench.study.plan import Plan
+from subnyq.testbench.study.plan import Plan, point_key
 from subnyq.testbench.study.rows import Row
 
 _MOST_VALUES = 8
@@ -71,6 +71,7 @@ class RowSet:
             for path, value in chosen.items()
             if path not in plan.paths
             and path in setup.values
+            and not path.endswith(".fit")  # the Touchstone file's name says it all
             and path != setup.scenario.estimator_parameter
         }
         values = self.params_text(dict(itertools.islice(shown.items(), _MOST_VALUES)))
@@ -99,6 +100,14 @@ class RowSet:
             for phrase, names in itertools.islice(told.items(), _MOST_VALUES)
         ]
         return f"The back end was told: {'; '.join(phrases) or 'nothing about the scene'}."
+
+    def values_at(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """All that is set at the point whose rows show `params`, such as a part's values."""
+        return {**self._contexts.get(point_key(params), {}), **params}
+
+    @cached_property
+    def _contexts(self) -> dict[str, Mapping[str, Any]]:
+        return {point_key(case.params): case.context for case in self.plan.cases if case.context}
 
     def params_text(self, params: Mapping[str, Any]) -> str:
         """``adc.bits = 8 bits, clock.jitter = 2 ps``."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
+from subnyq.emulator.parameters.rivals import rivals_of
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.plan import Case
@@ -24,7 +25,8 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
 
     The ideal receiver has every nonideality off, except those that the user set.
     """
-    declared = {p: d for p, d in setup.scenario.settings.declarations().items() if d.is_nonideality}
+    everything = setup.scenario.settings.declarations()
+    declared = {path: d for path, d in everything.items() if d.is_nonideality}
     blocks = dict.fromkeys(path.split(".")[0] for path in declared)
     wanted = {check_choice("nonideality", name, [*blocks, *declared]) for name in only}
     base = setup.settings().values()
@@ -32,13 +34,19 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     def departures(values: dict[str, Any]) -> dict[str, Any]:
         return {path: value for path, value in values.items() if value != base[path]}
 
-    ideal = {path: d.check(path, "off") for path, d in declared.items() if path not in setup.values}
+    rivals = rivals_of(everything, [*everything, *setup.values])
+    in_use = [path for path, value in setup.values.items() if value != everything[path].idle]
+    chosen = {*setup.values, *(rival for path in in_use for rival in rivals[path])}
+    ideal = {path: d.check(path, "off") for path, d in declared.items() if path not in chosen}
     cases = []
     for path, declaration in declared.items():
         if wanted and not wanted & {path, path.split(".")[0]}:
             continue
-        given = {p: v for p, v in declaration.given.items() if p in base and p not in setup.values}
-        reference = departures({**ideal, **given, path: declaration.check(path, "off")})
+        given = {p: v for p, v in declaration.given.items() if p in base and p not in chosen}
+        displaced = {rival: everything[rival].idle for rival in rivals[path]}
+        reference = departures(
+            {**ideal, **given, **displaced, path: declaration.check(path, "off")}
+        )
         context = {p: value for p, value in reference.items() if p != path}
         for level in LEVELS:
             case = Case({path: declaration.check(path, level)}, trials, context, reference, level)

@@ -135,7 +135,7 @@ class Filter(Component):
     """
 
     role = "filter"
-    constant = frozenset({"kind", "order", "band"})
+    constant = frozenset({"kind", "order", "band", "touchstone", "fit"})
     settings: FilterSettings
 
     def start(self) -> None:

@@ -15,7 +15,7 @@ from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Interval, Metric
 from subnyq.scenarios.framework.plotting import plot_intervals
 from subnyq.scenarios.framework.style import drawing, plain, series_style
-from subnyq.testbench.study.costs import COSTS, pareto_records
+from subnyq.testbench.study.costs import COSTS, cost_label, pareto_records
 from subnyq.testbench.study.plots.labels import SCALED_UNITS, caption, metric_label, parameter_label
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.row_set import RowSet
@@ -136,7 +136,7 @@ def draw_pareto(results: RowSet, metric: Metric) -> Figure:
             front = sorted((r[cost], r[metric.name]) for r in records if r[f"best_for_{cost}"])
             line: dict[str, Any] = {"where": "post", "color": "0.4", "linewidth": 1, "zorder": 1}
             axes.step(*np.reshape(front, (-1, 2)).T, label="Pareto front", **line)
-            axes.set(xlabel=COSTS[cost], xscale=_scale([r[cost] for r in records]))
+            axes.set(xlabel=cost_label(cost, records), xscale=_scale([r[cost] for r in records]))
             if cost != "branches":
                 axes.xaxis.set_major_formatter(EngFormatter("s" * (cost == "seconds")))
         _metric_axis(figure.axes, metric)
@@ -220,7 +220,8 @@ def _curves(
 def _bounds(axes: Axes, results: RowSet, rows: dict[float, Row], metric: Metric) -> None:
     setup, curves = results.setup, dict[str, list[tuple[float, float]]]()
     for x in sorted(rows):
-        bounds = setup.scenario.bounds(setup.settings(rows[x].params)).get(metric.name, {})
+        settings = setup.settings(results.values_at(rows[x].params))
+        bounds = setup.scenario.bounds(settings).get(metric.name, {})
         for label, value in bounds.items():
             curves.setdefault(label, []).append((x, value))
     for (label, points), dashes in zip(
