@@ -131,7 +131,9 @@ class Adc:
         if settings.inl:
             steps += settings.inl * 1.5 * math.sqrt(3) * u * (1 - u * u)
         if self._curve is not None:
-            steps += half_range * np.polynomial.polynomial.polyval(u, self._curve)
+            # Beyond full scale the curve runs on straight, so an overload reaches the end codes.
+            beyond = (volts / settings.full_scale - u).clip(-2, 2)
+            steps += half_range * (np.polynomial.polynomial.polyval(u, self._curve) + beyond)
         codes = np.floor(steps).astype(np.int64)
         if settings.dnl:
             period, above = self._transitions.shape[1], steps - codes

@@ -82,7 +82,11 @@ class FilterSettings(Block):
         """The nominal filter in partial fractions."""
         if self.fit:
             fit = Fit.from_numbers(self.fit)
-            return Modes(np.asarray(fit.poles / self.corner), np.asarray(fit.residues / self.corner), fit.direct)
+            return Modes(
+                np.asarray(fit.poles / self.corner),
+                np.asarray(fit.residues / self.corner),
+                fit.direct,
+            )
         return _modes(self.kind, self.order, self.band, self.ripple, self.rejection)
 
     def response(

@@ -180,6 +180,8 @@ class FrugalSettings(Settings):
         "amplifier.iq_phase": {"severe": 30, "given": _COMPLEX},
         "amplifier.lo_phase_noise_table": {"given": _COMPLEX},
         "amplifier.lo_spurs": {"given": _COMPLEX},
+        "preselector.corner_error": {"severe": 0.3, "given": {"preselector.corner": 100e6}},
+        "preselector.corner_spread": {"severe": 0.2, "given": {"preselector.corner": 100e6}},
         "adc.bits": {"severe": 3},
         "adc.offset": {"severe": 0.4},
         "adc.dnl": {"given": {"adc.bits": 4, "adc.full_scale": 4.0}},

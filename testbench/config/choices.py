@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,41 +25,40 @@ _FIRST_STAGE_ONLY = {"noise", "ip2", "ip3", "compression"}
 
 
 @dataclass(frozen=True)
-class Choices:
-    """Layers of checked values, of which the later override the earlier.
+class _Layer:
+    """Checked `values`, from `part` if any. `typed` has the path that each respelled one had."""
 
-    Attributes:
-        settings: The defaults, which declare the parameters.
-        layers: Each with the part that it comes from, if any.
-        files: Those that were read.
-    """
+    values: Mapping[str, Any]
+    typed: Mapping[str, str]
+    files: tuple[Path, ...]
+    part: Part | None = None
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Layers of values for the parameters of `settings`. The later override the earlier."""
 
     settings: Settings
-    layers: tuple[tuple[Part | None, dict[str, Any]], ...] = ()
-    files: tuple[Path, ...] = field(default=(), compare=False)
+    layers: tuple[_Layer, ...] = ()
 
     def with_values(self, values: Mapping[str, Any], folder: Path = Path()) -> Self:
         """With `values` on top. Files that they name are found from `folder`."""
-        checked, files = self._checked(values, folder)
-        return replace(self, layers=(*self.layers, (None, checked)), files=(*self.files, *files))
+        return replace(self, layers=(*self.layers, self._layer(values, folder)))
 
     def with_parts(
         self, parts: PartLike | Iterable[PartLike] | None, folder: Path = Path()
     ) -> Self:
         """With `parts` on top, whose files are found from `folder`."""
-        result = self
+        layers = list(self.layers)
         for each in [parts] if isinstance(parts, Part | str | os.PathLike) else parts or ():
             part = each if isinstance(each, Part) else read_part(folder / os.path.expanduser(each))
             try:
-                usable = self._usable(part)
-                checked, files = self._checked(usable, part.path.parent if part.path else folder)
+                layer = self._layer(self._usable(part), part.path.parent if part.path else folder)
             except InputError as error:
                 raise InputError(f"{part.path or part.name}: {error}") from None
-            files += [part.path] if part.path else []
-            result = replace(
-                result, layers=(*result.layers, (part, checked)), files=(*result.files, *files)
-            )
-        return result
+            files = (*layer.files, *filter(None, [part.path]))
+            layers.append(replace(layer, part=part, files=files))
+        return replace(self, layers=tuple(layers))
 
     def with_swept_parts(self, parts: Iterable[PartLike]) -> Self:
         """With `parts` as the last of the parts: only the top layer overrides them."""
@@ -69,7 +68,17 @@ class Choices:
     @property
     def parts(self) -> list[Part]:
         """The parts that still have a value in use."""
-        return [part for part, values in self._placed() if part and values]
+        return [layer.part for layer in self._placed() if layer.part and layer.values]
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that were read."""
+        return [file for layer in self.layers for file in layer.files]
+
+    def typed_as(self, path: str) -> str:
+        """The path under which the value of `path` was typed, such as ``adc.full_scale``."""
+        layers = [layer for layer in self.layers if path in layer.values]
+        return layers[-1].typed.get(path, path) if layers else path
 
     def values(self) -> dict[str, Any]:
         """All layers in one.
@@ -77,28 +86,38 @@ class Choices:
         Raises:
             InputError: Two of them set one effect in different ways.
         """
-        merged = {path: value for _, layer in self._placed() for path, value in layer.items()}
+        placed = self._placed()
+        # What was typed under one path overrides, whatever its unit.
+        entries = {
+            layer.typed.get(path, path): (path, value)
+            for layer in placed
+            for path, value in layer.values.items()
+        }
+        merged = dict(entries.values())
         try:
             settled(self.settings.declarations(), merged)
         except InputError as error:
             sources = [
-                f"{path} comes from {part.path or part.name}"
-                for part, layer in self._placed()
-                for path in layer
-                if part and path in str(error).split()[:3]
+                f"{path} comes from {layer.part.path or layer.part.name}"
+                for layer in placed
+                for path in layer.values
+                if layer.part and path in str(error).split()[:3]
             ]
             raise InputError("; ".join([str(error), *sources])) from None
         return merged
 
-    def _checked(
-        self, values: Mapping[str, Any], folder: Path
-    ) -> tuple[dict[str, Any], list[Path]]:
-        declared = self.settings.declarations()
-        if PART in values:
-            raise InputError(f"a part is given with --part, not set to {values[PART]!r}")
-        values, files = with_files(declared, respelled(declared, values), folder)
+    def _layer(self, typed: Mapping[str, Any], folder: Path) -> _Layer:
+        declared, declare = self.settings.declarations(), self.settings.declaration
+        if PART in typed:
+            raise InputError(f"a part is given with --part, not set to {typed[PART]!r}")
+        spelled = respelled(declared, typed)
+        values, files = with_files(declared, spelled, folder)
         resolved = settled(declared, values)
-        return {p: self.settings.declaration(p).check(p, resolved[p]) for p in values}, files
+        return _Layer(
+            {path: declare(path).check(path, resolved[path]) for path in values},
+            {path: was for path, was in zip(spelled, typed, strict=True) if path != was},
+            tuple(files),
+        )
 
     def _usable(self, part: Part) -> dict[str, Any]:
         """The part's values, less those of blocks and paths that these settings do without."""
@@ -112,16 +131,15 @@ class Choices:
             values.setdefault("clock.table_carrier", part.rate)
         return values
 
-    def _placed(self) -> list[tuple[Part | None, dict[str, Any]]]:
+    def _placed(self) -> list[_Layer]:
         """The layers, with amplifiers one behind the other, and without the parts replaced."""
-        declared, stages = self.settings.declarations(), 0
-        placed: list[tuple[Part | None, dict[str, Any]]] = []
-        for part, values in self.layers:
-            if part:
-                values, stages = _cascaded(part, values, stages)
-                contested = _with_rivals(declared, values)
-                placed = [(p, _unreplaced(v, contested) if p else v) for p, v in placed]
-            placed.append((part, values))
+        declared, stages, placed = self.settings.declarations(), 0, list[_Layer]()
+        for layer in self.layers:
+            if layer.part:
+                values, stages = _cascaded(layer.part, layer.values, stages)
+                layer, contested = replace(layer, values=values), _with_rivals(declared, values)
+                placed = [_unreplaced(earlier, contested) for earlier in placed]
+            placed.append(layer)
         return placed
 
 
@@ -129,10 +147,11 @@ def _with_rivals(declared: Mapping[str, Declaration], paths: Iterable[str]) -> s
     return {p for path, rivals in rivals_of(declared, paths).items() for p in (path, *rivals)}
 
 
-def _unreplaced(values: Mapping[str, Any], contested: set[str]) -> dict[str, Any]:
+def _unreplaced(layer: _Layer, contested: set[str]) -> _Layer:
     """An earlier part leaves a block wholly, so that no mixture of two converters is emulated."""
-    lost = {path.split(".")[0] for path in contested & values.keys()} - {"amplifier"}
-    return {path: value for path, value in values.items() if path.split(".")[0] not in lost}
+    lost = {path.split(".")[0] for path in contested & layer.values.keys()} - {"amplifier"}
+    kept = {path: value for path, value in layer.values.items() if path.split(".")[0] not in lost}
+    return replace(layer, values=kept) if layer.part else layer
 
 
 def _cascaded(part: Part, values: Mapping[str, Any], before: int) -> tuple[dict[str, Any], int]:

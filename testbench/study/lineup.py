@@ -287,7 +287,7 @@ def summary(result: Lineup) -> list[str]:
     def short(value: float, unit: str) -> str:
         return format_quantity(float(f"{value:.4g}"), unit)
 
-    iip3 = f", IIP3 {measured['iip3_dbm']:.2f} dBm" * math.isfinite(measured["iip3_dbm"])
+    iip3 = f", IIP3 {measured['iip3_dbm']:z.2f} dBm" * math.isfinite(measured["iip3_dbm"])
     lines = [
         f"Measured on the emulator: gain {measured['gain_db']:z.2f} dB, "
         f"noise figure {measured['noise_figure_db']:.2f} dB{iip3}."

@@ -35,7 +35,7 @@ def _part_context(setup: Setup, name: str, point: Mapping[str, Any]) -> dict[str
     files = [name] if os.path.exists(name) else [file.strip() for file in name.split("+")]
     choices = setup.choices or Choices(setup.scenario.settings).with_values(setup.values)
     choices = choices.with_swept_parts(files)
-    fitted = replace(setup, values=choices.values())
+    fitted = replace(setup, values=choices.values(), choices=choices)
     check_rivals(fitted, point)
     try:
         settings = fitted.settings(point)
@@ -53,5 +53,9 @@ def check_rivals(setup: Setup, varied: Mapping[str, Any]) -> None:
     declared = setup.scenario.settings.declarations()
     for path, rivals in rivals_of(declared, varied).items():
         for rival in rivals:
-            if setup.values.get(rival, declared[rival].idle) != declared[rival].idle:
+            same_path = setup.choices and setup.choices.typed_as(rival) == path
+            if (
+                not same_path
+                and setup.values.get(rival, declared[rival].idle) != declared[rival].idle
+            ):
                 raise two_ways(path, rival, {**setup.values, **varied})

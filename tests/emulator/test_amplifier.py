@@ -88,5 +88,5 @@ def test_a_noise_figure_adds_its_excess_over_kt(iq, ohms):
 
 
 def test_one_effect_cannot_be_set_in_two_ways():
-    with pytest.raises(InputError, match="noise_figure and noise set one effect in two ways"):
+    with pytest.raises(InputError, match="noise and noise_figure set one effect in two ways"):
         AmplifierSettings(noise=1e-3, noise_figure=3)

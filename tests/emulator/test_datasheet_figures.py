@@ -204,6 +204,12 @@ def test_a_static_curve_gives_the_harmonics_of_its_powers():
     assert harmonics == pytest.approx([0.01 * 0.8**2 / 2, -0.02 * 0.8**3 / 4], rel=1e-3)
 
 
+def test_an_overload_reaches_the_end_codes_although_the_curve_compresses():
+    adc = AdcSettings(bits=14, full_scale=1, sfdr_db=60)
+    y = convert({"bits": 14, "full_scale": 1, "sfdr_db": 60}, np.array([[-1.1], [1.1]]))
+    assert y.ravel() == pytest.approx(adc.volts(np.array([-8192, 8191])))
+
+
 def test_interleaving_spurs_are_the_dft_of_the_cores_errors():
     offsets, gains = np.array([0.01, 0, -0.03, 0.005]), np.array([0.01, -0.02, 0, 0.015])
     skews = np.array([0, 5e-12, -8e-12, 2e-12])

@@ -15,7 +15,11 @@ from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
 
 DECLARED = {path: d for path, d in IDEAL.declarations().items() if d.is_nonideality}
 IN_THE_ORACLE = [
-    *(path for path in DECLARED if path.startswith(("clock.", "mixer.", "integrator."))),
+    *(
+        path
+        for path, declared in DECLARED.items()
+        if path.startswith(("clock.", "mixer.", "integrator.")) and not declared.opt_in
+    ),
     "adc.offset",
     "adc.gain_error",
 ]

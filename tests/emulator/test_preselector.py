@@ -74,6 +74,7 @@ def test_the_loss_adds_thermal_noise_where_it_takes_the_signal(file):
         assert np.mean(power[band]) == pytest.approx(expected, rel=0.06, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:the back end does not equalise")
 def test_a_study_knows_a_file_by_its_contents(file):
     setup = prepare("wideband", set={"preselector.touchstone": file})
     assert setup.settings().preselector.fit == setup.values["preselector.fit"] != ()

@@ -15,6 +15,7 @@ from subnyq.scenarios.framework.power import receiver_power
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.testbench.config.part_file import Part, part_text, read_part
 from subnyq.testbench.config.setup import prepare
+from subnyq.testbench.study.part_sweep import check_rivals
 from subnyq.testbench.study.sensitivity import sensitivity_cases
 from subnyq.testbench.trial import Point, Trial
 
@@ -76,6 +77,15 @@ def test_layers_override_in_order_and_a_part_replaces_another_wholly():
         "clock.table_carrier": 1e8,
     }
     assert {path.name for path in setup.inputs} >= {"pn.csv", "old.toml", "new.toml"}
+
+
+def test_a_value_overrides_one_that_a_part_gives_in_another_unit():
+    assert (
+        prepare("wideband", parts=FROZEN, set={"adc.full_scale": 3}).settings().adc.full_scale == 3
+    )
+    setup = prepare("wideband", parts=FROZEN)
+    check_rivals(setup, {"adc.full_scale": "2,3"})
+    assert setup.settings({"adc.full_scale": 2}).adc.full_scale == 2
 
 
 def test_a_figure_displaces_a_presets_value_but_not_the_users():

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
+from subnyq.emulator.parameters import PART
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.metrics import Interval, Metric
 from subnyq.scenarios.framework.plotting import plot_intervals
@@ -133,6 +135,11 @@ def draw_pareto(results: RowSet, metric: Metric) -> Figure:
                 own = [(r[cost], r[metric.name]) for r in records if r["estimator"] == name]
                 style = series_style(index, joined=False)
                 axes.plot(*np.reshape(own, (-1, 2)).T, label=_label(name), **style)
+            for record in records if len(records) <= _MOST_PANELS else ():
+                if PART in record:
+                    place, offset = (record[cost], record[metric.name]), "offset points"
+                    name = plain(Path(record[PART]).stem)
+                    axes.annotate(name, place, (4, 4), textcoords=offset, fontsize="small")
             front = sorted((r[cost], r[metric.name]) for r in records if r[f"best_for_{cost}"])
             line: dict[str, Any] = {"where": "post", "color": "0.4", "linewidth": 1, "zorder": 1}
             axes.step(*np.reshape(front, (-1, 2)).T, label="Pareto front", **line)
