@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from subnyq.testbench.api import budget, run, sensitivity, sweep
     from subnyq.testbench.io import open_recording
     from subnyq.testbench.regression.cosimulation import cosim
+    from subnyq.testbench.study.lineup import lineup
 
 __all__ = [
     "CheckError",
@@ -31,6 +32,7 @@ __all__ = [
     "ToolError",
     "budget",
     "cosim",
+    "lineup",
     "open_recording",
     "register_component",
     "register_estimator",
@@ -45,6 +47,7 @@ __all__ = [
 _HOMES = {
     "Recording": "subnyq.emulator.signals.recording",
     "cosim": "subnyq.testbench.regression.cosimulation",
+    "lineup": "subnyq.testbench.study.lineup",
     "open_recording": "subnyq.testbench.io",
     **dict.fromkeys(
         (name for name in __all__ if name.startswith("register_")),

@@ -41,6 +41,12 @@ def test_part_file_1():
     assert (adc.bits, adc.full_scale, adc.snr_db, adc.core_gains) == (14, 1, 67.5, (1e-4, -1e-4))
 
 
+def test_the_example_parts_make_a_receiver():
+    parts = sorted((Path(__file__).parents[2] / "examples" / "parts").glob("*.toml"))
+    names = [row.stage for row in package.lineup("monitor", parts=parts).rows]
+    assert names == ["input", "Driver", "LNA"]
+
+
 def test_a_written_part_reads_back_whatever_its_text():
     name, fit = 'a "b"\n[adc]\x7f', {"adc.noise": [1e-3, float("inf")], "files": {"x y": "\\"}}
     text = part_text(Part(name, {"adc.curve": (0.1, -2e-5)}, fit=fit), {"adc.curve": "a\nbits = 3"})
