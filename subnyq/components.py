@@ -9,6 +9,7 @@ from subnyq.emulator.blocks.filter import FilterSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
+from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.blocks.vga import VgaSettings
 from subnyq.emulator.core.agc import GainControl
@@ -22,6 +23,7 @@ from subnyq.emulator.sim.components.chips import ChipSource
 from subnyq.emulator.sim.components.converters import Adc, Comparator, Dac
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.components.link import Fifo, Link
+from subnyq.emulator.sim.components.preselector import Preselector
 from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.events import Event
 from subnyq.emulator.sim.graph import Receiver
@@ -64,6 +66,8 @@ __all__ = [
     "Port",
     "PortProbe",
     "PortType",
+    "Preselector",
+    "PreselectorSettings",
     "Receiver",
     "Record",
     "Sampler",
