@@ -10,7 +10,7 @@ from subnyq.emulator.parameters.declaration import Declaration
 
 __all__ = ["PreselectorSettings"]
 
-_GIVEN = {"preselector.corner": 300e6}
+_GIVEN = {"preselector.corner": 600e6}
 
 
 class PreselectorSettings(FilterSettings):

@@ -29,7 +29,12 @@ def _level(help: str, *instead_of: str) -> float | None:
 class StageSettings(Block):
     """One amplifier, as its datasheet gives it. Levels are those of each of two tones."""
 
-    name: str = parameter("", "What the line-up calls this stage.", known=False, opt_in=True)
+    name: str = parameter(
+        "",
+        "Its name in the line-up. Further stages are amplifier.stage2.gain and so on.",
+        known=False,
+        opt_in=True,
+    )
     gain: float = parameter(
         0.0, "Gain for small signals.", unit="dB", low=-100, high=160, opt_in=True
     )

@@ -11,6 +11,7 @@ from typing import Any, NoReturn, Unpack, cast
 import pytest
 
 from subnyq._checks import check_choice
+from subnyq.emulator.parameters.rivals import rivals_of
 from subnyq.errors import SubnyqError
 from subnyq.hdl.verification.lockstep import Agreement, MismatchError
 from subnyq.scenarios.framework.registry import scenario_names
@@ -140,14 +141,16 @@ class RegressionBench:
         """The test's core, seed and corner, wherever the call does not give its own."""
         corner = self.corner or {}
         if isinstance(corner, str):
-            setup = prepare(scenario)
+            setup = prepare(scenario, parts=given.get("parts"), set=given.get("set"))
             declared = setup.scenario.settings.declarations()
             free = [
                 path
                 for path, d in declared.items()
                 if d.is_nonideality and not (d.known or d.needs or d.opt_in)
             ]
-            corner = {path: corner for path in free if path not in setup.values}
+            rivals = rivals_of(declared, [p for p in setup.values if declared[p].opt_in]).values()
+            chosen = {*setup.values, *(path for paths in rivals for path in paths)}
+            corner = {path: corner for path in free if path not in chosen}
         return {
             "core": given.get("core") or self.core,
             "seed": self.seed if given.get("seed") is None else given.get("seed"),
