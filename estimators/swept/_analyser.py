@@ -7,19 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from subnyq._checks import check_array, check_integer, check_number, check_positive
+from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.errors import InputError
 from subnyq.estimators.multiband import Survey
 from subnyq.estimators.swept._listing import list_emitters
+from subnyq.estimators.swept._noise import noise_levels
 from subnyq.estimators.swept._sweep import Sweep, fft_size
 
 _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # sidelobes 92 dB down
 _HOPS = 4  # to a window; at this overlap every sample has nearly the same weight
 _EXACT_SEGMENTS = 12  # beyond them each further one adds the same to every cumulant
-_QUIETEST = 0.05  # the share of the decisions from which the search for the noise starts
-_CENSORED = 0.01  # the share of noise's own decisions that is left out with the signals
-_ROUNDS = 30
 
 
 def analyse_sweeps(
@@ -27,7 +25,8 @@ def analyse_sweeps(
     response: Sweep,
     *,
     arrived: ArrayLike | None = None,
-    gain: float = 1.0,
+    gain: ArrayLike = 1.0,
+    rounding: float = 0.0,
     pfa: float = 1e-3,
     bands: int = 32,
     progress: Callable[[int, int], None] | None = None,
@@ -41,7 +40,9 @@ def analyse_sweeps(
         y: The converter's complex samples, from the start of the first sweep.
         response: The tuner's plan.
         arrived: False for each sample that was lost.
-        gain: From the antenna to the converter, besides the plan's transfer. It is divided out.
+        gain: From the antenna to the converter, besides the plan's transfer; one for all steps,
+            or one for each. It is divided out.
+        rounding: The power that the converter's rounding adds to a sample of `y`.
         pfa: The false-alarm rate for one band and one sweep.
         bands: Bands of equal width that are tested.
         progress: Gets the dwells done and their total.
@@ -69,25 +70,36 @@ def analyse_sweeps(
     bins = len(response.frequencies)
     band_of = (2 * np.arange(bins) + 1) * check_integer("bands", bands, 4, 128) // (2 * bins)
     powers, segments = _spectra(values, present, response, progress)
-    powers /= check_positive("gain", gain) ** 2
-    energies = np.add.reduceat(powers, np.searchsorted(band_of, np.arange(bands)), axis=1)
+    gains = check_array("gain", gain, ndim=(0, 1)).real
+    if gains.size not in (1, len(response.centres)) or gains.min() <= 0:
+        raise InputError(f"gain must be above 0, for all steps or for each, not {gain!r:.60}")
+    scales = np.repeat(np.resize(gains, len(response.centres)), np.diff(response.edges)) ** -2
+    scales /= np.abs(response.transfer(response.offsets)) ** 2
+    powers *= scales
+    converter = check_number("rounding", rounding, 0) * scales / fft_size(response.decimation)
+    looks = np.repeat(segments > 0, np.diff(response.edges), axis=1)
+    firsts = np.searchsorted(band_of, np.arange(bands))
+    energies, added = (np.add.reduceat(x, firsts, axis=1) for x in (powers, looks * converter))
     mean, variance, third = _null_cumulants(response, segments, band_of)
     seen = mean > 0
-    floor, doubt = _noise(energies[seen] / mean[seen], float(np.mean(mean[seen] ** 2 / variance[seen])))
+    mean, variance, third, added = mean[seen], variance[seen], third[seen], added[seen] / mean[seen]
+    inner = np.broadcast_to(np.arange(bands) % (bands - 1) > 0, seen.shape)[seen]
+    shapes = float(np.median(mean**2 / variance))
+    white, excess, doubt = noise_levels(energies[seen] / mean, added, inner, shapes)
+    floor = white + excess * converter
 
     # A gamma law with the first three cumulants, widened by what is not known of the noise.
-    mean, variance, third = mean[seen], variance[seen], third[seen]
     third = third + doubt * mean * (6 * variance + 4 * doubt * mean**2)
     variance = variance + doubt * (mean**2 + variance)
     scale = third / (2 * variance)
     shape, p_values = variance / scale**2, np.full(energies.shape, np.nan)
-    excess = np.maximum((energies[seen] / floor - mean) / scale + shape, 0)
-    p_values[seen] = gammaincc(shape, excess)
+    deviations = energies[seen] / (white + excess * added) - mean
+    p_values[seen] = gammaincc(shape, np.maximum(deviations / scale + shape, 0))
     limit = np.median(1 + (gammainccinv(shape, pfa) - shape) * scale / mean)
 
-    looks = np.repeat(segments > 0, np.diff(response.edges), axis=1)
     powers -= floor * looks
-    missed = np.count_nonzero(~looks.any(axis=0)) / bins
+    unseen = ~looks.any(axis=0)
+    missed, blanks = np.count_nonzero(unseen) / bins, np.where(unseen, np.nan, 0)
     return Survey(
         converged=True,
         iterations=0,
@@ -97,9 +109,9 @@ def analyse_sweeps(
         frequencies=response.frequencies,
         waterfall=np.maximum(powers, 0),
         row_samples=response.period,
-        spectrum=np.maximum(powers.sum(axis=0) / np.maximum(looks.sum(axis=0), 1), 0),
-        noise_floor=np.full(bins, floor),
-        threshold=np.full(bins, floor * limit),
+        spectrum=np.maximum(powers.sum(axis=0) / np.maximum(looks.sum(axis=0), 1), 0) + blanks,
+        noise_floor=np.where(unseen, white, floor),
+        threshold=floor * limit + blanks,
         band_edges=np.linspace(0 if response.real else -0.5, 0.5, bands + 1),
         decision=response.period,
         p_values=p_values,
@@ -117,25 +129,28 @@ def _spectra(
     hop = len(window) // _HOPS
     first = sweep.blank + (sweep.dwell - len(window)) % hop  # what is left over goes to settling
     turned = window * np.exp(-1j * np.pi * np.arange(len(window)) / size) / np.sqrt(size)
-    offsets = sweep.frequencies - np.repeat(sweep.centres, np.diff(sweep.edges))
-    places = np.floor(offsets * size * sweep.decimation).astype(int)
-    losses = np.abs(sweep.transfer(offsets)) ** 2
-    powers = np.zeros((-(-dwells // steps), len(offsets)))
+    places = np.floor(sweep.offsets * size * sweep.decimation).astype(int)
+    powers = np.zeros((-(-dwells // steps), len(places)))
     segments = np.zeros((len(powers), steps), int)
     for index in range(dwells):
-        (row, step), span = divmod(index, steps), slice(index * length + first, (index + 1) * length)
+        (row, step), span = (
+            divmod(index, steps),
+            slice(index * length + first, (index + 1) * length),
+        )
         whole = sliding_window_view(arrived[span], len(window))[::hop].all(axis=1)
         if whole.any():
-            spectra = np.fft.fft(sliding_window_view(y[span], len(window))[::hop][whole] * turned, size)
+            spectra = np.fft.fft(
+                sliding_window_view(y[span], len(window))[::hop][whole] * turned, size
+            )
             own = slice(*sweep.edges[step : step + 2])
-            powers[row, own] = np.mean(np.abs(spectra[:, places[own]]) ** 2, axis=0) / losses[own]
+            powers[row, own] = np.mean(np.abs(spectra[:, places[own]]) ** 2, axis=0)
             segments[row, step] = len(spectra)
         if progress:
             progress(index + 1, dwells)
     if not segments.any():
         raise InputError(
-            f"the record must hold a whole step of the tuner, {sweep.step} samples, without losses; "
-            f"it has {sweep.samples} samples"
+            f"the record must hold a whole step of the tuner, {sweep.step} samples, without "
+            f"losses; it has {sweep.samples} samples"
         )
     return powers, segments
 
@@ -152,7 +167,9 @@ def _null_cumulants(sweep: Sweep, segments: Array, band_of: Array) -> FloatArray
     for step, counts in enumerate(segments.T):
         bands, widths = np.unique(band_of[slice(*sweep.edges[step : step + 2])], return_counts=True)
         for count in np.unique(counts[counts > 0]).tolist():
-            own = [_cumulants(size, min(size, sweep.dwell), count, width) for width in widths.tolist()]
+            own = [
+                _cumulants(size, min(size, sweep.dwell), count, width) for width in widths.tolist()
+            ]
             total[np.ix_(range(3), counts == count, bands)] += np.transpose(own)[:, None]
     return total
 
@@ -174,16 +191,3 @@ def _cumulants(size: int, length: int, segments: int, bins: int) -> FloatArray:
     for first in range(0, segments * hop, hop):
         form[first : first + length, first : first + length] += one / segments
     return np.array([np.trace(form), np.sum(form**2), 2 * np.sum(form @ form * form)])
-
-
-def _noise(levels: FloatArray, shape: float) -> tuple[float, float]:
-    """The mean of those `levels` that are gamma noise of `shape`, and its relative variance."""
-    from scipy.special import gammainc, gammaincinv
-
-    cut = float(gammaincinv(shape, 1 - _CENSORED))
-    kept_share = float(gammainc(shape + 1, cut)) / (1 - _CENSORED)
-    floor = float(np.quantile(levels, _QUIETEST, method="lower") * shape / gammaincinv(shape, _QUIETEST))
-    for _ in range(_ROUNDS):
-        quiet = levels[levels <= floor * cut / shape]
-        floor = float(quiet.mean()) / kept_share
-    return max(floor, 1e-14 * float(levels.max()), 1e-300), 1 / (shape * len(quiet))

@@ -10,13 +10,19 @@ from subnyq.estimators.multiband import Detection
 from subnyq.estimators.swept._sweep import Sweep
 
 _SMOOTHING = 5  # bins
-_CLEAR = 30.0  # over the noise, or over a valley: a peak of its own
+_CLEAR = 30.0  # over the noise: a peak of its own
+_FAR_UNDER, _RISE = 300.0, 10.0  # one short spectrum is ragged, so only a deep valley parts two
 _ALIKE = 10.0  # the ratio of powers within which one emitter goes on in the next sweep
 _OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
 
 
 def list_emitters(
-    sweep: Sweep, excess: FloatArray, floor: float, band_of: Array, p_values: FloatArray, pfa: float
+    sweep: Sweep,
+    excess: FloatArray,
+    floor: FloatArray,
+    band_of: Array,
+    p_values: FloatArray,
+    pfa: float,
 ) -> tuple[Detection, ...]:
     """`excess` is the power over `floor` by sweep and bin. Times are those of the dwells."""
     ended: list[Detection] = []
@@ -33,7 +39,7 @@ def list_emitters(
                 int(row * sweep.period + (last + 1) * sweep.step),
                 float(sweep.frequencies[bins[0]] - half),
                 float(sweep.frequencies[bins[1]] + half),
-                max(float(powers[low:high].sum()), floor),
+                max(float(powers[low:high].sum()), float(floor[low])),
                 float(np.nanmin(chances[band_of[low:high]])),
             )
             same = next((entry for entry in earlier if _goes_on(entry[0], piece)), None)
@@ -46,7 +52,7 @@ def list_emitters(
 
 
 def _pieces(
-    powers: FloatArray, floor: float, band_of: Array, occupied: BoolArray
+    powers: FloatArray, floor: FloatArray, band_of: Array, occupied: BoolArray
 ) -> Iterator[tuple[int, int]]:
     """Stretches of bins, strongest first. A clear peak ends at the noise or in a deep valley."""
     smooth = np.convolve(powers, np.ones(_SMOOTHING) / _SMOOTHING, "same")
@@ -54,23 +60,21 @@ def _pieces(
     free, untouched = flagged.copy(), flagged.copy()
     while (seeds := untouched | (free & (smooth > _CLEAR * floor))).any():
         peak = int(np.argmax(np.where(seeds, smooth, -1)))
-        clear = smooth[peak] > _CLEAR * floor
-        before, after = (
-            _reach(smooth[peak::way], (free if clear else untouched)[peak::way], floor * clear)
-            for way in (-1, 1)
-        )
+        clear = smooth[peak] > _CLEAR * floor[peak]
+        allowed = free & (smooth > 2 * floor) if clear else untouched
+        before, after = (_reach(smooth[peak::way], allowed[peak::way], clear) for way in (-1, 1))
         low, high = peak - before + 1, peak + after
         free[low:high] = False
         untouched &= (band_of < band_of[low]) | (band_of > band_of[high - 1])
         yield low, high
 
 
-def _reach(levels: FloatArray, allowed: BoolArray, floor: float) -> int:
-    """How many of `levels`, from a peak outwards, belong to it. Without `floor`, all allowed."""
+def _reach(levels: FloatArray, allowed: BoolArray, clear: bool) -> int:
+    """How many of `levels`, from a peak outwards, belong to it."""
     least = np.minimum.accumulate(levels)
-    count = int(np.argmax(np.append(~allowed | (levels < 2 * floor), True)))
-    rising = (levels > _CLEAR * least)[:count]
-    return 1 + int(np.argmin(levels[: np.argmax(rising)])) if floor and rising.any() else count
+    count = int(np.argmax(np.append(~allowed, True)))
+    rising = (levels > np.where(_FAR_UNDER * least < levels[0], _RISE, _FAR_UNDER) * least)[:count]
+    return 1 + int(np.argmin(levels[: np.argmax(rising)])) if clear and rising.any() else count
 
 
 def _goes_on(emitter: Detection, piece: Detection) -> bool:

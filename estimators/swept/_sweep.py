@@ -83,6 +83,11 @@ class Sweep:
         middles = (self.edges[:-1] + self.edges[1:]) // 2
         return np.asarray((self.frequencies[middles - 1] + self.frequencies[middles]) / 2)
 
+    @cached_property
+    def offsets(self) -> FloatArray:
+        """How far each bin lies from the tuner in its step."""
+        return np.asarray(self.frequencies - np.repeat(self.centres, np.diff(self.edges)))
+
     @property
     def step(self) -> int:
         """Nyquist samples that a step lasts."""

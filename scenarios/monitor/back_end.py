@@ -88,6 +88,7 @@ def estimate(
         "sink": spool.write,
         "progress": progress,
     }
+    estimator = KINDS[design.receiver.kind].estimator(design, estimator)
     if "response" not in inspect.signature(estimator).parameters:
         method, estimator = estimator, multiband
         options["solver"] = lambda A, y: call_with(method, A, y, blocks=_block_sizes(A.shape[1]))

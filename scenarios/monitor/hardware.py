@@ -1,6 +1,7 @@
 """Runs any kind of receiver behind the gain that suits the scene."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim import chains
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.components.analog import Summer
+from subnyq.emulator.sim.graph import Receiver
 from subnyq.scenarios.framework.scenario import Acquisition
 from subnyq.scenarios.monitor.agc import close_loop
 from subnyq.scenarios.monitor.kinds import KINDS
@@ -24,7 +26,9 @@ def acquire(settings: MonitorSettings, scene: Scene, bench: Bench) -> Acquisitio
     """The record of `scene`, any calibration records, and the gain from the antenna to the ADC."""
     kind, gain = KINDS[settings.receiver.kind], fixed_gain(settings) or _suitable(settings, scene)
     with bench.cores(kind.core_design(settings)) as core:
-        streams = {MAIN: _record(settings, bench, core, scene.source, kind.chips(settings), gain)}
+        build = partial(_receiver, settings, bench, scene.source, gain)
+        receiver, known = kind.ranged(settings, build, core, bench)
+        streams = {MAIN: bench.record(receiver, kind.chips(settings)).bitstream}
         if settings.calibration.enabled:
             least = dbm_to_volts(settings.calibration.least_level, settings.amplifier.impedance)
             level = max(settings.nominal_rms / gain, least)
@@ -38,7 +42,7 @@ def acquire(settings: MonitorSettings, scene: Scene, bench: Bench) -> Acquisitio
                 )  # fmt: skip
 
             streams |= kind.calibrate(settings, bench, run)
-    return Acquisition(streams, {"gain": gain})
+    return Acquisition(streams, {"gain": gain, **known})
 
 
 def fixed_gain(design: MonitorSettings) -> float | None:
@@ -77,8 +81,14 @@ def _preselected_rms(settings: MonitorSettings, scene: Scene) -> float:
 def _record(
     settings: MonitorSettings, bench: Bench, core: Core, source: Source, chips: int, gain: float
 ) -> Bytes:
+    return bench.record(_receiver(settings, bench, source, gain, core), chips).bitstream
+
+
+def _receiver(
+    settings: MonitorSettings, bench: Bench, source: Source, gain: float, core: Core
+) -> Receiver:
     receiver = KINDS[settings.receiver.kind].graph(settings, source, core)
     receiver.insert("gain", Summer(gain / _lna_gain(settings)), after="amplifier")
     if settings.agc.loop and not bench.streams.record:  # calibration bypasses its amplifier
         close_loop(settings, receiver, core.design)
-    return bench.record(receiver, chips).bitstream
+    return receiver

@@ -129,7 +129,7 @@ def _markers(axes: "Axes", scales: _Scales, survey: Survey) -> None:
         if any(found.low - apart < other < found.high + apart for other in marked):
             continue
         bins = np.abs(survey.frequencies - centre) <= (found.high - found.low) / 2 + apart / 8
-        height = scales.level(max(survey.waterfall[:, bins].max(), survey.threshold[bins].max()))
+        height = scales.level(np.fmax(survey.waterfall[:, bins], survey.threshold[bins]).max())
         spot = float(scales.frequency(centre)), float(height) + 2
         axes.plot(*spot, "v", color=_FOUND, label=None if marked else "found")
         axes.annotate(

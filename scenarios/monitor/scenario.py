@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _AT_AN_LNA = {"amplifier.noise_figure": 3, "signal.full_scale": -30}
 _TYPICAL = MonitorSettings().at_level("typical").with_values(_AT_AN_LNA)
 _SHORTEST_RECORD = 256
+_BYTES_A_MEASUREMENT = 64
 
 
 class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
@@ -122,6 +123,13 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
 
     def record_samples(self, settings: MonitorSettings) -> int:
         return settings.signal.samples
+
+    def memory(self, settings: MonitorSettings, estimators: Sequence[str]) -> int:
+        share = KINDS[settings.receiver.kind].sample_fraction(settings)
+        return round(settings.signal.samples * share * _BYTES_A_MEASUREMENT)
+
+    def mixers(self, settings: MonitorSettings) -> int:
+        return KINDS[settings.receiver.kind].mixers(settings)
 
     def branches(self, settings: MonitorSettings) -> int:
         return KINDS[settings.receiver.kind].branches(settings)

@@ -22,6 +22,7 @@ METRICS = (
         "nmse_db",
         "Energy of the recovered samples' error over that of the noiseless input, ends included; "
         "the mean of the trials' dB.",
+        label="Recovery error (dB)",
     ),
     NMSE_ALIGNED,
     Metric(
@@ -45,6 +46,12 @@ METRICS = (
     Metric(
         "level_error_db", "Rms error of the listed level of the emitters that were found.", "rms"
     ),
+    Metric(
+        "noise_floor_db",
+        "The noise that the detector finds a signal to meet, in dBm/Hz at the antenna; the mean "
+        "over the band.",
+        label="Noise floor (dBm/Hz)",
+    ),
     Metric("evm_db", "Error vector magnitude of the worst keyed emitter; the mean of the trials."),
     Metric("ber", "Bit error rate of the keyed emitters together.", "rate"),
 )
@@ -58,7 +65,10 @@ def metrics(settings: MonitorSettings) -> tuple[Metric, ...]:
     members = settings.emitter.members()
     words, own = _words(members), []
     for name in members:
-        own.append(Metric(f"pd_{words[name]}", f"pd of the emitter {name}.", "rate", "higher"))
+        word, label = words[name], f"Chance of finding {words[name]}"
+        own.append(
+            Metric(f"pd_{word}", f"pd of the emitter {name}.", "rate", "higher", label=label)
+        )
     for name in (name for name, member in members.items() if member.kind in KEYED):
         own.append(Metric(f"evm_{words[name]}_db", f"Error vector magnitude of {name}."))
         own.append(Metric(f"ber_{words[name]}", f"Bit error rate of {name}.", "rate"))
@@ -80,7 +90,8 @@ def score(settings: MonitorSettings, scene: Scene, findings: Findings) -> dict[s
 
 def _detection(settings: MonitorSettings, scene: Scene, survey: Survey) -> dict[str, Score]:
     wanted, words = targets.targets(settings, scene), _words(e.name for e in scene.emitters)
-    scores: dict[str, Score] = {}
+    density = float(survey.noise_floor.sum()) / settings.band
+    scores: dict[str, Score] = {"noise_floor_db": decibels(density, settings.milliwatt)}
     shares, errors = [], []
     for target, entries in zip(wanted, targets.matches(wanted, survey), strict=True):
         shares.append(targets.share_found(target, entries))

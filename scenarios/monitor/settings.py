@@ -15,6 +15,7 @@ from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.emulator.parameters.levels import dbm_to_volts, nyquist_band
 from subnyq.emulator.signals.emitters import Emitters
 from subnyq.errors import InputError
+from subnyq.scenarios.monitor.tuner import TunerSettings
 
 
 class MonitorSignal(Stimulus):
@@ -55,7 +56,9 @@ class MonitorEmitters(Emitters):
 class ReceiverSettings(Block):
     """The architecture."""
 
-    kind: Literal["demodulator"] = parameter("demodulator", "How the band is sampled.")
+    kind: Literal["demodulator", "nyquist", "swept"] = parameter(
+        "demodulator", "How the band is sampled."
+    )
 
 
 class AicSettings(Block):
@@ -143,6 +146,7 @@ class MonitorSettings(Settings):
     mixer: MixerSettings = MixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
     vga: VgaSettings = VgaSettings()
+    tuner: TunerSettings = TunerSettings()
     adc: AdcSettings = AdcSettings()
     link: LinkSettings = LinkSettings()
     calibration: CalibrationSettings = CalibrationSettings()

@@ -101,9 +101,9 @@ def test_an_emitter_under_the_noise_is_not_credited_to_its_neighbour():
     assert 0.35 < got["ber_b"] < 0.65
 
 
-def test_an_empty_band_has_a_false_alarm_rate_and_nothing_else():
+def test_an_empty_band_has_only_a_false_alarm_rate_and_a_floor():
     got = metrics(run({"detector.pfa": 0.1}, preset="empty", trials=3))
-    assert list(got) == ["pfa"]
+    assert list(got) == ["pfa", "noise_floor_db"]
     assert 0.03 < got["pfa"] < 0.15
 
 

@@ -2,7 +2,11 @@
 
 from subnyq.scenarios.monitor.kinds.base import Kind
 from subnyq.scenarios.monitor.kinds.demodulator import RandomDemodulator
+from subnyq.scenarios.monitor.kinds.nyquist import Nyquist
+from subnyq.scenarios.monitor.kinds.swept import SweptTuner
 
 KINDS: dict[str, Kind] = {
     "demodulator": RandomDemodulator(),
+    "nyquist": Nyquist(),
+    "swept": SweptTuner(),
 }

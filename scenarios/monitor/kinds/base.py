@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,17 @@ from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.graph import Receiver
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators.multiband import Response
+from subnyq.estimators.swept import Sweep
 from subnyq.scenarios.framework.excerpt import Excerpt
+from subnyq.scenarios.framework.scenario import Estimator
 from subnyq.scenarios.monitor.agc import untagged
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
 Recorder = Callable[[MonitorSettings, Bench, Source, int], Bytes]
 """Runs the hardware on a source for a number of chips. 1 V of it arrives as ``nominal_rms``."""
+
+Builder = Callable[[Core], Receiver]
+"""Gives the whole receiver around a core, with the scene at its antenna."""
 
 _PACKETS = 1 << 14
 _MOST_CLIPPED = 0.5  # of a packet
@@ -41,7 +47,7 @@ class Measurements:
 
     values: Array
     arrived: BoolArray
-    response: Response
+    response: Response | Sweep
     gain: float | FloatArray = 1.0
 
 
@@ -66,11 +72,21 @@ class Kind(ABC):
         packet = round(core.window * core.windows_per_packet)
         return -(-design.signal.samples // packet) * packet
 
+    def ranged(
+        self, settings: MonitorSettings, build: Builder, core: Core, bench: Bench
+    ) -> tuple[Receiver, dict[str, Any]]:
+        """The receiver for the scene's record, and what it knows of any gains of its own."""
+        return build(core), {}
+
     def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
         """The calibration records by name."""
         raise InputError(
             f"calibration.enabled must be false for a {settings.receiver.kind} receiver"
         )
+
+    def estimator(self, design: MonitorSettings, chosen: Estimator) -> Estimator:
+        """What runs when the user has asked for `chosen`."""
+        return chosen
 
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
         """The record within `packets` of a raw dump."""
@@ -79,6 +95,11 @@ class Kind(ABC):
     def branches(self, design: MonitorSettings) -> int:
         """Analog signal paths."""
         return self.core_design(design).channels // design.rails
+
+    def mixers(self, design: MonitorSettings) -> int:
+        """Mixers that switch at about the Nyquist rate, I and Q apart."""
+        core = self.core_design(design)
+        return core.channels if core.drive and not core.gate else 0
 
     def sample_fraction(self, design: MonitorSettings) -> float:
         """The share of the Nyquist samples that it converts."""

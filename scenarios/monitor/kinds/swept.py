@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import Array, BoolArray, ComplexArray
+from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.filter import FilterSettings
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.waveform import Source, from_rails
 from subnyq.emulator.sim import chains
@@ -30,7 +32,7 @@ from subnyq.estimators.swept import Sweep, analyse_sweeps
 from subnyq.estimators.swept._sweep import FEWEST_SAMPLES, USABLE, fft_size, step_count
 from subnyq.scenarios.framework.excerpt import Excerpt, whole_units
 from subnyq.scenarios.framework.scenario import Estimator
-from subnyq.scenarios.monitor.kinds.base import Kind, Measurements, Recorder, received
+from subnyq.scenarios.monitor.kinds.base import Builder, Kind, Measurements, Recorder, received
 from subnyq.scenarios.monitor.settings import MonitorSettings
 
 _TONES = "tones"
@@ -38,7 +40,10 @@ _PACKET_SAMPLES = 8
 _SETTLING_CHIPS = 64
 _TIME_CONSTANTS = math.log(1e6)  # in the settling time
 _RINGING = 24  # converter samples; the window hides what is left of the filter's ringing
-_TONE_OFFSET = 0.29  # of the converter's rate
+_MOMENT = 64  # converter samples over which the automatic gain sees a level
+_MOST_GAIN = 1e4
+_MIXER_ERRORS = ("iq_gain_db", "iq_phase", "dc_offset")
+_TONE_OFFSET = 0.1  # of the converter's rate
 
 
 class Tuner(Component):
@@ -66,6 +71,18 @@ class Tuner(Component):
         return signal.carrying(signal.values * oscillator[:, None])
 
 
+class _StepGains(Component):
+    """An amplifier behind the sampler with a gain for each step."""
+
+    def __init__(self, sweep: Sweep, gains: FloatArray) -> None:
+        super().__init__()
+        self._step, self._gains = sweep.step, gains
+
+    def step(self, signal: Samples) -> Samples:
+        gains = self._gains[signal.chips // self._step % len(self._gains), None]
+        return signal.carrying(gains * signal.values, lambda: gains * signal.slopes())
+
+
 class SweptTuner(Kind):
     """Tuner and core start together at reset, and count the same clock."""
 
@@ -82,11 +99,32 @@ class SweptTuner(Kind):
         errors = {name: getattr(settings.tuner, name) for name in _MIXER_ERRORS}
         tuner = Tuner(plan(settings), _settling(settings))
         receiver = chains.antenna(settings, source).add("tuner", tuner, signal="amplifier")
-        receiver.add("baseband", Amplifier(AmplifierSettings(**errors)), signal="tuner")
-        receiver.add("filter", Filter(_filter(settings)), signal="baseband")
+        receiver.add("filter", Filter(_filter(settings)), signal="tuner")
         receiver.add("sampler", Sampler(core.design.window), signal="filter", strobe="core.strobe")
-        receiver.add("adc", Adc(settings.adc), signal="sampler")
+        receiver.add("baseband", Amplifier(AmplifierSettings(**errors)), signal="sampler")
+        receiver.add("adc", Adc(settings.adc), signal="baseband")
         return chains.add_core(receiver, settings, core, "adc")
+
+    def ranged(
+        self, settings: MonitorSettings, build: Builder, core: Core, bench: Bench
+    ) -> tuple[Receiver, dict[str, Any]]:
+        """An automatic gain is set for each step, so a blocker costs range only in its own."""
+        if settings.agc.gain != "auto":
+            return build(core), {}
+        sweep, preview = plan(settings), Bench(streams=bench.streams, events=bench.events)
+        record = preview.record(
+            build(ModelCore(core.design)), self.chips(settings), watch=["sampler"]
+        )
+        powers = np.mean(record["sampler"].values ** 2, axis=1)
+        length, strongest = sweep.blank + sweep.dwell, np.zeros(len(sweep.centres))
+        for index, first in enumerate(range(0, len(powers) - length + 1, length)):
+            dwell, step = powers[first + sweep.blank : first + length], index % len(strongest)
+            moments = np.array_split(dwell, max(len(dwell) // _MOMENT, 1))
+            strongest[step] = max(strongest[step], *(moment.mean() for moment in moments))
+        wanted = settings.nominal_rms**2 / settings.rails
+        gains = np.sqrt(wanted / np.where(strongest > 0, strongest, wanted)).clip(None, _MOST_GAIN)
+        receiver = build(core).insert("ranging", _StepGains(sweep, gains), after="sampler")
+        return receiver, {"step_gains": gains.tolist()}
 
     def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
         """One sweep over a tone in each step."""
@@ -104,21 +142,23 @@ class SweptTuner(Kind):
     def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
         sweep = plan(design)
         values, arrived = self._samples(design, capture, sweep.samples, MAIN)
-        gain = 1.0
+        gain = np.array(capture.known.get("step_gains", [1.0]))
         if design.calibration.enabled:
-            offset, image, amplitude = _fit(sweep, *self._samples(design, capture, sweep.period, _TONES))
+            offset, image, amplitude = _fit(
+                sweep, *self._samples(design, capture, sweep.period, _TONES)
+            )
             values = values - offset
             values -= image * values.conj()
-            gain = amplitude * math.sqrt(len(sweep.centres)) / design.nominal_rms
+            gain *= amplitude * math.sqrt(len(sweep.centres)) / design.nominal_rms
         return Measurements(values, arrived, sweep, gain)
 
-    def estimator(self, chosen: Estimator) -> Estimator:
+    def estimator(self, design: MonitorSettings, chosen: Estimator) -> Estimator:
         if chosen is not multiband:
             raise InputError(
                 "a swept receiver has only its own energy detector, which runs in the place of "
                 f"multiband, not {chosen.__name__}"
             )
-        return analyse_sweeps
+        return _analyser(design.adc.lsb)
 
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
         sweep = plan(design)
@@ -148,9 +188,6 @@ class SweptTuner(Kind):
         return from_rails(volts, True).ravel(), np.repeat(usable.any(axis=1), _PACKET_SAMPLES)
 
 
-_MIXER_ERRORS = ("iq_gain_db", "iq_phase", "dc_offset")
-
-
 def plan(design: MonitorSettings) -> Sweep:
     """The sweep, whose steps are whole packets."""
     decimation, rate, real = _decimation(design), design.clock.rate, design.signal.real
@@ -172,6 +209,11 @@ def plan(design: MonitorSettings) -> Sweep:
         real=real,
         transfer=lambda offsets: math.sqrt(1 + real) * nominal.response(offsets * rate),
     )
+
+
+@lru_cache(maxsize=64)
+def _analyser(lsb: float) -> Estimator:
+    return partial(analyse_sweeps, rounding=2 * lsb**2 / 12)
 
 
 def _decimation(design: MonitorSettings) -> int:
