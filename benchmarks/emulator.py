@@ -16,7 +16,7 @@ from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import repeating
 from subnyq.emulator.sim.bench import Bench
-from subnyq.emulator.sim.front_ends import amplified, integrating_front_end
+from subnyq.emulator.sim.chains import demodulator
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
@@ -49,11 +49,8 @@ def core_design(branches: int) -> CoreDesign:
 
 def closed_loop(branches: int, windows: int) -> Bytes:
     """Everything from the signal's grid to the bitstream: core, analog blocks and link."""
-    bench = Bench()
-    tape = amplified(SETTINGS, bench, repeating(SIGNAL))
-    front_end = integrating_front_end(SETTINGS, bench, tape, branches=branches, window=WINDOW)
-    with bench.cores(core_design(branches)) as core:
-        return bench.run(core, front_end, windows=windows, clock=SETTINGS.clock, link=SETTINGS.link)
+    receiver = demodulator(SETTINGS, repeating(SIGNAL), core_design(branches))
+    return Bench().record(receiver, windows * WINDOW).bitstream
 
 
 def oracle(branches: int, windows: int) -> np.ndarray:

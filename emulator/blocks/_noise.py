@@ -1,13 +1,10 @@
 """Gaussian draws for the blocks."""
 
-import math
-
 import numpy as np
 
-from subnyq._numeric import FloatArray, kernel
+from subnyq._numeric import FloatArray
+from subnyq.emulator.signals.gaussian import normal_values
 from subnyq.emulator.signals.streams import Streams, spread
-
-_FEWEST_COMPILED = 2048
 
 
 class Noise:
@@ -24,11 +21,7 @@ class Noise:
         """The next values. They are the same however they are divided among calls."""
         if self._rng is None:
             return np.zeros(shape)
-        if math.prod(shape) < _FEWEST_COMPILED:
-            return self._rms * self._rng.standard_normal(shape)
-        values = np.empty(shape)
-        _fill(self._rng, self._rms, values.reshape(-1))
-        return values
+        return normal_values(self._rng, self._rms, shape)
 
 
 def drift(streams: Streams, name: str, rms: float, *parts: int) -> FloatArray:
@@ -38,10 +31,3 @@ def drift(streams: Streams, name: str, rms: float, *parts: int) -> FloatArray:
     """
     in_use = not streams.record or streams.record.isdigit()
     return spread(streams, name, rms if in_use else 0.0, *parts)
-
-
-@kernel
-def _fill(rng: np.random.Generator, rms: float, values: FloatArray) -> None:
-    """NumPy's own sequence, in under half the time."""
-    for n in range(len(values)):
-        values[n] = rms * rng.standard_normal()

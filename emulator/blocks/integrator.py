@@ -15,6 +15,7 @@ from subnyq.emulator.signals.streams import Streams, spread
 __all__ = ["Integrator", "IntegratorSettings"]
 
 _UNLIMITED_V = 1e6
+_VECTOR = 8
 
 
 class IntegratorSettings(Block):
@@ -113,23 +114,27 @@ def _integrate(
     kept, limit, residue = constants
     count, lanes, rails = charges.shape
     branches = len(masks)
-    volts, high_added, low_added = np.empty(branches), np.empty(branches), np.empty(branches)
+    width = -(-branches // _VECTOR) * _VECTOR  # spare branches keep the loop in its vector form
+    volts, own, bits = np.zeros(width), np.zeros(width), np.zeros(width, np.uint64)
+    high_level, low_level = np.zeros(width), np.zeros(width)
+    high_added, low_added = np.zeros(width), np.zeros(width)
     for rail in range(rails):
         for b in range(branches):
             channel = b * rails + rail
-            volts[b] = stored[channel]
-            high_added[b], low_added[b] = (
-                leakage[0, b] + drift[channel],
-                leakage[1, b] + drift[channel],
-            )
+            volts[b], bits[b] = stored[channel], masks[b]
+            high_level[b], high_added[b] = levels[0, b], leakage[0, b] + drift[channel]
+            low_level[b], low_added[b] = levels[1, b], leakage[1, b] + drift[channel]
         dump = 0
         for n in range(count):
             word, common = chips[n], charges[n, 0, rail]
-            for b in range(branches):
-                charge = charges[n, b, rail] if lanes > 1 else common
-                high = levels[0, b] * charge + high_added[b]
-                low = levels[1, b] * charge + low_added[b]
-                total = kept * volts[b] + (low if word & masks[b] else high)
+            if lanes > 1:  # gathered first, as the loop below vectorises only without a stride
+                for b in range(branches):
+                    own[b] = charges[n, b, rail]
+            for b in range(width):
+                charge = own[b] if lanes > 1 else common
+                high = high_level[b] * charge + high_added[b]
+                low = low_level[b] * charge + low_added[b]
+                total = kept * volts[b] + (low if word & bits[b] else high)
                 volts[b] = min(max(total, -limit), limit)
             if strobe[n]:
                 for b in range(branches):

@@ -99,15 +99,15 @@ class Switches:
     def mix(self, tape: Tape, errors: FloatArray, drive: Drive) -> Products:
         """Each output integrated over each chip; `errors` is the lateness of all their edges."""
         count = len(drive.chips)
-        times = errors + np.arange(-0.5, count)[:, None]
+        charges = tape.charges(drive.first, errors, self._ramp)
         if self._blanking:
             blanked = np.flatnonzero(np.concatenate([[self.after_strobe], drive.strobe[:-1]]))
             self.after_strobe = bool(drive.strobe[-1])
-            times = np.concatenate([times, times[blanked] + self._blanking])
-        integrals = tape.integrals(drive.first, times, self._ramp)
-        charges = integrals[1 : count + 1] - integrals[:count]
-        if self._blanking:
-            charges[blanked] = integrals[blanked + 1] - integrals[count + 1 :]
+            if len(blanked):
+                starts = errors[blanked] + (blanked[:, None] - 0.5) + self._blanking
+                ends = errors[blanked + 1] + (blanked[:, None] + 0.5)
+                integrals = tape.integrals(drive.first, np.concatenate([starts, ends]), self._ramp)
+                charges[blanked] = integrals[len(blanked) :] - integrals[: len(blanked)]
         charges = charges.reshape(count, -1, tape.rails // tape.channels)
         return Products(charges, drive.chips, self._masks, self._levels, self._leakage)
 

@@ -21,8 +21,9 @@ class ChipSequence:
     def __init__(self, design: CoreDesign) -> None:
         self._design, self._chip = design, 0
         if isinstance(design.drive, LfsrDrive):
-            self._tables = design.drive.lfsr.step_tables(design.drive.width)
-            self._state = design.drive.lfsr.seed
+            self._group = min(64 // design.drive.width, 8)  # chips from one look-up
+            self._tables = design.drive.lfsr.step_tables(self._group * design.drive.width)
+            self._state, self._ahead = design.drive.lfsr.seed, np.zeros(0, np.uint64)
         elif design.drive:
             self._pattern = np.array(design.drive.bits, np.uint64)
 
@@ -31,8 +32,11 @@ class ChipSequence:
         design, first = self._design, self._chip
         self._chip += count
         if isinstance(design.drive, LfsrDrive):
-            chips = np.empty(count, np.uint64)
-            self._state = _shift(self._tables, self._state, chips)
+            ready, group = len(self._ahead), self._group
+            words = np.empty(ready - (min(ready - count, 0) // group) * group, np.uint64)
+            words[:ready], fresh = self._ahead, words[ready:].reshape(-1, group)
+            self._state = _shift(self._tables, self._state, design.drive.width, fresh)
+            chips, self._ahead = words[:count], words[count:]
         elif design.drive:
             start, length = first % len(self._pattern), len(self._pattern)
             chips = np.tile(self._pattern, -(-(start + count) // length))[start : start + count]
@@ -83,14 +87,17 @@ class PacketModel:
 
 
 @kernel
-def _shift(tables: _Words, state: int, chips: _Words) -> int:
-    for i in range(chips.size):
+def _shift(tables: _Words, state: int, width: int, chips: _Words) -> int:
+    mask = ~np.uint64(0) >> np.uint64(64 - width)
+    for i in range(len(chips)):
         word, following = np.uint64(0), 0
         for byte in range(4):
             value = np.uint8(state >> 8 * byte)
             word ^= tables[0, byte, value]
             following ^= np.int64(tables[1, byte, value])
-        chips[i], state = word, following
+        for k in range(chips.shape[1]):
+            chips[i, k] = word >> np.uint64(k * width) & mask
+        state = following
     return state
 
 

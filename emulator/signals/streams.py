@@ -1,7 +1,7 @@
 """Named random streams, so that one block's draws never disturb another's."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -33,11 +33,11 @@ class Streams:
 
     def child(self, name: str) -> "Streams":
         """The streams of one of several like parts, such as a sensor."""
-        return replace(self, scope=f"{self.scope}/{name}")
+        return Streams(self.seed, self.trial, f"{self.scope}/{name}", self.record)
 
     def for_record(self, name: str) -> "Streams":
         """The same hardware with fresh noise, as for a calibration record."""
-        return replace(self, record=name)
+        return Streams(self.seed, self.trial, self.scope, name)
 
     def _generator(self, name: str) -> np.random.Generator:
         key = (self.trial, _name_key(name))

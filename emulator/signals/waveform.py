@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, fast_kernel, kernel
+from subnyq.emulator.signals import charges as steady
 
 __all__ = ["Source", "Tape", "as_rails", "from_rails", "repeating", "upsampled", "white_noise"]
 
@@ -137,6 +138,7 @@ class Tape:
         self.channels: int = opening.shape[1]
         self.is_complex = np.iscomplexobj(opening)
         self._rails = as_rails(opening)
+        self._earlier = self._rails[:0]
 
     @property
     def rails(self) -> int:
@@ -166,11 +168,50 @@ class Tape:
         positions -= 0.5
         return self._evaluate(_running_sum(rails), positions, weights)
 
+    def charges(self, origin: int, errors: FloatArray, ramp: float = 0.0) -> FloatArray:
+        """The integral over each chip from `origin` on, shape (chips, lanes, rails a lane).
+
+        `errors`, of shape (chips + 1, lanes), is how late each chip's start comes, in chips.
+        """
+        step, count = self.oversampling, len(errors) - 1
+        # As in `integrals`, edge k lies at the position (k - 1/2 + error) step - 1/2.
+        low, high = (float(error - 0.5) * step - 0.5 for error in (errors.min(), errors.max()))
+        point = math.floor(low)
+        if step != steady.STEP or max(high - point - 0.5, point + 0.5 - low) > steady.REACH:
+            integrals = self.integrals(origin, errors + np.arange(-0.5, count)[:, None], ramp)
+            return np.asarray(integrals[1:] - integrals[:-1])
+        first = origin * step + point + 1 - steady.MIDDLE
+        head, body = self._seamless(first, first + count * step + _TAPS)
+        lanes = errors.shape[1]
+        charges = np.empty((count, lanes, self.rails // self.channels if lanes > 1 else self.rails))
+        shift, filters = -step / 2 - 1 - point, _remainder_filters(ramp * step)
+        steady.steady_charges(head, body, np.ascontiguousarray(errors), shift, filters, charges)
+        return charges
+
+    def _seamless(self, first: int, stop: int) -> tuple[FloatArray, FloatArray]:
+        """The points as `steady_charges` takes them, without copying a long block."""
+        end, overlap = self._start + len(self._rails), first + steady.HEAD_POINTS - _TAPS
+        if not self._start <= first <= end <= overlap or stop < first + 2 * steady.HEAD_POINTS:
+            return self._points(first, stop), self._rails[:0]
+        fresh = as_rails(self._source(end, stop))
+        head = np.concatenate([self._rails[first - self._start :], fresh[: overlap + _TAPS - end]])
+        self._earlier, self._start, self._rails = self._rails, end, fresh
+        return head, fresh[overlap - end :]
+
     def _span(self, origin: int, times: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The grid points around `times`, and `times` as positions among them."""
         positions = times * self.oversampling
         low, high = math.floor(positions.min()) - _TAPS, math.ceil(positions.max()) + _TAPS
-        first, stop = origin * self.oversampling + low, origin * self.oversampling + high
+        positions -= low
+        start = origin * self.oversampling
+        return self._points(start + low, start + high), positions
+
+    def _points(self, first: int, stop: int) -> FloatArray:
+        """The source may give more than it is asked for, which saves cutting its blocks."""
+        if first < self._start and len(self._earlier):  # `_seamless` has left a seam
+            self._start -= len(self._earlier)
+            self._rails = np.concatenate([self._earlier, self._rails])
+        self._earlier = self._rails[:0]
         if first < self._start:
             raise ValueError("the tape cannot be read that far back")
         end = self._start + len(self._rails)
@@ -180,8 +221,7 @@ class Tape:
             fresh = as_rails(self._source(end, stop))
             self._rails = np.concatenate([self._rails[dropped:], fresh])
             self._start += dropped
-        positions -= low
-        return self._rails[first - self._start : stop - self._start], positions
+        return self._rails[first - self._start : stop - self._start]
 
     def _evaluate(
         self, rails: FloatArray, positions: FloatArray, weights: FloatArray
@@ -216,6 +256,11 @@ def _weights(derivatives: int, averages: tuple[float, ...]) -> FloatArray:
             term = derivative @ derivative @ term * (width**2 / (4 * order * (order + 1)))
             weights = weights + term
     return weights
+
+
+@lru_cache(maxsize=64)
+def _remainder_filters(ramp: float) -> FloatArray:
+    return steady.remainder_filters(_weights(0, (1.0, ramp)) / steady.STEP)
 
 
 @kernel

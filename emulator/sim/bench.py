@@ -16,11 +16,12 @@ from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core, CoreFactory
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.component import Progress
+from subnyq.emulator.sim.components.analog import Input
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.components.link import Link
 from subnyq.emulator.sim.engine import Simulation
 from subnyq.emulator.sim.events import Event
-from subnyq.emulator.sim.graph import Netlist, Receiver
+from subnyq.emulator.sim.graph import MAIN_CLOCK, Netlist, Receiver
 from subnyq.emulator.sim.ports import Samples, joined
 from subnyq.emulator.sim.probing import FrontEndFunction, Probe, attach_probe
 from subnyq.emulator.sim.spool import Spool
@@ -123,6 +124,9 @@ class Bench:
             self.fit(receiver)
         if self.intercept and (record := self.intercept(receiver, chips, self)):
             return record
+        for part, domain, _ in receiver.placed.values():
+            if isinstance(part, Input) and domain == MAIN_CLOCK:
+                part.record_chips = chips
         netlist = receiver.checked()
         kept: dict[str, list[Samples]] = {output: [] for output in watch}
         fed = {feed for node in netlist.nodes.values() for feed in node.feeds.values()}

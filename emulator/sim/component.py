@@ -138,11 +138,7 @@ class Component:
         environment, granule, first = pins.environment, self.granule, 0
         clocked = {name: r for name, r in pins.inputs.items() if not r.wire.port.grid}
         awaited = [r for r in pins.inputs.values() if r.wire.rate == pins.clock.rate]
-        tapes = {
-            name: Tape(reader, grid.oversampling)
-            for name, reader in pins.inputs.items()
-            if (grid := reader.wire.port.grid)
-        }
+        tapes: dict[str, Tape] | None = None
         leading = next(iter(clocked), None)
         while first < pins.end:
             stop = pins.begin(first)
@@ -153,6 +149,9 @@ class Component:
                 stop = min(stop, reader.available)
             if stop > least:
                 stop -= (stop - first) % granule
+            if tapes is None:  # only now, so that the signal's history comes with its first block
+                grids = ((name, r, r.wire.port.grid) for name, r in pins.inputs.items())
+                tapes = {name: Tape(r, grid.oversampling) for name, r, grid in grids if grid}
             blocks = {name: reader.take(stop) for name, reader in clocked.items()}
             result = self.step(**blocks, **tapes) if pins.inputs else self.step(first, stop - first)
             for name, wire in pins.outputs.items():

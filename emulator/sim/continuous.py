@@ -6,10 +6,9 @@ import numpy as np
 
 from subnyq.emulator.sim.component import Component, check_rows
 from subnyq.emulator.sim.ports import Samples, joined
-from subnyq.emulator.sim.wires import Pins, Reader, Steps
+from subnyq.emulator.sim.wires import LEAD_CHIPS, Pins, Reader, Steps
 from subnyq.errors import CheckError
 
-LEAD_CHIPS = 4  # a sampler interpolates through grid points this far ahead of its instant
 CONTROL_DELAY = 8  # chips; a clocked input must be known for all of the lead, and clocks wander
 
 

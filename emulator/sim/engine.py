@@ -20,7 +20,7 @@ from subnyq.emulator.sim.ports import Samples
 from subnyq.emulator.sim.wires import Pins, Reader, Steps, Wire
 from subnyq.errors import CheckError, SubnyqWarning
 
-_BLOCK_CHIPS = 1 << 15
+_BLOCK_CHIPS = 1 << 16
 _BLOCK_VALUES = 1 << 19  # on any one port
 
 

@@ -151,5 +151,5 @@ def _change(node: Node, values: Mapping[str, Any], before: dict[str, Any]) -> No
     part.settings = part.settings.model_copy(update=values)
     # A model that is built anew would otherwise repeat its noise from the start.
     streams = part.context.streams
-    part.context.streams = streams.for_record(streams.record + "'")
+    part.context.streams = streams.for_record(streams.record + "0000")
     part.retune()

@@ -79,15 +79,19 @@ class Receiver:
         Raises:
             InputError: That output feeds nothing.
         """
-        before = self.checked()
-        output = before.resolve(after)
+        driver = after.partition(".")[0]
+        if driver not in self.placed:
+            raise unknown_name(f"component for {name} to follow:", driver, self.placed)
         users = [
-            (n.name, i) for n in before.nodes.values() for i, f in n.feeds.items() if f == output
+            (user, pin)
+            for user, placed in self.placed.items()
+            for pin, feed in placed.feeds.items()
+            if feed == after or (feed.partition(".")[0] == driver and self._is_same(feed, after))
         ]
         if not users:
             raise InputError(f"{name} cannot follow {after}, which feeds nothing; use add")
         leading = {next(iter(component.inputs)): after}
-        self.add(name, component, domain=before.nodes[output[0]].domain, **leading, **feeds)
+        self.add(name, component, domain=self.placed[driver].domain, **leading, **feeds)
         for user, port in users:
             placed = self.placed[user]
             self.placed[user] = placed._replace(feeds={**placed.feeds, port: name})
@@ -100,6 +104,10 @@ class Receiver:
             InputError: It names the open port, the wrong width or the loop without latency.
         """
         return Netlist(self)
+
+    def _is_same(self, output: str, other: str) -> bool:
+        netlist = self.checked()
+        return netlist.resolve(output) == netlist.resolve(other)
 
     def _check_name(self, name: str) -> None:
         if not isinstance(name, str) or not _NAME.fullmatch(name):

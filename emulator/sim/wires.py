@@ -11,6 +11,7 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.sim.ports import PortType, Samples, joined
 
 HISTORY_CHIPS = 32  # analog signals start this long before time 0, so that filters settle
+LEAD_CHIPS = 4  # and run this far ahead, since a sampler interpolates through later points
 
 Steps = Iterator[simpy.Event]
 """A SimPy process, or a part of one."""
@@ -57,7 +58,7 @@ class Wire:
 
 
 class Reader:
-    """One input's view of a wire, `delay` chips behind it. An analog one is also a `Source`."""
+    """One input's view of a wire, `delay` chips behind it. An analog one can feed a `Tape`."""
 
     __slots__ = ("arrival", "blocks", "delay", "position", "wanted", "wire")
 
@@ -93,8 +94,11 @@ class Reader:
         return joined(parts)
 
     def __call__(self, start: int, stop: int) -> Array:
-        block = self.take(stop)
-        return block.values[start - block.first :]
+        """For a `Tape`: from `start`, where the last call ended, to the end of a block."""
+        if self.wire.extend and stop > self.wire.end:
+            self.wire.extend(stop)
+        ends = (block.first + block.count for block in self.blocks)
+        return self.take(next(end for end in ends if end >= stop)).values
 
 
 @dataclass(eq=False)

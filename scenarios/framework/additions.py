@@ -9,7 +9,6 @@ from pydantic import create_model
 from subnyq.emulator.parameters import Block, Settings
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.graph import Receiver
-from subnyq.errors import unknown_name
 from subnyq.scenarios.framework.scenario import AnyScenario
 
 
@@ -58,8 +57,6 @@ class Fitter:
         for name, addition in self._additions.items():
             if name in receiver.placed:
                 continue
-            if (before := addition.after.partition(".")[0]) not in receiver.placed:
-                raise unknown_name(f"component for {name} to follow:", before, receiver.placed)
             block = getattr(self._settings, name, None)
             component = addition.build() if block is None else addition.build(block)
             receiver.insert(name, component, after=addition.after, **addition.feeds)

@@ -16,10 +16,12 @@ from subnyq.emulator.blocks.vga import VariableGain, VgaSettings
 from subnyq.emulator.signals.waveform import Source, as_rails, from_rails
 from subnyq.emulator.sim.component import SIGNAL, Component
 from subnyq.emulator.sim.ports import PortType, Samples
-from subnyq.emulator.sim.wires import HISTORY_CHIPS
+from subnyq.emulator.sim.wires import HISTORY_CHIPS, LEAD_CHIPS
 from subnyq.errors import InputError
 
 __all__ = ["Amplifier", "Delay", "Filter", "Input", "Summer", "Vga"]
+
+_SHORT_RECORD = 1 << 14
 
 
 class Input(Component):
@@ -36,6 +38,7 @@ class Input(Component):
     """
 
     inputs = {}
+    record_chips = 0  # if a bench has told it
 
     def __init__(
         self, signal: Source | Callable[[FloatArray], Array], *, grid: ClockSettings | None = None
@@ -49,18 +52,20 @@ class Input(Component):
         grid = clock if self._grid is None else self._grid
         if not self._opening.size:
             self._rate, self._of_time = grid.rate * grid.oversampling, _takes_one(self._signal)
-            self._opening = self._read(-HISTORY_CHIPS * grid.oversampling, 0)
+            # A short record comes whole with the reading that shows the signal's type.
+            is_short = self._grid is None and 0 < self.record_chips <= _SHORT_RECORD
+            self._history = HISTORY_CHIPS * grid.oversampling
+            stop = (self.record_chips + LEAD_CHIPS) * grid.oversampling if is_short else 0
+            self._opening = self._read(-self._history, stop)
         channels, iq = self._opening.shape[1], self._opening.dtype.kind == "c"
         return {"out": PortType("analog", channels, iq, grid=grid)}
 
     def step(self, first: int, count: int) -> Samples:
-        stop, history = first + count, len(self._opening)
-        if first >= 0:
-            values = self._read(first, stop)
-        elif stop > 0:
-            values = np.concatenate([self._opening[history + first :], self._read(0, stop)])
-        else:
-            values = self._opening[history + first : history + stop]
+        stop, known = first + count, len(self._opening) - self._history
+        values = self._opening[self._history + first : self._history + stop]
+        if stop > known:
+            fresh = self._read(max(first, known), stop)
+            values = np.concatenate([values, fresh]) if len(values) else fresh
         return Samples(first, count, values, self._rate)
 
     def _read(self, start: int, stop: int) -> Array:

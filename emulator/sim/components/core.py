@@ -20,8 +20,6 @@ from subnyq.errors import CheckError, InputError
 
 __all__ = ["DigitalCore"]
 
-_OWN_PINS = frozenset({"rst", "enable", "adc_valid", "adc_data"})
-
 
 class DigitalCore(Component):
     """A core: ``codes`` in; ``chips``, ``strobe``, its controls and the bitstream ``tx`` out.
@@ -53,8 +51,10 @@ class DigitalCore(Component):
         self.design = core.design if isinstance(core, Core) else core
         self._given, self._lfsr, self.tie = core, lfsr, dict(tie or {})
         self._opened: Core | None = None
-        self.optional = frozenset(port.name for port in self.design.inputs) - _OWN_PINS
-        self.inputs = {"codes": ("codes",), **dict.fromkeys(sorted(self.optional), ("word",))}
+        own = self.design.processor.ports if self.design.processor else ()
+        words = ["source", "tx_ready", *(port.name for port in own if port.direction == "input")]
+        self.inputs = {"codes": ("codes",), **dict.fromkeys(words, ("word",))}
+        self.optional = frozenset(words)
         self.answer: Callable[[], int | None] = lambda: None
         """Chips from a strobe to its codes, if nothing else that it puts out comes back sooner."""
 

@@ -204,7 +204,7 @@ class Integrator(Component):
             deaf, self._after_strobe = np.append(self._after_strobe, dumps[:-1]), bool(dumps[-1])
             charges = signal.values * (1 - self._blanking * deaf)[:, None]
         held = self._model.integrate(charges, dumps)
-        at = signal.first + np.flatnonzero(dumps) if strobe else None
+        at = signal.first + dumps.nonzero()[0] if strobe else None
         return Samples(signal.first, signal.count, held.volts, signal.rate, at, held.slopes)
 
 
@@ -244,6 +244,10 @@ class _Rescaled(Tape):
 
     def integrals(self, origin: int, times: FloatArray, ramp: float = 0.0) -> FloatArray:
         return self._tape.integrals(*self._own(origin, times), ramp * self._ratio) / self._ratio
+
+    def charges(self, origin: int, errors: FloatArray, ramp: float = 0.0) -> FloatArray:
+        times = errors + np.arange(-0.5, len(errors) - 1)[:, None]
+        return np.diff(self.integrals(origin, times, ramp), axis=0)
 
     def _own(self, origin: int, times: FloatArray) -> tuple[int, FloatArray]:
         whole = math.floor(origin * self._ratio)
