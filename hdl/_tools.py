@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -27,6 +29,7 @@ _INSTALL = {
     "c++": "a C++ compiler (apt install g++, xcode-select --install), or name one in CXX",
     "yosys": f"Yosys (apt install yosys {_SYNTHESIS})",
     "nextpnr-ice40": f"nextpnr (apt install nextpnr-ice40 {_SYNTHESIS})",
+    "nextpnr-ecp5": f"nextpnr (apt install nextpnr-ecp5 {_SYNTHESIS})",
 }
 _BUILD_SECONDS = 900.0
 
@@ -35,13 +38,50 @@ def find_tool(name: str) -> str:
     """The path of a program, or a `ToolError` that says what to install."""
     if os.name != "posix":
         raise ToolError(f"{name} is driven only on Linux and macOS; on Windows use WSL")
-    command = os.environ.get("CXX", name) if name == "c++" else name
+    command = _compiler_words()[0] if name == "c++" else name
     beside_python = str(Path(sys.executable).parent)
     found = shutil.which(command) or shutil.which(f"yowasp-{name}")
     found = found or shutil.which(f"yowasp-{name}", path=beside_python)
     if found is None:
-        raise ToolError(f"{command} is not on PATH: install {_INSTALL[name]}")
+        raise ToolError(f"{command} is not on PATH: install {_INSTALL.get(name, 'it')}")
     return found
+
+
+def compiler_command() -> list[str]:
+    """The C++ compiler. As for make, CXX may have several words, such as ``ccache g++``."""
+    return [find_tool("c++"), *_compiler_words()[1:]]
+
+
+def _compiler_words() -> list[str]:
+    named = os.environ.get("CXX", "").strip() or "c++"
+    try:
+        return [named] if shutil.which(named) else shlex.split(named)
+    except ValueError as error:
+        raise ToolError(f"CXX must be a command, not {named!r}: {error}") from None
+
+
+class Child:
+    """A program in a session of its own, which ends when Python does, even by SIGTERM or SIGKILL.
+
+    `options` are those of `subprocess.Popen`.
+    """
+
+    def __init__(self, command: Sequence[str | Path], **options: Any) -> None:
+        self.process = subprocess.Popen(command, start_new_session=True, **options)
+        # No handler runs in a killed Python, but the pipe that this shell waits on still closes.
+        self._guard = subprocess.Popen(
+            ["/bin/sh", "-c", f"read line; kill -9 -{self.process.pid}"], stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True,
+        )  # fmt: skip
+
+    def kill(self) -> None:
+        """End the program with its children, and reap it. A second call does nothing."""
+        if self.process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.wait()
+        with self._guard:
+            self._guard.kill()
 
 
 def run_tool(
@@ -50,30 +90,22 @@ def run_tool(
     """Run a program to its end and return what it printed. Failure is a `ToolError`."""
     name = Path(command[0]).name
     try:
-        process = subprocess.Popen(
+        child = Child(
             command, cwd=cwd, env=os.environ | (env or {}), stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, start_new_session=True,
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
         )  # fmt: skip
     except OSError as error:
         raise ToolError(f"cannot start {name}: {error.strerror}") from None
-    with process:
+    with child.process as process:
         try:
             output = process.communicate(timeout=_BUILD_SECONDS)[0].decode(errors="replace")
         except subprocess.TimeoutExpired:
             raise ToolError(f"{name} did not finish in {_BUILD_SECONDS:g} s") from None
         finally:
-            kill(process)
+            child.kill()
     if process.returncode:
         raise ToolError(f"{name} failed with status {process.returncode}{last_lines(output)}")
     return output
-
-
-def kill(process: subprocess.Popen[bytes]) -> None:
-    """End a process that leads its own session, with its children, and reap it."""
-    if process.poll() is None:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 def last_lines(output: str) -> str:

@@ -22,6 +22,7 @@ def core_factory(
     rtl: Sequence[str | Path] = (),
     top: str | None = None,
     timeout: float | None = None,
+    log: str | Path | None = None,
 ) -> CoreFactory:
     """What starts a core on the back end `name`, one of `CORES`. It can be pickled.
 
@@ -30,6 +31,7 @@ def core_factory(
         rtl: Verilog or VHDL files to run in place of the converted MyHDL.
         top: Their top module; by default ``<design name>_core``.
         timeout: Seconds that an external simulator may stay silent; by default 60.
+        log: File to which each core adds what its simulator printed; ``-`` for standard error.
     """
     check_choice("core", name, CORES)
     if rtl and name not in LANGUAGES:
@@ -41,12 +43,13 @@ def core_factory(
 
         return ModelCore
     trace = None if vcd is None else Path(vcd)
+    log = None if log is None else Path(log)
     if rtl:
         from subnyq.hdl.user.own import OwnRtl
 
         files = tuple(map(Path, rtl))
-        return OwnRtl(simulator=name, files=files, top=top, vcd=trace, timeout=timeout)
-    return _Factory(name, trace, timeout)
+        return OwnRtl(simulator=name, files=files, top=top, vcd=trace, timeout=timeout, log=log)
+    return _Factory(name, trace, timeout, log)
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,13 @@ class _Factory:
     name: str
     vcd: Path | None
     timeout: float | None
+    log: Path | None
 
     def __call__(self, design: CoreDesign) -> Core:
         from subnyq.emulator.core.model import ModelCore
         from subnyq.hdl.conversion.convert import convert
         from subnyq.hdl.core import core_unit
-        from subnyq.hdl.simulators.base import SimulatedCore
+        from subnyq.hdl.simulators.base import SimulatedCore, Simulator
         from subnyq.hdl.simulators.myhdl import MyhdlSimulator
         from subnyq.hdl.simulators.vcd import TracedCore
 
@@ -67,11 +71,10 @@ class _Factory:
             vcd = writable_vcd(self.vcd)
             return TracedCore(ModelCore(design), vcd) if vcd else ModelCore(design)
         if self.name == "myhdl":
-            unit = core_unit(design)
-            core = SimulatedCore(design, MyhdlSimulator.of(unit, vcd=writable_vcd(self.vcd)))
+            simulator: Simulator = MyhdlSimulator.of(core_unit(design), vcd=writable_vcd(self.vcd))
         else:
             rtl = convert(core_unit(design), LANGUAGES[self.name])
             simulator = start_simulator(self.name, rtl, vcd=self.vcd, timeout=self.timeout)
-            core = SimulatedCore(design, simulator)
+        core = SimulatedCore(design, simulator, self.log)
         core.follows_model = True
         return core

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         register_receiver,
         register_scenario,
     )
+    from subnyq.testbench.analog import analog
     from subnyq.testbench.api import budget, run, sensitivity, sweep
     from subnyq.testbench.io import open_recording
     from subnyq.testbench.regression.cosimulation import cosim
@@ -30,6 +31,7 @@ __all__ = [
     "SubnyqError",
     "SubnyqWarning",
     "ToolError",
+    "analog",
     "budget",
     "cosim",
     "lineup",
@@ -46,6 +48,7 @@ __all__ = [
 
 _HOMES = {
     "Recording": "subnyq.emulator.signals.recording",
+    "analog": "subnyq.testbench.analog",
     "cosim": "subnyq.testbench.regression.cosimulation",
     "lineup": "subnyq.testbench.study.lineup",
     "open_recording": "subnyq.testbench.io",

@@ -47,3 +47,11 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are absent; SUBNYQ_TEST_DATA names their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def shared_rtl(shared_data):
+    """The folder of designs that were written without subnyq, beside the recordings."""
+    if not (shared_data.parent / "rtl").is_dir():
+        pytest.skip("the outside designs are absent; they belong in rtl/ beside the recordings")
+    return shared_data.parent / "rtl"

@@ -28,6 +28,11 @@ class Core(ABC):
     def __init__(self, design: CoreDesign) -> None:
         self.design = design
 
+    @property
+    def drain_cycles(self) -> int:
+        """Cycles after its last code by which every byte has left, with ``tx_ready`` high."""
+        return self.design.drain_cycles
+
     @abstractmethod
     def step(self, inputs: Signals) -> Signals:
         """Run one cycle for each element of the arrays in `inputs`, which has every input port.

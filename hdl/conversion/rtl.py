@@ -1,24 +1,35 @@
 """HDL source files with a top module and its ports: what an external simulator runs."""
 
-import hashlib
-import os
-import re
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from subnyq._checks import check_choice, check_integer
+from subnyq._checks import check_choice, check_integer, check_number
 from subnyq.emulator.core.design import Port
 from subnyq.errors import InputError
+from subnyq.hdl.conversion.build import (
+    STANDARDS,
+    Bits,
+    Build,
+    Value,
+    check_identifiers,
+    fingerprint,
+    include_folders,
+    literal,
+)
 
 __all__ = ["Language", "Rtl"]
 
 Language = Literal["verilog", "vhdl"]
 
+_VHDL_PACKAGE = "pck_myhdl_*.vhd"
 _LANGUAGES: dict[str, Language] = {
     ".v": "verilog",
     ".sv": "verilog",
+    ".vh": "verilog",
+    ".svh": "verilog",
     ".vhd": "vhdl",
     ".vhdl": "vhdl",
 }
@@ -31,19 +42,24 @@ class Module:
     Attributes:
         files: Its sources. VHDL files come in the order of analysis.
         top: Name of the module or entity.
-        parameters: Integer parameters or generics to set.
+        parameters: Parameters or generics to set: numbers, booleans, text or `Bits`.
+        build: How to compile them.
     """
 
     files: Sequence[Path]
     top: str
-    parameters: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    parameters: Mapping[str, Value] = field(default_factory=dict, kw_only=True)
+    build: Build = field(default_factory=Build, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files", tuple(Path(file).absolute() for file in self.files))
+        object.__setattr__(self, "build", self.build.moved(Path.absolute))
         language_of(self.files)
-        _check_identifiers(self.top, *self.parameters)
+        check_identifiers(self.top, *self.parameters)
+        if self.build.standard is not None:
+            check_choice("standard", self.build.standard, STANDARDS[self.language])
         for name, value in self.parameters.items():
-            check_integer(f"parameter {name}", value, -(1 << 31), (1 << 31) - 1)
+            _check_value(f"parameter {name}", value)
 
     @property
     def language(self) -> Language:
@@ -52,8 +68,21 @@ class Module:
 
     @property
     def include_folders(self) -> list[Path]:
-        """Where Verilog's include directives are looked up: beside the sources."""
-        return list(dict.fromkeys(file.parent for file in self.files))
+        """Where Verilog's include directives are looked up."""
+        return include_folders(self.files, self.build)
+
+    @property
+    def standards(self) -> Sequence[str]:
+        """The language standards to try, in order."""
+        if self.build.standard:
+            return [self.build.standard]
+        is_system_verilog = any(file.suffix.lower() == ".sv" for file in self.files)
+        return STANDARDS[self.language][is_system_verilog:]
+
+    @property
+    def literals(self) -> dict[str, str]:
+        """The parameters' values as source text."""
+        return {name: literal(value, self.language) for name, value in self.parameters.items()}
 
     def require(self, language: Language, tool: str) -> None:
         """Refuse sources that `tool` cannot read."""
@@ -62,24 +91,28 @@ class Module:
             raise InputError(f"{tool} needs {wanted} files, not {self.files[-1].name}")
 
     def fingerprint(self) -> str:
-        """A digest of the sources and of the files that they include."""
-        return fingerprint(self.files)
+        """A digest of the sources and of the files that they include or read, and of `build`."""
+        return fingerprint(self.files, self.build)
 
 
 @dataclass(frozen=True)
 class Rtl(Module):
-    """A module with one clock, and the ports that a simulator drives and reads.
+    """A module, and the ports that a simulator drives and reads.
 
     Attributes:
         ports: Its ports but the clock, under the names that `step` uses.
-        names: The module's own name for each port, or for ``clk``, where that differs.
+        names: The module's own name for each port, or for ``clk``, where that differs. Ports
+            that share a name are slices of one, the first in its lowest bits.
         vhdl_types: ``signed`` or ``unsigned`` for each vector port that has such a type. Other
             vectors are ``std_logic_vector``, and single bits ``std_logic``.
+        clocks: The module's further clock inputs. With any, `ports` must hold `step_ports`, and
+            each element of `step`'s arrays is an instant at which some of the clocks rise.
     """
 
     ports: Sequence[Port]
     names: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     vhdl_types: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    clocks: Sequence[str] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,9 +122,11 @@ class Rtl(Module):
             )
         for name in (*self.names, *self.vhdl_types):
             check_choice("port", name, ["clk", *(port.name for port in self.ports)])
-        _check_identifiers(*self.names.values())
+        check_identifiers(*self.names.values(), *self.clocks)
         for kind in self.vhdl_types.values():
-            check_choice("VHDL type", kind, ("signed", "unsigned", "std_logic_vector"))
+            check_choice(
+                "VHDL type", kind, ("signed", "unsigned", "std_logic_vector", "std_ulogic_vector")
+            )
 
     @property
     def inputs(self) -> list[Port]:
@@ -102,6 +137,25 @@ class Rtl(Module):
     def outputs(self) -> list[Port]:
         """The output ports."""
         return [port for port in self.ports if port.direction == "output"]
+
+    @property
+    def connections(self) -> dict[str, list[Port]]:
+        """By the module's own name: the ports that make up each of its own, lowest bits first."""
+        stepping = step_ports(len(self.clocks))
+        slices: dict[str, list[Port]] = {}
+        for port in self.ports:
+            if port not in stepping:
+                slices.setdefault(self.names.get(port.name, port.name), []).append(port)
+        return slices
+
+
+def step_ports(clocks: int) -> list[Port]:
+    """The inputs that time each step of a module with `clocks` further clocks; none for none."""
+    rising = [Port(f"rises{k}", "input", 1, "Clock k rises; 0 is clk.") for k in range(clocks + 1)]
+    waits = [
+        Port(f"ps_{side}", "input", 32, "Time round the edge.") for side in ("ahead", "behind")
+    ]
+    return [*rising, *waits] if clocks else []
 
 
 def language_of(files: Sequence[Path]) -> Language:
@@ -117,26 +171,20 @@ def language_of(files: Sequence[Path]) -> Language:
     return languages.pop()
 
 
-def with_includes(sources: Sequence[Path]) -> list[Path]:
-    """`sources`, then the files that they include."""
-    files, folders = list(sources), dict.fromkeys(file.parent for file in sources)
-    for file in files:
-        for name in re.findall(r'`include\s+"([^"]+)"', file.read_text(errors="replace")):
-            found = {Path(os.path.normpath(folder / name)) for folder in folders}
-            files += sorted(path for path in found if path.is_file() and path not in files)
-    return files
+def with_package(files: tuple[Path, ...]) -> tuple[Path, ...]:
+    """Exported VHDL needs MyHDL's package, which lies beside it, to be analysed first."""
+    if not files[0].suffix.lower().startswith(".vhd"):
+        return files
+    given = [file for file in files if file.match(_VHDL_PACKAGE)]
+    beside = [package for file in files for package in sorted(file.parent.glob(_VHDL_PACKAGE))]
+    return (*(given or beside[:1]), *(file for file in files if file not in given))
 
 
-def fingerprint(sources: Sequence[Path]) -> str:
-    """A digest of `sources` and of the files that they include."""
-    digest = hashlib.sha256()
-    for file in with_includes(sources):
-        text = file.read_bytes()
-        digest.update(b"%s %d %s" % (file.name.encode(), len(text), text))
-    return digest.hexdigest()
-
-
-def _check_identifiers(*names: str) -> None:
-    for name in names:
-        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
-            raise InputError(f"an HDL name must be a plain identifier, not {name!r}")
+def _check_value(name: str, value: Value) -> None:
+    if isinstance(value, str):
+        if not (value.isascii() and value.isprintable()) or {'"', "\\"} & set(value):
+            raise InputError(f"{name} must be ASCII without quotes or backslashes, not {value!r}")
+    elif isinstance(value, float):
+        check_number(name, value)
+    elif not isinstance(value, bool | Bits):
+        check_integer(name, value, -(1 << 31), math.inf)

@@ -27,7 +27,7 @@ class Unit:
     parameters: tuple[Hashable, ...] = ()
     reset_level: int = 1
     names: tuple[tuple[str, str], ...] = ()
-    keywords: tuple[tuple[str, int], ...] = ()
+    keywords: tuple[tuple[str, float | str], ...] = ()
 
     def __post_init__(self) -> None:
         check_identifier("module name", self.name)
@@ -41,7 +41,7 @@ class Unit:
     def _top_level(self, names: list[str]) -> Callable[..., Instances]:
         """MyHDL reads port names from the source text of a function, so write that function."""
         arguments = [f"{dict(self.names).get(name, name)}={name}" for name in names]
-        connections = ", ".join([*arguments, *(f"{key}={value}" for key, value in self.keywords)])
+        connections = ", ".join([*arguments, *(f"{key}={value!r}" for key, value in self.keywords)])
         source = (
             f"def top({', '.join(names)}):\n"
             f"    u = _block(*_parameters, {connections})\n"

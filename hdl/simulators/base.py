@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from subnyq._numeric import BoolArray
 from subnyq.emulator.core.design import CoreDesign, Port, Signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.errors import CheckError, InputError
+from subnyq.hdl.simulators.log import Log
 
 __all__ = ["SimulatedCore", "Simulator", "UndefinedError"]
 
@@ -30,12 +32,14 @@ class Simulator(ABC):
 
     Attributes:
         undefined: For outputs that held X or Z in the last call, the cycles in which they did.
+        log: What the RTL and the simulator have printed.
     """
 
     def __init__(self, ports: Sequence[Port]) -> None:
         self.inputs = tuple(port for port in ports if port.direction == "input")
         self.outputs = tuple(port for port in ports if port.direction == "output")
         self.undefined: dict[str, BoolArray] = {}
+        self.log = Log()
 
     def step(self, inputs: Signals) -> Signals:
         """Run a cycle for each element of the uint64 inputs, with the timing of `Core.step`."""
@@ -64,11 +68,15 @@ class Simulator(ABC):
 
 
 class SimulatedCore(Core):
-    """A simulator whose module has the ports of `design`. X or Z after reset is an error."""
+    """A simulator whose module has the ports of `design`. X or Z after reset is an error.
 
-    def __init__(self, design: CoreDesign, simulator: Simulator) -> None:
+    Args:
+        log: A file to which `close` adds what the simulator printed; ``-`` for standard error.
+    """
+
+    def __init__(self, design: CoreDesign, simulator: Simulator, log: Path | None = None) -> None:
         super().__init__(design)
-        self._simulator = simulator
+        self._simulator, self.log, self._log_file = simulator, simulator.log, log
         self._cycle = 0
         self._was_reset = False
 
@@ -90,12 +98,18 @@ class SimulatedCore(Core):
 
     def close(self) -> None:
         self._simulator.close()
+        log_file, self._log_file = self._log_file, None
+        if log_file:
+            self.log.append_to(log_file)
 
 
 def meaningful(name: str, inputs: Signals, outputs: Signals, was_reset: bool) -> BoolArray:
-    """Cycles in which a core's output counts: after a reset, and ``tx_data`` only while valid."""
+    """Cycles in which a core's output counts: after a reset, and ``tx_data`` only while valid.
+
+    The cycle of a reset does not count, since an asynchronous one acts ahead of the clock edge.
+    """
     rst = inputs["rst"]
-    cycles = np.ones(rst.size, np.bool_)
+    cycles: BoolArray = rst == 0
     if not was_reset:
         cycles[: rst.argmax() + 1 if rst.any() else None] = False
     if name == "tx_data":

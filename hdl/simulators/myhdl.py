@@ -2,9 +2,11 @@
 
 import shutil
 import tempfile
+import traceback
 import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import myhdl
@@ -15,6 +17,7 @@ from subnyq.errors import ToolError
 from subnyq.hdl._myhdl import Instances, Wire
 from subnyq.hdl.conversion.unit import Unit, port_signals
 from subnyq.hdl.simulators.base import Simulator
+from subnyq.hdl.simulators.log import failed_assertion
 
 _HALF_PERIOD = 5
 _CHUNK = 512  # cycles in one run of the simulation
@@ -68,6 +71,18 @@ class MyhdlSimulator(Simulator):
         return {port.name: column for port, column in zip(self.outputs, columns, strict=True)}
 
     def _advance(self, duration: int) -> None:
+        try:
+            with redirect_stdout(self.log):  # type: ignore[type-var]
+                self._simulate(duration)
+        except (AssertionError, ValueError) as error:  # the second from an intbv out of range
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [f for f in frames if not f.filename.startswith(myhdl.__path__[0])][-1]
+            where = f"{own.filename}:{own.lineno}"
+            failure = failed_assertion(where, str(error), 1000 * myhdl.now())
+            failure.log = self.log.quoted()
+            raise failure from None
+
+    def _simulate(self, duration: int) -> None:
         if not self._simulation.run(duration, quiet=1):
             raise ToolError("the design stopped the MyHDL simulation")
 

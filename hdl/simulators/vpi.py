@@ -2,7 +2,6 @@
 
 import site
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,13 +10,13 @@ from pathlib import Path
 import myhdl
 
 from subnyq._checks import check_positive
-from subnyq.errors import ToolError
+from subnyq.errors import InputError, ToolError
 from subnyq.hdl._tools import cached_build, find_tool, render, run_tool, tool_identity
 from subnyq.hdl.conversion.rtl import Rtl
 from subnyq.hdl.conversion.unit import port_signals
-from subnyq.hdl.simulators._process import TIMEOUT, log_tail
+from subnyq.hdl.simulators._process import TIMEOUT
 from subnyq.hdl.simulators.myhdl import MyhdlSimulator, require_no_simulation
-from subnyq.hdl.simulators.piped import compile_with_icarus, vcd_argument
+from subnyq.hdl.simulators.piped import compile_with_icarus, data_folder, icarus_log, vcd_argument
 
 
 def vpi_module() -> Path:
@@ -42,24 +41,31 @@ class VpiSimulator(MyhdlSimulator):
     """Verilog on Icarus, clocked by MyHDL. `Cosimulation` reads X and Z as 0."""
 
     def __init__(self, rtl: Rtl, *, vcd: Path | None = None, timeout: float = TIMEOUT) -> None:
+        if rtl.clocks:
+            raise InputError("icarus-vpi drives one clock: for several, use the core icarus")
         program = compile_with_icarus(rtl, render("vpi_harness.v", rtl=rtl))
-        vvp = [find_tool("vvp"), "-n", "-m", str(vpi_module()), str(program)]
-        vvp += [f"+vcd={vcd_argument(vcd)}"] if vcd else []
+        vvp = [find_tool("vvp"), "-n", "-i", "-m", str(vpi_module()), str(program)]
+        vvp += [vcd_argument(9)] if vcd else []
         require_no_simulation()
         self._timeout = check_positive("timeout", timeout)
-        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed in close()
+        self.log = log = icarus_log(program, named=True)
         signals = port_signals(rtl.ports)
         connections = {f"port_{name}": signal for name, signal in signals.items()}
         # The constructor already waits for Icarus, so the watchdog must have the object first.
         self._cosimulation = myhdl.Cosimulation.__new__(myhdl.Cosimulation)
-        into_log = ["/bin/sh", "-c", 'exec "$@" </dev/null >"$0" 2>&1', self._log.name]
+        script = 'exec </dev/null >"$0" 2>&1 9>"$1"; cd "$2"; shift 2; exec "$@"'
+        places = [log.file.name, vcd or "/dev/null", data_folder(rtl, program.parent) or "."]
         with self._watchdog():
-            self._cosimulation.__init__([*into_log, *vvp], **connections)
+            self._cosimulation.__init__(
+                ["/bin/sh", "-c", script, *map(str, places), *vvp], **connections
+            )
         super().__init__(rtl.ports, self._cosimulation, signals)
+        self.log = log
 
     def _advance(self, duration: int) -> None:
         with self._watchdog():
-            super()._advance(duration)
+            self._simulate(duration)
+        self.log.check()
 
     @contextmanager
     def _watchdog(self) -> Iterator[None]:
@@ -78,7 +84,8 @@ class VpiSimulator(MyhdlSimulator):
             self._kill()
             hung = f"hung: it gave no answer in {self._timeout:g} s and was stopped"
             how = hung if expired.is_set() else "ended in mid-run"
-            raise ToolError(f"Icarus {how}{log_tail(self._log)}") from None
+            self.log.check()
+            raise ToolError(f"Icarus {how}{self.log.tail()}") from None
         except BaseException:
             self._kill()
             raise
@@ -93,4 +100,3 @@ class VpiSimulator(MyhdlSimulator):
     def close(self) -> None:
         with self._watchdog():
             super().close()
-        self._log.close()

@@ -3,44 +3,84 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.core.protocol import Core
 from subnyq.errors import InputError, SubnyqError, ToolError
 from subnyq.hdl._myhdl import Instances
+from subnyq.hdl.conversion.build import Bits, Build, Value
 from subnyq.hdl.conversion.convert import convert
-from subnyq.hdl.conversion.rtl import Module, Rtl
+from subnyq.hdl.conversion.rtl import Module, Rtl, with_package
 from subnyq.hdl.conversion.unit import Unit
-from subnyq.hdl.simulators.base import SimulatedCore, Simulator
+from subnyq.hdl.simulators.base import Simulator
 from subnyq.hdl.simulators.external import LANGUAGES, start_simulator, writable_vcd
 from subnyq.hdl.simulators.myhdl import MyhdlSimulator
-from subnyq.hdl.user.ports import DeclaredPort, read_ports
-from subnyq.hdl.user.wiring import WiredSimulator, Wiring
-
-_VHDL_PACKAGE = "pck_myhdl_*.vhd"
+from subnyq.hdl.user.adapter import AdaptedCore
+from subnyq.hdl.user.buses import DeclaredPort
+from subnyq.hdl.user.core import UserCore
+from subnyq.hdl.user.expressions import Evaluate, evaluator
+from subnyq.hdl.user.frames import Decoder, FrameReader, FunctionReader, LayoutReader
+from subnyq.hdl.user.generics import typed_generics
+from subnyq.hdl.user.lanes import Pace
+from subnyq.hdl.user.layout import our_packet
+from subnyq.hdl.user.ports import read_ports
+from subnyq.hdl.user.wiring import Connection, WiredSimulator, Wiring
 
 
 @dataclass(frozen=True, kw_only=True)
 class OwnCore(ABC):
-    """A `CoreFactory` that runs the user's core on the back end `simulator`."""
+    """A `CoreFactory` that runs the user's core on the back end `simulator`.
+
+    Attributes:
+        evaluate: Works out the numbers in a frame's layout that follow the design.
+        decoder: The function that ``frame.decoder`` names.
+        log: A file to which each core adds what its simulator printed.
+    """
 
     simulator: str
-    parameters: Mapping[str, int] = field(default_factory=dict)
+    parameters: Mapping[str, Value] = field(default_factory=dict)
     wiring: Wiring = field(default_factory=Wiring)
+    evaluate: Evaluate | None = None
+    decoder: Decoder | None = None
     vcd: Path | None = None
+    log: Path | None = None
     timeout: float | None = None
 
-    @abstractmethod
-    def check(self, design: CoreDesign) -> object:
-        """Raise `InputError` unless the core's ports fit `design`. No cycle is run."""
+    def check(self, design: CoreDesign) -> None:
+        """Raise `InputError` unless the ports and adapters fit `design`. No cycle is run."""
+        self._frames(design, self._connect(design))
+
+    def __call__(self, design: CoreDesign) -> UserCore:
+        connection, conventions = self._connect(design), self.wiring.conventions
+        frames = self._frames(design, connection)
+        simulator = self._start(design, connection)
+        if frames:
+            wired = WiredSimulator(connection, simulator)
+            core: UserCore = AdaptedCore(design, wired, connection, conventions, frames, self.log)
+        else:
+            lacking = [port for port in design.ports if port.name not in connection.buses]
+            wired = WiredSimulator(connection, simulator, lacking)
+            core = UserCore(design, wired, connection, conventions, self.log)
+        core.is_fast = self.simulator == "verilator" and self.vcd is None
+        return core
 
     @abstractmethod
-    def _start(self, design: CoreDesign) -> Simulator: ...
+    def _connect(self, design: CoreDesign) -> Connection: ...
 
-    def __call__(self, design: CoreDesign) -> Core:
-        return SimulatedCore(design, WiredSimulator(design, self.wiring, self._start(design)))
+    @abstractmethod
+    def _start(self, design: CoreDesign, connection: Connection) -> Simulator: ...
+
+    def _frames(self, design: CoreDesign, connection: Connection) -> FrameReader | None:
+        """What reads the core's output, if it needs an adapter; and a check that one can work."""
+        if not self.wiring.is_adapted:
+            return None
+        Pace(design, self.wiring.conventions, connection.buses)
+        frame = self.wiring.conventions.frame or our_packet(design)
+        width, has_last = connection.buses["tx_data"].width or 0, "tx_last" in connection.buses
+        if self.decoder:
+            return FunctionReader(frame, design, width, has_last, self.decoder)
+        return LayoutReader(frame, design, width, has_last, self.evaluate or evaluator({}))
 
     def _start_external(self, rtl: Rtl) -> Simulator:
         return start_simulator(self.simulator, rtl, vcd=self.vcd, timeout=self.timeout)
@@ -52,26 +92,31 @@ class OwnRtl(OwnCore):
 
     files: tuple[Path, ...]
     top: str | None = None
+    build: Build = field(default_factory=Build)
 
-    def check(self, design: CoreDesign) -> Rtl:
+    def _module(self, design: CoreDesign) -> Module:
         files, top = with_package(self.files), self.top or f"{design.name}_core"
-        module = Module(files, top, parameters=self.parameters)
+        module = Module(files, top, parameters=self.parameters, build=self.build)
+        return replace(module, parameters=typed_generics(module))
+
+    def _connect(self, design: CoreDesign) -> Connection:
+        module = self._module(design)
         declared = read_ports(module, self.simulator)
-        ports, names = self.wiring.connect(design, top, declared, vhdl=module.language == "vhdl")
-        types = {ours: kind for ours, own in names.items() if (kind := declared[own].vhdl_type)}
-        return Rtl(files, top, ports, names=names, parameters=self.parameters, vhdl_types=types)
+        return self.wiring.connect(design, module.top, declared, vhdl=module.language == "vhdl")
 
-    def _start(self, design: CoreDesign) -> Simulator:
-        return self._start_external(self.check(design))
-
-
-def with_package(files: tuple[Path, ...]) -> tuple[Path, ...]:
-    """Exported VHDL needs MyHDL's package, which lies beside it, to be analysed first."""
-    if not files[0].suffix.lower().startswith(".vhd"):
-        return files
-    given = [file for file in files if file.match(_VHDL_PACKAGE)]
-    beside = [package for file in files for package in sorted(file.parent.glob(_VHDL_PACKAGE))]
-    return (*(given or beside[:1]), *(file for file in files if file not in given))
+    def _start(self, design: CoreDesign, connection: Connection) -> Simulator:
+        module = self._module(design)
+        rtl = Rtl(
+            module.files,
+            module.top,
+            connection.ports,
+            names=connection.names,
+            parameters=module.parameters,
+            build=self.build,
+            vhdl_types=connection.vhdl_types,
+            clocks=connection.clocks,
+        )
+        return self._start_external(rtl)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,37 +125,45 @@ class OwnBlock(OwnCore):
 
     block: Callable[..., Instances]
 
-    def check(self, design: CoreDesign) -> Unit:
-        name = self.block.__name__
+    def _connect(self, design: CoreDesign) -> Connection:
+        name, wiring = self.block.__name__, self.wiring
         arguments = inspect.signature(getattr(self.block, "func", self.block)).parameters
         for parameter in self.parameters:
             if parameter not in arguments:
                 raise InputError(f"block {name} has no parameter {parameter}")
         shapes = {
-            self.wiring.names.get(port.name, port.name): DeclaredPort(port.direction, port.width)
-            for port in self.wiring.present(design)
+            own: DeclaredPort(bus.direction, (bus.width or 8) // bus.parts)
+            for bus in wiring.present(design)
+            for own in wiring.own_names(bus.name)
         }
-        for own, value in self.wiring.tie.items():
+        if wiring.conventions.clocks or any(shape.width > 64 for shape in shapes.values()):
+            raise InputError(
+                f"block {name} must have one clock and ports of at most 64 bits; for more, "
+                "convert it and list the Verilog or VHDL in files"
+            )
+        for own, value in wiring.tie.items():
             shapes.setdefault(own, DeclaredPort("input", max(1, value.bit_length())))
-        shapes.setdefault(self.wiring.names.get("clk", "clk"), DeclaredPort("input", 1))
+        shapes.setdefault(wiring.own_names("clk")[0], DeclaredPort("input", 1))
         declared = {
             own: shapes.get(own, DeclaredPort("input", 1))
             for own, argument in arguments.items()
             if own in shapes or (own not in self.parameters and argument.default is argument.empty)
             if argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
         }
-        ports, names = self.wiring.connect(design, name, declared, vhdl=False)
-        return Unit(
+        return wiring.connect(design, name, declared, vhdl=False)
+
+    def _start(self, design: CoreDesign, connection: Connection) -> Simulator:
+        unit = Unit(
             f"{design.name}_core",
-            tuple(ports),
+            tuple(connection.ports),
             self.block,
             reset_level=0 if "rst" in self.wiring.active_low else 1,
-            names=tuple(names.items()),
-            keywords=tuple(self.parameters.items()),
+            names=tuple(connection.names.items()),
+            keywords=tuple(
+                (name, value.value if isinstance(value, Bits) else value)
+                for name, value in self.parameters.items()
+            ),
         )
-
-    def _start(self, design: CoreDesign) -> Simulator:
-        unit = self.check(design)
         try:
             if self.simulator == "myhdl":
                 return MyhdlSimulator.of(unit, vcd=writable_vcd(self.vcd))

@@ -5,25 +5,17 @@ import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 from subnyq.errors import InputError, ToolError
 from subnyq.hdl._tools import cached_build, find_tool, run_tool, tool_identity
 from subnyq.hdl.conversion.rtl import Module
-from subnyq.hdl.simulators.piped import analyse_with_ghdl, icarus_options
+from subnyq.hdl.simulators._compile import refuse_unknown_parameter
+from subnyq.hdl.simulators.piped import analyse_with_ghdl, ghdl_options, run_icarus, top_library
 from subnyq.hdl.simulators.verilator import Installation
+from subnyq.hdl.user.buses import DeclaredPort
+from subnyq.hdl.user.generics import with_defaults
 
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
-
-
-class DeclaredPort(NamedTuple):
-    """`direction` is input, output or inout. `vhdl_type` is that of a vector, or else empty."""
-
-    direction: str
-    width: int
-    vhdl_type: str = ""
-
-
 _Ports = dict[str, DeclaredPort]
 
 
@@ -59,14 +51,12 @@ def read_ports(module: Module, simulator: str) -> _Ports:
 
 
 def _settings(module: Module, prefix: str) -> list[str]:
-    return [f"{prefix}{name}={value}" for name, value in module.parameters.items()]
+    return [f"{prefix}{name}={text}" for name, text in module.literals.items()]
 
 
 def _ask_icarus(module: Module, folder: Path) -> _Ports:
-    options = [*icarus_options(module), *_settings(module, f"-P{module.top}."), "-s", module.top]
-    said = run_tool([find_tool("iverilog"), *options, "-o", "top.vvp", *module.files], cwd=folder)
-    if unknown := re.search(r"parameter (\w+) not found", said):  # only a warning to Icarus
-        raise InputError(f"module {module.top} has no parameter {unknown[1]}")
+    settings = _settings(module, f"-P{module.top}.")
+    run_icarus(module, folder, *settings, "-s", module.top, "-o", "top.vvp")
     scopes = re.split(r"(?m)^S_\w+ \.scope ", (folder / "top.vvp").read_text(errors="replace"))
     top = next(text for text in scopes if text.startswith(f'module, "{module.top}" '))
     listed = re.findall(r'\.port_info \d+ /(\w+) (\d+) "(.*)"', top)
@@ -87,12 +77,32 @@ def _ask_verilator(module: Module, folder: Path) -> _Ports:
     return ports
 
 
+def _with_own_copies(module: Module, folder: Path) -> Module:
+    """`module`, with the parameters that no option of GHDL can set written into its source."""
+    copies, parameters = {}, dict(module.parameters)
+    for position, file in enumerate(module.files):
+        text, written = with_defaults(file.read_text("latin-1"), module)
+        parameters = {name: value for name, value in parameters.items() if name not in written}
+        copies[file] = folder / str(position) / file.name
+        copies[file].parent.mkdir(parents=True)
+        copies[file].write_text(text, "latin-1")
+    build = module.build.moved(lambda path: copies.get(path, path))
+    return Module(list(copies.values()), module.top, parameters=parameters, build=build)
+
+
 def _ask_ghdl(module: Module, folder: Path) -> _Ports:
     """GHDL shows directions in its tree and widths in a trace; types are read from the text."""
-    analyse_with_ghdl(module, folder, module.top)
-    options = ["--disp-tree=port", "--vcd=top.vcd", "--stop-time=0ns", "--ieee-asserts=disable"]
-    command = [find_tool("ghdl"), "-r", "--std=08", module.top, *_settings(module, "-g"), *options]
-    tree = run_tool(command, cwd=folder)
+    module = _with_own_copies(module, folder / "edited")
+    options = ghdl_options(module, analyse_with_ghdl(module, folder))
+    options += [f"--work={top_library(module)}", module.top]
+    options += [setting.replace('"', "") for setting in _settings(module, "-g")]
+    options += ["--disp-tree=port", "--vcd=top.vcd", "--stop-time=0ns", "--ieee-asserts=disable"]
+    folder = module.build.run_folder(folder)
+    try:
+        tree = run_tool([find_tool("ghdl"), "-r", *options], cwd=folder)
+    except ToolError as error:
+        refuse_unknown_parameter(module, str(error))
+        raise
     trace = (folder / "top.vcd").read_text().partition(f"$scope module {module.top.lower()} ")[2]
     variables = re.findall(r"\$var \w+ (\d+) \S+ (\w+)(\[?)", trace.partition("$scope")[0])
     shapes = {name: (int(width), bool(vector)) for width, name, vector in variables}
@@ -103,6 +113,6 @@ def _ask_ghdl(module: Module, folder: Path) -> _Ports:
         width, vector = shapes.get(name, (0, False))
         mark = re.search(rf"\b{name}\b[\w\s,]*:\s*(?:(?:in|out|buffer)\s+)?([\w.]+)", entity)
         kind = mark[1].rpartition(".")[2] if mark else ""
-        kind = kind if kind in ("signed", "unsigned") else "std_logic_vector"
+        kind = kind if kind in ("signed", "unsigned", "std_ulogic_vector") else "std_logic_vector"
         ports[name] = DeclaredPort(_DIRECTIONS.get(way, "inout"), width, kind if vector else "")
     return ports

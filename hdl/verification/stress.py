@@ -8,7 +8,6 @@ from subnyq.emulator.core.design import CoreDesign, Port, Signals
 
 _EPISODES = 8
 _SATURATING = 4
-_SLOWER = 4  # than the closed loop, for a link that takes at least every third byte
 
 
 def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 0) -> Signals:
@@ -53,29 +52,4 @@ def stress_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 
         hardest = design.processor.hardest_codes(taken.size, highest_values)
         if hardest is not None:
             inputs["adc_data"][taken] = hardest % (1 << design.adc_bits)
-    return inputs
-
-
-def paced_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 0) -> Signals:
-    """`stress_inputs` under which the bytes sent do not depend on a core's latency or FIFO depth.
-
-    Codes come slowly enough that no packet is dropped, settings change only at a reset, and the
-    link drains before each reset and before the end.
-    """
-    period = _SLOWER * design.window * design.cycles_per_chip
-    if cycles is None:
-        packet = period * max(1, round(design.windows_per_packet * design.strobe_share))
-        episode = design.setup_cycles + 2 * packet + 2 * design.drain_cycles
-        cycles = min(max(2_000, _EPISODES * episode), 40_000)
-    inputs = dict(stress_inputs(design, cycles, seed=seed))
-    resets, now = np.flatnonzero(inputs["rst"]), np.arange(cycles)
-    span = np.searchsorted(resets, now, side="right") - 1
-    start, stop = resets[span], np.append(resets[1:], cycles)[span]
-    for name in ("source", *(port.name for port in getattr(design.processor, "ports", ()))):
-        inputs[name] = inputs[name][start]
-    draining = now >= stop - 2 * design.drain_cycles
-    phase = now - start - 1 - design.setup_cycles
-    bursts = (phase >= 0) & (phase % period < design.channels) & ~draining
-    inputs["adc_valid"] = bursts.astype(np.uint64)
-    inputs["tx_ready"] |= (now % 3 == 0) | draining
     return inputs

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from subnyq.emulator.blocks.recorded_chips import with_recorded_chips
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import CoreFactory
@@ -110,7 +111,8 @@ class BackEnd:
     """The estimators' side of one Capture. Nothing here can reach the truth."""
 
     def __init__(self, scenario: AnyScenario, design: Settings, capture: Capture) -> None:
-        self.scenario, self.design, self.capture = scenario, design, capture
+        self.scenario, self.capture = scenario, capture
+        self.design = with_recorded_chips(design, capture)
         self.results: dict[str, Result] = {}
 
     @cached_property
@@ -259,23 +261,27 @@ class Trial:
             return replace(outcome, status="failed", message=message)
         return replace(outcome, scores=scores)
 
+    def bench(self, settings: Settings) -> Bench:
+        """The equipment on which this trial is acquired under `settings`."""
+        return Bench(
+            streams=self._streams,
+            cores=self._cores or self.point.cores(settings),
+            progress=self._watcher("emulating"),
+            probe=self._probe,
+            events=events_in(settings),
+            fit=Fitter(self.scenario.name, settings) or None,
+        )
+
     def _acquire(self, estimator: str | None) -> tuple[BackEnd, Counter[str]]:
         key = estimator if self.scenario.estimator_parameter else None
         if key not in self._acquired:
             settings, known, design = self.point.variant(key)
-            bench = Bench(
-                streams=self._streams,
-                cores=self._cores or self.point.cores(settings),
-                progress=self._watcher("emulating"),
-                probe=self._probe,
-                events=events_in(settings),
-                fit=Fitter(self.scenario.name, settings) or None,
-            )
+            bench = self.bench(settings)
             acquired = self.scenario.acquire(settings, self.truth, bench)
             capture = Capture(
                 scenario=self.scenario.name,
                 design=known,
-                streams=acquired.streams,
+                streams={**acquired.streams, **getattr(bench.cores, "records", {})},
                 known=acquired.known,
             )
             self._acquired[key] = BackEnd(self.scenario, design, capture), bench.counts

@@ -1,75 +1,42 @@
-"""The ``[core]`` table of a scenario file, and the choice of what runs as the core."""
+"""A user's hardware as a scenario file names it, and the choice of what runs as the core."""
 
 import hashlib
 import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from subnyq._checks import check_choice
-from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.core.protocol import CoreFactory
+from subnyq.emulator.blocks.recorded_chips import CHIPS, chip_record
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.protocol import Core, CoreFactory
 from subnyq.emulator.parameters import Settings
-from subnyq.errors import InputError, SubnyqWarning, ToolError, unknown_name
+from subnyq.errors import InputError, SubnyqWarning, ToolError
 from subnyq.hdl._tools import cached_build
 from subnyq.hdl.backends import CORES, core_factory
-from subnyq.hdl.conversion.rtl import fingerprint, language_of, with_includes
+from subnyq.hdl.conversion.build import Build, fingerprint, with_includes
+from subnyq.hdl.conversion.rtl import language_of
 from subnyq.hdl.simulators.external import LANGUAGES
+from subnyq.testbench.config.core_table import CoreTable, design_values
 from subnyq.testbench.config.plugins import run_file
+from subnyq.testbench.config.rtl_sources import read_sources
 
 if TYPE_CHECKING:
+    from subnyq.hdl.user.core import UserCore
     from subnyq.hdl.user.own import OwnCore
 
 DEVICE = "device:"
+HOSTED = "hosted"
+"""The back end of a core that the user's own bench simulates."""
+HOST: ContextVar[Callable[..., "OwnCore"] | None] = ContextVar("host", default=None)
+"""While such a bench lends us its core: what makes that from the keywords of `OwnCore`."""
 _DEFAULT_SIMULATORS = {"verilog": "icarus", "vhdl": "ghdl"}
-_WIRING_KEYS = {"top", "simulator", "ports", "active_low", "absent", "tie", "parameters"}
-
-
-class CoreTable(BaseModel):
-    """What a ``[core]`` table says; docs/your-hardware.md explains each key."""
-
-    model_config = ConfigDict(frozen=True, strict=True)
-
-    files: list[str] = []
-    top: str | None = None
-    block: str | None = None
-    simulator: str | None = None
-    ports: dict[str, str] = {}
-    active_low: list[str] = []
-    absent: list[str] = []
-    tie: dict[str, int] = {}
-    parameters: dict[str, int | str] = {}
-    compare: Literal["cycles", "stream"] = "cycles"
-    stress: int | None = Field(default=None, ge=0, le=10_000_000)
-    device: str | None = None
-    baud: int = 115200
-    retries: int = 5
-    timeout: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-
-    @classmethod
-    def read(cls, table: Mapping[str, Any]) -> "CoreTable":
-        """Check the keys and their types."""
-        for key in table:
-            check_choice("[core] key", key, cls.model_fields)
-        try:
-            read = cls.model_validate(table)
-        except ValidationError as error:
-            first = error.errors()[0]
-            key, rule = ".".join(map(str, first["loc"][:2])), first["msg"].removeprefix("Input ")
-            raise InputError(f"[core] {key} {rule}, not {first['input']!r:.60}") from None
-        if not (read.files or read.block) and (stray := sorted(_WIRING_KEYS & table.keys())):
-            raise InputError(f"[core] {stray[0]} describes your RTL, so it needs files or block")
-        if read.block is not None and ".py:" not in read.block:
-            raise InputError(f"[core] block must have the form FILE.py:NAME, not {read.block!r}")
-        if read.block and read.top:
-            raise InputError(f"[core] block names the top level, so top cannot be {read.top!r}")
-        return read
 
 
 @dataclass(frozen=True)
@@ -78,32 +45,50 @@ class OwnHardware:
 
     Attributes:
         sources: The HDL files, or a MyHDL block's file and then its helpers; absolute.
-        digest: Of those and of what they include.
+        digest: Of those, of what they include or read, of `build` and of `helpers`.
         carried: For a copy that travels: all those files' contents, by relative path.
+        helpers: The file of a frame's decoder.
+        log: Where the simulator's output is kept.
     """
 
     table: CoreTable = field(default_factory=CoreTable)
     sources: tuple[Path, ...] = ()
     digest: str = ""
     carried: Mapping[Path, bytes] = field(default_factory=dict)
+    build: Build = field(default_factory=Build)
+    helpers: tuple[Path, ...] = ()
+    log: Path | None = None
 
     @classmethod
     def read(cls, table: Mapping[str, Any], folder: Path) -> "OwnHardware":
         """Check `table`, whose files are relative to `folder`."""
-        read = CoreTable.read(table)
-        names = [read.block.rpartition(":")[0], *read.files] if read.block else read.files
-        sources = tuple(Path(os.path.abspath(folder / name)) for name in names)
-        if not sources:
-            return cls(read)
-        if not read.block:
-            from subnyq.hdl.user.own import with_package
 
-            language_of(sources)
-            sources = with_package(sources)
-        for file in sources:
-            if not file.is_file():
-                raise InputError(f"the block's file {file} does not exist")
-        return cls(read, sources, fingerprint(sources))
+        def python_files(*names: str | None) -> tuple[Path, ...]:
+            files = (
+                folder / name.partition(".py:")[0].removesuffix(".py") for name in names if name
+            )
+            paths = tuple(Path(f"{os.path.abspath(file)}.py") for file in files)
+            for file in paths:
+                if not file.is_file():
+                    raise InputError(f"the Python file {file} of [core] does not exist")
+            return paths
+
+        read, log = CoreTable.read(table), None
+        if read.log is not None:
+            log = Path(read.log) if read.log == "-" else (folder / read.log).absolute()
+        sources, build, helpers = tuple[Path, ...](), Build(), python_files(read.decoder)
+        if read.block:
+            sources = python_files(read.block, *read.files)
+        elif read.files:
+            sources, build = read_sources(read, folder)
+        digest = fingerprint([*sources, *helpers], build)
+        return cls(read, sources, digest, build=build, helpers=helpers, log=log)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that the core is built from."""
+        files = with_includes([*self.sources, *self.helpers], self.build)
+        return list(dict.fromkeys([*files, *self.build.data.values()]))
 
     @property
     def name(self) -> str:
@@ -113,6 +98,13 @@ class OwnHardware:
     def choose(self, back_end: str | None) -> str:
         """The back end for ``--core`` `back_end`. Only ``model`` puts our core in their place."""
         table = self.table
+        if back_end == HOSTED:
+            return back_end
+        if table.describes_ports and not self.sources:
+            raise InputError(
+                "[core] describes the ports of your RTL, so it needs files or block, unless it is "
+                "for subnyq.analog or subnyq.cocotb"
+            )
         if not back_end:
             back_end = "model" if table.device is None else DEVICE + table.device
             if self.sources and (table.simulator or table.device is None):
@@ -144,28 +136,36 @@ class OwnHardware:
 
     def runs_on(self, back_end: str) -> bool:
         """Whether `back_end` simulates the user's sources."""
+        if back_end == HOSTED:
+            return True
         return bool(self.sources) and back_end != "model" and not back_end.startswith(DEVICE)
 
     def fingerprint(self) -> str:
         """Changes with the sources and with how they are connected."""
-        wiring = self.table.model_dump_json(include=_WIRING_KEYS - {"simulator"})
-        digest = hashlib.sha256(f"{self.digest} {self.name} {wiring}".encode())
+        digest = hashlib.sha256(f"{self.digest} {self.name} {self.table.signature()}".encode())
         return f"{self.name}, SHA-256 {digest.hexdigest()[:16]}"
 
     def portable(self) -> "OwnHardware":
         """A copy that holds its sources."""
         if not self.sources or self.carried:
             return self
-        files = with_includes(self._files())
-        root = os.path.commonpath([file.parent for file in files])
+        files = self._here().inputs
+        root = os.path.commonpath([*(file.parent for file in files), *self.build.include])
         carried = {file.relative_to(root): file.read_bytes() for file in files}
-        sources = tuple(file.relative_to(root) for file in self.sources)
-        return replace(self, sources=sources, carried=carried)
+        return replace(self._moved(lambda path: path.relative_to(root)), carried=carried, log=None)
 
     def cores(
-        self, back_end: str, settings: Callable[[], Settings], vcd: Path | None = None
+        self,
+        back_end: str,
+        settings: Callable[[], Settings],
+        vcd: Path | None = None,
+        *,
+        check: bool = True,
     ) -> CoreFactory:
-        """What starts a core on `back_end`. `settings` gives the values that parameters follow."""
+        """What starts a core on `back_end`. `settings` gives the values that parameters follow.
+
+        With `check`, a user's core that puts out wrong chips or loses packets stops the run.
+        """
         table = self.table
         if back_end.startswith(DEVICE):
             from subnyq.hdl.device import device_factory
@@ -175,41 +175,53 @@ class OwnHardware:
             url, wait = back_end.removeprefix(DEVICE), table.timeout or 2.0
             return device_factory(url, baud=table.baud, timeout=wait, retries=table.retries)
         if not self.runs_on(back_end):
-            return core_factory(back_end, vcd=vcd, timeout=table.timeout)
+            return core_factory(back_end, vcd=vcd, timeout=table.timeout, log=self.log)
         values = settings()
-        return lambda design: self.bound(back_end, values, design, vcd)(design)
+
+        def start(design: CoreDesign) -> "UserCore":
+            return self.bound(back_end, values, design, vcd)(design)
+
+        return _Audited(start, self.name or "the core", table.check) if check else start
 
     def bound(
         self, simulator: str, settings: Settings, design: CoreDesign, vcd: Path | None = None
     ) -> "OwnCore":
-        """The user's core with its parameters worked out."""
+        """The user's core with its parameters and adapters worked out."""
         from subnyq.hdl.user.own import OwnBlock, OwnRtl
-        from subnyq.hdl.user.wiring import Wiring
 
-        table, files = self.table, self._files()
+        table, here, evaluate = self.table, self._here(), design_values(settings, design)
         options: dict[str, Any] = {
             "simulator": simulator,
-            "parameters": {
-                name: _follow(name, value, settings, design) if isinstance(value, str) else value
-                for name, value in table.parameters.items()
-            },
-            "wiring": Wiring(
-                names=table.ports, active_low=table.active_low, absent=table.absent, tie=table.tie
-            ),
+            "parameters": table.parameter_values(evaluate),
+            "wiring": table.wiring(evaluate),
+            "evaluate": evaluate,
             "vcd": vcd,
+            "log": self.log,
             "timeout": table.timeout,
         }
+        if table.decoder:
+            members = vars(_load(here.helpers, self.digest))
+            options["decoder"] = _member(members, "function", table.decoder, callable)
+        if simulator == HOSTED:
+            if (host := HOST.get()) is None:
+                raise InputError(f"the core {HOSTED} runs only within subnyq.cocotb")
+            return host(**options)
         if table.block:
-            name = table.block.rpartition(":")[2]
-            return OwnBlock(block=_load_block(files, name, self.digest), **options)
-        return OwnRtl(files=files, top=table.top, **options)
+            members = vars(_load(here.sources, self.digest))
+            block = _member(members, "MyHDL block", table.block, lambda m: hasattr(m, "srcfile"))
+            return OwnBlock(block=block, **options)
+        return OwnRtl(files=here.sources, top=table.top, build=here.build, **options)
 
-    def _files(self) -> tuple[Path, ...]:
-        """Where the sources are on this machine."""
+    def _moved(self, place: Callable[[Path], Path]) -> "OwnHardware":
+        sources, helpers = (tuple(map(place, files)) for files in (self.sources, self.helpers))
+        return replace(self, sources=sources, helpers=helpers, build=self.build.moved(place))
+
+    def _here(self) -> "OwnHardware":
+        """With the paths that its files have on this machine."""
         if not self.carried:
-            if fingerprint(self.sources) != self.digest:
+            if fingerprint([*self.sources, *self.helpers], self.build) != self.digest:
                 raise ToolError(f"the sources of {self.name} were changed in mid-run")
-            return self.sources
+            return self
 
         def write(folder: Path) -> None:
             for path, contents in self.carried.items():
@@ -217,7 +229,7 @@ class OwnHardware:
                 (folder / path).write_bytes(contents)
 
         folder = cached_build("sources", [self.digest, *map(str, self.carried)], write)
-        return tuple(folder / path for path in self.sources)
+        return self._moved(folder.joinpath)
 
     def _default_simulator(self) -> str:
         return "myhdl" if self.table.block else _DEFAULT_SIMULATORS[language_of(self.sources)]
@@ -226,21 +238,33 @@ class OwnHardware:
         return [name for name, read in LANGUAGES.items() if read == language_of(self.sources)]
 
 
-def _follow(name: str, path: str, settings: Settings, design: CoreDesign) -> int:
-    """The value of the HDL parameter `name`, which follows a parameter or a field of the design."""
-    fields = ("adc_bits", "channels", "code_bits", "gate", "packet_codes", "window")
-    known = {f"core.{key}": getattr(design, key) for key in fields} | settings.known_values()
-    if isinstance(design.drive, LfsrDrive):
-        known |= {"core.chip_bits": design.drive.width, "core.lfsr_seed": design.drive.lfsr.seed}
-    if path not in known:
-        raise InputError(f"[core] parameter {name}: {unknown_name('design value', path, known)}")
-    if not isinstance(value := known[path], int):
-        raise InputError(f"[core] parameter {name} must be an integer, but {path} is {value!r}")
-    return int(value)
+@dataclass(frozen=True)
+class _Audited:
+    """Starts a user's cores under audit. `records` then has any chips to tell."""
+
+    start: Callable[[CoreDesign], "UserCore"]
+    name: str
+    check: bool
+    records: dict[str, bytes] = field(default_factory=dict)
+
+    def __call__(self, design: CoreDesign) -> Core:
+        from subnyq.hdl.verification.audit import AuditedCore
+
+        def keep(words: Any) -> None:
+            record = chip_record(words, design.drive.width if design.drive else 1)
+            self.records[CHIPS] = max(self.records.get(CHIPS, b""), record, key=len)
+
+        return AuditedCore(self.start(design), self.name, check=self.check, keep_chips=keep)
+
+
+def _member(members: Mapping[str, Any], kind: str, name: str, fits: Callable[[Any], bool]) -> Any:
+    """The one that `name`, of the form ``FILE.py:NAME``, picks."""
+    fitting = {key: value for key, value in members.items() if fits(value)}
+    return fitting[check_choice(kind, name.rpartition(":")[2], fitting)]
 
 
 @cache
-def _load_block(files: tuple[Path, ...], name: str, digest: str) -> Callable[..., Any]:
+def _load(files: tuple[Path, ...], digest: str) -> ModuleType:
     """Run the first file once for each `digest`. It can import the others by their names."""
     before = list(sys.path)
     sys.path[:0] = [str(file.parent) for file in files]
@@ -253,6 +277,4 @@ def _load_block(files: tuple[Path, ...], name: str, digest: str) -> Callable[...
         for helper in files[1:]:  # so that a long-lived worker imports an edited one again
             if getattr(sys.modules.get(helper.stem), "__file__", None) == str(helper):
                 del sys.modules[helper.stem]
-    blocks = {key: value for key, value in vars(module).items() if hasattr(value, "srcfile")}
-    block: Callable[..., Any] = blocks[check_choice("MyHDL block", name, blocks)]
-    return block
+    return module

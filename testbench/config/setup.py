@@ -106,12 +106,15 @@ class Setup:
         reader = Recording.from_array(self.recording.read()).reader
         return replace(setup, recording=replace(self.recording, reader=reader))
 
-    def cores(self, settings: Settings | None = None, *, vcd: Path | None = None) -> CoreFactory:
+    def cores(
+        self, settings: Settings | None = None, *, vcd: Path | None = None, check: bool = True
+    ) -> CoreFactory:
         """What starts the digital core, and writes its waveforms to `vcd`.
 
-        The parameters of a user's RTL follow `settings`, by default the setup's own.
+        The parameters of a user's RTL follow `settings`, by default the setup's own. With `check`,
+        wrong chips or lost packets stop the run.
         """
-        return self.hardware.cores(self.core, lambda: settings or self.settings(), vcd)
+        return self.hardware.cores(self.core, lambda: settings or self.settings(), vcd, check=check)
 
     def check_core(self, settings: Settings) -> None:
         """Raise `InputError` unless the ports of the user's RTL fit the design at `settings`."""
@@ -248,7 +251,7 @@ def prepare(
         inputs=(
             *(Path(p) for p in (file.path, array) if p),
             *choices.files,
-            *hardware.sources,
+            *hardware.inputs,
             *(recording.sources if recording else ()),
         ),
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Unpack
 
 from subnyq.errors import InputError
-from subnyq.hdl.verification.lockstep import Agreement, cosimulate
+from subnyq.hdl.verification.lockstep import Agreement, MismatchError, cosimulate
 from subnyq.scenarios.framework.pipeline import Watcher, unwatched
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare
 from subnyq.testbench.io import refuse_overwrite
@@ -26,7 +26,11 @@ def cosim(
         raise InputError("core must be one to compare with the model, such as myhdl, not model")
     if vcd is not None:
         refuse_overwrite(vcd, setup.inputs)
-    return compare_with_model(setup, vcd=None if vcd is None else Path(vcd))
+    try:
+        return compare_with_model(setup, vcd=None if vcd is None else Path(vcd))
+    except MismatchError as error:
+        error.add_note("\n".join(error.advice) + error.log)
+        raise
 
 
 def compare_with_model(
@@ -40,7 +44,7 @@ def compare_with_model(
     point, estimator, table = Point(setup), setup.estimators[0], setup.hardware.table
     return cosimulate(
         lambda cores: Trial(point, cores=cores, watcher=watcher).capture(estimator),
-        setup.cores(point.variant(estimator)[0], vcd=vcd),
+        setup.cores(point.variant(estimator)[0], vcd=vcd, check=False),
         stress_cycles=table.stress,
         seed=setup.seed,
         stream=table.compare == "stream",

@@ -70,7 +70,7 @@ class RegressionBench:
         try:
             return compare_with_model(setup)
         except MismatchError as error:
-            problem = f"{error} ({error.phase})"
+            problem = error.report()
         self._fail(setup, problem, repeat_command(setup), lockstep=True)
 
     def assert_meets(self, results: Run, *requirements: str) -> None:
@@ -179,7 +179,7 @@ class RegressionBench:
             with suppress(SubnyqError):
                 compare_with_model(setup, vcd=traced)
         with suppress(SubnyqError):
-            cores = setup.cores(vcd=None if lockstep else traced)
+            cores = setup.cores(vcd=None if lockstep else traced, check=not lockstep)
             capture, origin = offline.acquire(Trial(Point(first), cores=cores))
             write_capture(self.artifacts / "trial.capture", capture, origin)
             names = first.estimators if setup.scenario.estimator_parameter else setup.estimators

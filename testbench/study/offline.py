@@ -44,9 +44,15 @@ def acquire(trial: Trial) -> tuple[Capture, Origin | None]:
     check_integer("trial", trial.index)
     with single_threaded():
         capture = trial.capture(setup.estimators[0])
+    return capture, origin_of(trial, capture)
+
+
+def origin_of(trial: Trial, capture: Capture) -> Origin | None:
+    """What it takes besides `capture` to draw the scene of `trial`; None for a recording."""
+    setup = trial.point.setup
     values = trial.point.variant(setup.estimators[0])[0].stated_values()
     unknown = {path: value for path, value in values.items() if path not in capture.design}
-    return capture, None if setup.recording else Origin(setup.seed, trial.index, unknown)
+    return None if setup.recording else Origin(setup.seed, trial.index, unknown)
 
 
 def estimate(

@@ -18,7 +18,7 @@ from hdl_tools import require
 import subnyq
 from subnyq.emulator.core.model import ModelCore
 from subnyq.hdl.verification.lockstep import MismatchError, cosimulate
-from subnyq.hdl.verification.stress import paced_inputs
+from subnyq.hdl.verification.pacing import paced_inputs
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
@@ -305,7 +305,7 @@ def test_own_myhdl_block_simulated_and_converted(project, core):
     assert done.out.startswith(f"mine.py:mine on {core} matches the model"), done.err
     if core == "myhdl":
         edit("design_of_mine.py", "=window", "=window - 1")
-        assert "mismatch in cycle 60: strobe" in cli("cosim", OWN).err
+        assert "mismatch in cycle 61: strobe" in cli("cosim", OWN).err
         edit("mine.py", "tx_data, overflow, halt", "tx_data, lost, halt")
         assert "output overflow is missing" in cli("run", OWN).err
 

@@ -71,7 +71,7 @@ class ClockedCore:
     def drain(self) -> None:
         """Run on without chips until the last code has entered and the last byte has left."""
         waiting = max(self._free - self.chip * self._divider, 0)
-        self._step(self._inputs(waiting + self._core.design.drain_cycles))
+        self._step(self._inputs(waiting + self._core.drain_cycles))
 
     def sent(self) -> tuple[NDArray[np.uint8], IntArray]:
         """The bytes that have left since the last call, and the chip of each."""

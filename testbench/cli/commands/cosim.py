@@ -14,6 +14,8 @@ from subnyq.testbench.cli.output import print_json, say
 if TYPE_CHECKING:
     from subnyq.testbench.config.setup import SetupOptions
 
+_TRACED_CYCLES = 20_000
+
 
 def register(app: Typer) -> None:
     """Add the command."""
@@ -25,6 +27,10 @@ def cosim(
     scenario: ScenarioArgument,
     options: "SetupOptions",
     vcd: Annotated[Path | None, Option(metavar="FILE", help="Write the waveforms.")] = None,
+    log: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write what the simulator and the RTL print; - shows it."),
+    ] = None,
     rtl: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="Verilog or VHDL to run in place of ours; repeatable."),
@@ -52,6 +58,7 @@ def cosim(
 
     The core is the scenario file's, or else ours on myhdl.
     """
+    from subnyq.hdl.fpga.timing import rate_shortfall
     from subnyq.hdl.verification.lockstep import MismatchError
     from subnyq.testbench import io
     from subnyq.testbench.config.setup import prepare
@@ -59,7 +66,7 @@ def cosim(
     from subnyq.testbench.study.progress import watching
 
     if stress is not None:
-        check_integer("--stress", stress, 0, 10_000_000)
+        check_integer("--stress", stress, 0, 1_000_000_000)
     if compare is not None:
         check_choice("--compare", compare, ("cycles", "stream"))
     given = {"top": top, "compare": compare, "stress": stress, "timeout": timeout}
@@ -68,6 +75,8 @@ def cosim(
     flags += [word for key, value in table.items() for word in (f"--{key}", str(value))]
     if rtl:
         table |= {"files": [str(file.absolute()) for file in rtl], "block": None, "device": None}
+    if log:
+        table["log"] = "-" if str(log) == "-" else str(log.absolute())
     setup = prepare(scenario, table, **options)
     hardware = setup.hardware
     if rtl and not hardware.runs_on(setup.core):
@@ -76,6 +85,9 @@ def cosim(
         setup = replace(setup, core="myhdl")
     if vcd:
         io.refuse_overwrite(vcd, setup.inputs)
+    if log and str(log) != "-":
+        io.refuse_overwrite(log, setup.inputs)
+        io.write_atomically(log, b"")
     if setup.core == "model":
         say("note: --core model compares the model with itself")
 
@@ -87,19 +99,27 @@ def cosim(
         with watching() as watcher:
             agreement = compare_with_model(setup, vcd=vcd, watcher=watcher)
     except MismatchError as error:
+        if error.under_stress and stress is None and error.cycle > _TRACED_CYCLES:
+            flags += ["--stress", str(2 * error.cycle)]  # a run that is traced is shorter
         flags += ["--vcd", str(vcd or "mismatch.vcd")] if setup.parallel else []
         command = repeat_command(setup, *flags)
         if json:
             where = {"cycle": error.cycle, "signal": error.signal, "phase": error.phase}
             values = {"core": error.actual, "model": error.expected, "command": command}
-            print_json({**summary, **how, "match": False, "mismatch": where | values})
-        raise CheckError(f"{error} ({error.phase})\nrepeat it with: {command}") from None
+            why = {"kind": error.kind, "message": str(error), "advice": list(error.advice)}
+            print_json({**summary, **how, "match": False, "mismatch": where | values | why})
+        raise CheckError(f"{error.report()}\nrepeat it with: {command}") from None
 
     if vcd:
         say(f"wrote {vcd}")
+    rate = setup.settings().values().get("clock.rate", 0)
+    slow = rate_shortfall(rate, agreement.chips_per_clock) if rate else ""
+    notes = [*agreement.untested, *filter(None, [slow])]
+    for note in notes:
+        say(f"note: {note}")
     if json:
         cycles = {"loop_cycles": agreement.loop_cycles, "stress_cycles": agreement.stress_cycles}
-        print_json({**summary, **how, "match": True, **cycles})
+        print_json({**summary, **how, "match": True, **cycles, "notes": notes})
         return
     name = hardware.name if own else f"{agreement.design.name}_core"
     limits = ", with its output as a byte stream" if hardware.table.compare == "stream" else ""
