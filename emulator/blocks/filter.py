@@ -82,11 +82,8 @@ class FilterSettings(Block):
         """The nominal filter in partial fractions."""
         if self.fit:
             fit = Fit.from_numbers(self.fit)
-            return Modes(
-                np.asarray(fit.poles / self.corner),
-                np.asarray(fit.residues / self.corner),
-                fit.direct,
-            )
+            poles, residues = np.divide([fit.poles, fit.residues], self.corner)
+            return Modes(poles, residues, fit.direct)
         return _modes(self.kind, self.order, self.band, self.ripple, self.rejection)
 
     def response(

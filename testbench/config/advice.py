@@ -1,7 +1,7 @@
 """Warnings about parameters that will not do what they seem to."""
 
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.parameters.quantities import format_quantity
@@ -10,6 +10,8 @@ from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.power import converters
 from subnyq.scenarios.framework.scenario import AnyScenario
 from subnyq.testbench.config.part_file import Part
+
+_LEAST_RANGE = 2.0  # volts peak, under which a scene of 1 V rms clips often
 
 
 def warn_if_idle(
@@ -44,19 +46,28 @@ def warn_if_idle(
         warnings.warn(message, SubnyqWarning, stacklevel=3)
 
 
-def warn_if_too_fast(scenario: AnyScenario, settings: Settings, parts: Iterable[Part]) -> None:
-    """Warn of a converter that runs faster here than where its figures were taken."""
+def warn_if_unsuited(scenario: AnyScenario, settings: Settings, parts: Iterable[Part]) -> None:
+    """Warn of a converter that is too slow for the receiver, or too small for its fixed level."""
     for part in parts:
-        if part.rate and any(path.startswith("adc.") for path in part.values):
-            try:
-                rate = converters(scenario, settings)[1]
-            except InputError:
-                return  # no core can be built here, and the trial will say why
-            if rate > part.rate * 1.001:
-                warnings.warn(
-                    f"the figures of {part.name} hold at {format_quantity(part.rate, 'Hz')}, but "
-                    f"here it converts at {format_quantity(rate, 'Hz')}, which the real part may "
-                    "not manage",
-                    SubnyqWarning,
-                    stacklevel=3,
-                )
+        if any(path.startswith("adc.") for path in part.values):
+            for message in _misfits(scenario, settings, part):
+                warnings.warn(message, SubnyqWarning, stacklevel=3)
+
+
+def _misfits(scenario: AnyScenario, settings: Settings, part: Part) -> Iterator[str]:
+    full_scale = settings.values().get("adc.full_scale", _LEAST_RANGE)
+    if getattr(dict(settings).get("amplifier"), "levelled", False) and full_scale < _LEAST_RANGE:
+        yield (
+            f"{scenario.name} keeps its scene near 1 V rms, so {part.name} will clip at its "
+            f"{format_quantity(full_scale, 'V')}; use --fit-gain in a sweep or a budget, or "
+            "monitor, which sets a gain"
+        )
+    try:
+        rate = converters(scenario, settings)[1] if part.rate else 0.0
+    except InputError:
+        return  # no core can be built here, and the trial will say why
+    if part.rate and rate > part.rate * 1.001:
+        yield (
+            f"the figures of {part.name} hold at {format_quantity(part.rate, 'Hz')}, but here it "
+            f"converts at {format_quantity(rate, 'Hz')}, which the real part may not manage"
+        )

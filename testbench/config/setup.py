@@ -18,7 +18,7 @@ from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.scenarios.framework.scenario import AnyScenario
 from subnyq.testbench import io
 from subnyq.testbench.config import plugins
-from subnyq.testbench.config.advice import warn_if_idle, warn_if_too_fast
+from subnyq.testbench.config.advice import warn_if_idle, warn_if_unsuited
 from subnyq.testbench.config.choices import Choices, PartLike, overlaid
 from subnyq.testbench.config.cores import DEVICE, OwnHardware
 from subnyq.testbench.config.scenario_file import ScenarioFile, flatten, read_scenario_file
@@ -259,7 +259,7 @@ def prepare(
     active = [p for p, v in setup.values.items() if v != chosen.settings.declaration(p).default]
     settings = chosen.settings.with_values(given, check=False)
     warn_if_idle(chosen, settings, active, chosen=given, recorded=recording is not None)
-    warn_if_too_fast(chosen, settings, choices.parts)
+    warn_if_unsuited(chosen, settings, choices.parts)
     names = options.get("estimators") or file.estimators
     if not names and chosen.estimator_parameter:
         names = setup.values.get(chosen.estimator_parameter, ())

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from subnyq.errors import InputError
 from subnyq.scenarios.framework.metrics import Metric
 from subnyq.testbench.study.opening import OpenStudy
@@ -32,10 +34,21 @@ def fit_gain(study: OpenStudy, cases: Sequence[Case], metric: Metric) -> list[Ca
 def _fitted(study: OpenStudy, case: Case, metric: Metric) -> Case:
     settings = study.setup.settings(case.values)
     declared, nominal = settings.declaration(RANGE), settings.values()[RANGE]
+    # A gain leaves the converter as it is, so its errors in volts keep their share of the range.
+    own_errors = {
+        path: value
+        for path, value in settings.values().items()
+        if path.startswith("adc.") and path != RANGE and path not in case.params
+        if value and settings.declaration(path).unit == "V"
+    }
 
     def at(full_scale: float) -> Case:
         held = min(max(float(f"{full_scale:.3g}"), declared.low), declared.high)
-        return replace(case, fitted={RANGE: held})
+        scaled = {path: np.multiply(volts, held / nominal) for path, volts in own_errors.items()}
+        scaled = {
+            path: settings.declaration(path).check(path, v.tolist()) for path, v in scaled.items()
+        }
+        return replace(case, fitted={RANGE: held, **scaled})
 
     def pilot(candidate: Case) -> tuple[tuple[int, float], float | None]:
         cases = (replace(candidate, first=PILOT_TRIALS, trials=_PILOTS),)

@@ -8,7 +8,7 @@ from typing import Any
 from subnyq.emulator.parameters import PART
 from subnyq.emulator.parameters.rivals import rivals_of, two_ways
 from subnyq.errors import InputError
-from subnyq.testbench.config.advice import warn_if_too_fast
+from subnyq.testbench.config.advice import warn_if_unsuited
 from subnyq.testbench.config.choices import Choices
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.config.tables import touchstone_fits
@@ -41,7 +41,7 @@ def _part_context(setup: Setup, name: str, point: Mapping[str, Any]) -> dict[str
         settings = fitted.settings(point)
     except InputError as error:
         raise InputError(f"with the part {name}, {error}") from None
-    warn_if_too_fast(setup.scenario, settings, choices.parts)
+    warn_if_unsuited(setup.scenario, settings, choices.parts)
     declared = setup.scenario.settings.declarations()
     before, after = (each.settings(check=False).values() for each in (setup, fitted))
     after = {path: declared[path].default for path in before} | after

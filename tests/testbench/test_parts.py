@@ -20,6 +20,7 @@ from subnyq.testbench.study.sensitivity import sensitivity_cases
 from subnyq.testbench.trial import Point, Trial
 
 FROZEN = Path(__file__).parents[1] / "formats" / "part-1.toml"
+pytestmark = pytest.mark.filterwarnings("ignore:.*keeps its scene near")
 QUICK = ["--estimator", "block_sbl", "--trials", 2, "--workers", 1]
 
 
@@ -126,6 +127,16 @@ def test_a_bad_part_file_is_refused(text, message):
 def test_a_converter_beyond_its_rate_is_warned_of():
     with pytest.warns(UserWarning, match="hold at 1 MHz, but here it converts at"):
         prepare("wideband", parts=[write("slow.toml", 1e6, adc={"bits": 16})])
+
+
+def test_a_small_converter_is_warned_of_and_a_fitted_gain_keeps_its_snr():
+    part = write("a.toml", adc={"bits": 16, "full_scale": 0.5, "noise": 1e-3})
+    quick = {"estimators": "block_sbl", "trials": 1, "workers": 1}
+    with pytest.warns(UserWarning, match="so a will clip at its 500 mV"):
+        results = package.sweep("wideband", {"part": part}, fit_gain=True, **quick)
+    fitted = results.plan.cases[0].fitted
+    assert fitted["adc.full_scale"] > 1.5
+    assert fitted["adc.noise"] / fitted["adc.full_scale"] == pytest.approx(1e-3 / 0.5)
 
 
 def test_one_command_compares_converters_and_never_reuses_an_edited_one():
