@@ -15,6 +15,7 @@ Solver = Callable[[Array, Array], Any]
 
 _COLD_ROUNDS = 12  # more rounds only fit the noise
 _WARM_ROUNDS = 4
+_FRAME_ROUNDS = 2
 _RESTART = 10.0  # a frame's misfit that means a new emitter
 _GROWTH, _DECAY = 6.0, 0.08  # changes of a group's power that are worth another round
 
@@ -43,39 +44,54 @@ class Learner:
 
     def __init__(self, record: Record) -> None:
         self._record, self._grid = record, record.grid
-        self._powers: FloatArray | None = None
+        self._powers = np.zeros(len(record.grid.group_starts))
         self._noise = 0.0
 
     def __call__(self, pool: Pool) -> Learnt:
-        rounds = 0
-        if self._powers is not None:
-            # A power that has fallen far under the noise would take many rounds to grow back.
-            floor = self._noise / self._record.white_gain
-            self._powers = np.maximum(self._powers, floor)
-            while rounds < _WARM_ROUNDS:
-                fit, rounds = self._fit(pool), rounds + 1
-                if fit.misfits.max() > _RESTART:
-                    break
-                growth = self._update(fit)
-                if growth.min() > _DECAY and growth.max() < _GROWTH:
-                    return self._learnt(fit, rounds)
-            else:
-                return self._learnt(fit, rounds)
-        groups = len(self._grid.group_starts)
-        self._powers = np.full(groups, pool.power / self._record.white_gain)
-        self._noise = 0.1 * pool.power
-        for _ in range(_COLD_ROUNDS):
-            fit = self._fit(pool)
-            self._update(fit)
-        return self._learnt(fit, rounds + _COLD_ROUNDS)
+        rounds, fit = 0, None
+        if self._powers.any():
+            rounds, fit = self._warm(pool)
+        # A pool that took more than one round holds a change, which its frames do not share.
+        has_changed = rounds > 1 or (rounds > 0 and fit is None)
+        if fit is None:
+            self._powers[:] = pool.power / self._record.white_gain
+            self._noise, rounds = 0.1 * pool.power, rounds + _COLD_ROUNDS
+            for _ in range(_COLD_ROUNDS):
+                fit = Fit(pool, self._grid.spread(self._powers), self._noise)
+                self._update(fit)
+        assert fit
+        amplitudes = fit.powers * fit.matches
+        for index in np.flatnonzero(pool.counts) if has_changed else ():
+            amplitudes[index] = self._alone(pool.frames.starts[index])
+        weight = pool.weights.sum() / pool.counts.sum()
+        noise = weight * self._noise + _white_part(self._record, self._powers)
+        samples = self._grid.synthesise(amplitudes)
+        return Learnt(samples, self._grid.spread(self._powers), noise, rounds)
 
-    def _fit(self, pool: Pool) -> Fit:
-        assert self._powers is not None
-        return Fit(pool, self._grid.spread(self._powers), self._noise)
+    def _floored(self) -> FloatArray:
+        """A power that has fallen far under the noise would take many rounds to grow back."""
+        return np.maximum(self._powers, self._noise / self._record.white_gain)
+
+    def _warm(self, pool: Pool) -> tuple[int, Fit | None]:
+        """The rounds spent from the last pool's spectrum, and no fit if that is far off."""
+        self._powers = self._floored()
+        for rounds in range(1, _WARM_ROUNDS + 1):
+            fit = Fit(pool, self._grid.spread(self._powers), self._noise)
+            if fit.misfits.max() > _RESTART:
+                return rounds, None
+            growth = self._update(fit)
+            if growth.min() > _DECAY and growth.max() < _GROWTH:
+                break
+        return rounds, fit
 
     def _update(self, fit: Fit) -> FloatArray:
         """One round. Returns the factor by which each group's power grew."""
-        assert self._powers is not None
+        growth, noise_growth = self._growth(fit)
+        self._powers, self._noise = self._powers * growth, fit.noise * noise_growth
+        return growth
+
+    def _growth(self, fit: Fit) -> tuple[FloatArray, float]:
+        """What the frames show of each group and of the noise, over what the model expects."""
         counts = fit.pool.counts
         # The denominators hardly differ between frames, so one frame stands for all.
         index = int(np.argmax(counts))
@@ -83,16 +99,16 @@ class Learner:
         frames = counts.sum() / counts[index]
         growth = self._grid.group_sums(fit.energies.sum(axis=0)) / self._grid.group_sums(cells)
         growth = (growth + growth[::-1] if self._record.real else 2 * growth) / (2 * frames)
-        self._powers = self._powers * growth
-        self._noise = fit.noise * fit.noise_energies.sum() / (frames * noise)
-        return np.asarray(growth)
+        return growth, fit.noise_energies.sum() / (frames * noise)
 
-    def _learnt(self, fit: Fit, rounds: int) -> Learnt:
-        assert self._powers is not None
-        samples = self._grid.synthesise(fit.powers * fit.matches)
-        weight = fit.pool.weights.sum() / fit.pool.counts.sum()
-        noise = weight * self._noise + _white_part(self._record, self._powers)
-        return Learnt(samples, self._grid.spread(self._powers), noise, rounds)
+    def _alone(self, start: int) -> ComplexArray:
+        """One frame's amplitudes, once the pool's spectrum has been bent towards its own."""
+        pool, powers = self._record.pool(np.array([start])), self._floored()
+        for _ in range(_FRAME_ROUNDS):
+            growth = self._growth(Fit(pool, self._grid.spread(powers), self._noise))[0]
+            powers = powers * np.convolve(growth, np.full(3, 1 / 3), "same")
+        fit = Fit(pool, self._grid.spread(powers), self._noise)
+        return np.asarray(fit.powers * fit.matches[0])
 
 
 def _white_part(record: Record, powers: FloatArray) -> float:

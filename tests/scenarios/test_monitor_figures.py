@@ -64,12 +64,12 @@ def _messages(samples, path):
     """What rtl_433 reads once the meter's channel is moved to the centre and filtered."""
     centred = samples * np.exp(-2j * np.pi * 0.117 * np.arange(len(samples)))
     centred *= signal.windows.tukey(len(samples), 0.02)  # or the blocker's cut ends would click
-    messages = []
+    decoder, messages = ["rtl_433", "-c", "0", "-F", "json", "-r", path], []
     for corner in (0.06, 0.075, 0.09):
         taps = signal.firwin(129, corner, fs=1, window=("kaiser", 9))
         channel = np.pad(np.convolve(centred, taps, "same"), 20000)
         (8000 * channel / np.abs(channel).max()).view(float).astype("<i2").tofile(path)
-        lines = subprocess.check_output(["rtl_433", "-c", "0", "-F", "json", "-r", path], text=True)
+        lines = subprocess.check_output(decoder, text=True, stderr=subprocess.DEVNULL)
         messages += [{**json.loads(line), "time": None} for line in lines.splitlines()]
     return messages
 
