@@ -15,7 +15,7 @@ _IAA_LOADING = 1e-6  # keeps the model invertible for noise-free data and for ti
 def periodogram(
     snapshots: object,
     array: object,
-    sources: int = 3,
+    sources: int | None = 3,
     *,
     wavelength: float = 1.0,
     step: float | None = None,
@@ -25,9 +25,10 @@ def periodogram(
     Every estimator here takes these arguments.
 
     Args:
-        snapshots: Complex baseband samples, elements by time, at any scale.
-        array: Element positions, (N,) along a line or (N, 2 or 3), as from `ula`.
-        sources: How many directions to report.
+        snapshots: Complex baseband samples, elements by time, at any scale; or a `Covariance`.
+        array: Element positions, (N,) along a line or (N, 2 or 3), as from `ula`; or what
+            `calibrate_array` gives.
+        sources: How many directions to report; None counts them, coherent ones included.
         wavelength: In the unit of the positions; by default they are in wavelengths.
         step: Of the search grid, in degrees. By default 0.1 for a line and 2.3 otherwise, or finer
             for a large aperture. Estimates lie between the cells.
@@ -40,7 +41,7 @@ def periodogram(
 def iaa(
     snapshots: object,
     array: object,
-    sources: int = 3,
+    sources: int | None = 3,
     *,
     wavelength: float = 1.0,
     step: float | None = None,
@@ -59,7 +60,7 @@ def iaa(
 def music(
     snapshots: object,
     array: object,
-    sources: int = 3,
+    sources: int | None = 3,
     *,
     wavelength: float = 1.0,
     step: float | None = None,

@@ -5,8 +5,8 @@ import numpy as np
 from subnyq._checks import check_number
 from subnyq._numeric import BoolArray, ComplexArray
 from subnyq.errors import InputError
+from subnyq.estimators.doa._covariance import check_snapshots
 from subnyq.estimators.doa._geometry import steering
-from subnyq.estimators.doa._problem import check_snapshots
 
 
 def calibrate(
@@ -49,7 +49,7 @@ def live_elements(snapshots: object) -> BoolArray:
     rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     shared = (np.sum(np.abs(rows @ rows.conj().T) ** 2, axis=1) - 1) / (len(rows) - 1)
     chance = 1 / Y.shape[1]
-    typical = np.quantile(shared, 0.75)
+    typical = np.interp(0.75 * (len(rows) - 1), np.arange(len(rows)), np.sort(shared))
     varying[varying] = (shared > 0.1 * typical) | (shared > 6 * chance) | (typical < 20 * chance)
     return varying
 

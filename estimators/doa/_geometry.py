@@ -16,6 +16,37 @@ from subnyq.errors import InputError
 _THIN = 5e-3  # an array this much thinner than it is long has no extent that way
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CalibratedArray:
+    """An array as `calibrate_array` measured it, which estimators take in place of positions.
+
+    Attributes:
+        positions: Of the elements, in wavelengths.
+        response: (elements, elements): the real array delivers this matrix times what ideal
+            elements would. It is diagonal unless `model` is ``coupling``.
+        wavelength: At which it was measured, in the unit of the nominal positions.
+        model: ``phases``, ``gains`` or ``coupling``.
+        misfit: The share of a source's power that the calibrated array does not explain, in
+            records left out of the fit. Echoes raise it, and so do wrong angles.
+    """
+
+    positions: FloatArray
+    response: ComplexArray
+    wavelength: float = 1.0
+    model: str = "coupling"
+    misfit: float = 0.0
+
+    @property
+    def gains(self) -> ComplexArray:
+        """Each element's own complex gain."""
+        return self.response.diagonal()
+
+
+def response_of(array: object) -> ComplexArray | None:
+    """The response of a calibrated array; None for bare positions."""
+    return array.response if isinstance(array, CalibratedArray) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """Element coordinates in wavelengths, shape (elements, 1, 2 or 3): line, flat or solid."""
@@ -25,6 +56,13 @@ class Geometry:
     @classmethod
     def of(cls, array: object, wavelength: float = 1.0) -> "Geometry":
         """Check positions of shape (N,) or (N, 1 to 3) and drop the axes that they do not span."""
+        if isinstance(array, CalibratedArray):
+            if wavelength != 1 and not np.isclose(wavelength, array.wavelength, 1e-3, 0):
+                raise InputError(
+                    f"wavelength must be {array.wavelength:g}, at which the array was calibrated, "
+                    f"not {wavelength}"
+                )
+            array, wavelength = array.positions, 1.0
         given = check_array("array", array, ndim=(1, 2))
         given = given.reshape(len(given), -1)
         if np.iscomplexobj(given) or given.shape[1] > 3 or len(given) < 2:
@@ -67,13 +105,17 @@ class Geometry:
         return int(self.coordinates.shape[1])
 
     @cached_property
+    def centred(self) -> FloatArray:
+        """The coordinates from the array's centre."""
+        return np.asarray(self.coordinates - self.coordinates.mean(axis=0))
+
+    @cached_property
     def phase_spread(self) -> FloatArray:
         """S such that |S du| is the rms phase in radians by which two directions differ.
 
         A uniform line has its first null at 1.8.
         """
-        centred = self.coordinates - self.coordinates.mean(axis=0)
-        return np.asarray(2 * np.pi * np.linalg.qr(centred).R / np.sqrt(self.elements))
+        return np.asarray(2 * np.pi * np.linalg.qr(self.centred).R / np.sqrt(self.elements))
 
     @cached_property
     def sharpness(self) -> float:
@@ -83,6 +125,21 @@ class Geometry:
     def steering(self, directions: FloatArray) -> ComplexArray:
         """Steering vectors (elements, K) of directions (K, rank)."""
         return np.asarray(np.exp(2j * np.pi * (self.coordinates @ directions.T)))
+
+    def near_paths(self, directions: FloatArray, curvature: FloatArray) -> tuple[FloatArray, ...]:
+        """For sources 1 / `curvature` from the centre, two arrays of shape (elements, K).
+
+        They are the wavelengths by which each element is nearer than the centre, and its distance
+        over the centre's.
+        """
+        excess = 2 * self.centred @ directions.T
+        excess -= np.sum(self.centred**2, axis=1, keepdims=True) * curvature
+        distance = np.sqrt(np.maximum(1 - curvature * excess, 1e-12))
+        return excess / (1 + distance), distance
+
+    def near_steering(self, directions: FloatArray, curvature: FloatArray) -> ComplexArray:
+        """Steering vectors (elements, K) of spherical waves, with the centre's phase at 0."""
+        return np.asarray(np.exp(2j * np.pi * self.near_paths(directions, curvature)[0]))
 
     def directions(self, angles: object, elevations: object = 0.0) -> FloatArray:
         """Directions (K, rank) of angles and elevations in degrees."""
@@ -112,7 +169,7 @@ class Geometry:
 
     def nearest_real(self, directions: FloatArray) -> FloatArray:
         """The nearest directions (..., rank) from which a wave can come."""
-        length = np.linalg.norm(directions, axis=-1, keepdims=True)
+        length = np.sqrt((directions * directions).sum(axis=-1, keepdims=True))
         return np.asarray(directions / np.maximum(length, 1e-300 if self.rank == 3 else 1))
 
     def tangents(self, directions: FloatArray) -> FloatArray:
@@ -162,14 +219,41 @@ def is_line(array: object) -> bool:
     return Geometry.of(array).rank == 1
 
 
+def curvatures(ranges: object, count: int) -> FloatArray:
+    """1 / range for `count` sources, from one range for all, one each, or None."""
+    if ranges is None:
+        return np.zeros(count)
+    try:
+        given = np.atleast_1d(np.asarray(ranges, np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"ranges must be numbers, not {ranges!r:.60}") from None
+    if given.shape not in ((1,), (count,)):
+        raise InputError(f"ranges must number 1 or {count}, not {given.size}")
+    if not (given > 0).all():
+        raise InputError(f"ranges must be above 0, not {given[~(given > 0)][0]}")
+    return np.ones(count) / given
+
+
 def steering(
-    array: object, angles: object, *, elevations: object = 0.0, wavelength: float = 1.0
+    array: object,
+    angles: object,
+    *,
+    elevations: object = 0.0,
+    wavelength: float = 1.0,
+    ranges: object = None,
 ) -> ComplexArray:
     """Steering vectors exp(+j 2 pi position . u / wavelength), shape (elements, angles).
 
     u points at the source, so the nearer element leads in phase. `angles` are degrees from
     broadside for a line, positive towards +x (+y for a line along y), and otherwise azimuths from
-    +x towards +y.
+    +x towards +y. With `ranges`, in wavelengths, the waves are spherical: angles, ranges and phases
+    then count from the array's centre, and the level falls as 1 / distance from 1 there.
     """
-    geometry = Geometry.of(array, wavelength)
-    return geometry.steering(geometry.directions(angles, elevations))
+    geometry, response = Geometry.of(array, wavelength), response_of(array)
+    directions = geometry.directions(angles, elevations)
+    if ranges is None:
+        A = geometry.steering(directions)
+    else:
+        lead, distance = geometry.near_paths(directions, curvatures(ranges, len(directions)))
+        A = np.exp(2j * np.pi * lead) / distance
+    return A if response is None else response @ A

@@ -30,11 +30,15 @@ class Grid:
     neighbours: IntArray
     step: float
 
+    @cached_property
+    def _by_side(self) -> IntArray:
+        return np.ascontiguousarray(self.neighbours.T)
+
     def local_maxima(self, spectrum: FloatArray) -> IntArray:
         """Cells above their neighbours, highest first. A plateau that is all rounding has none."""
         if np.ptp(spectrum) <= 1e-9 * np.abs(spectrum).max():
             return np.zeros(0, np.int64)
-        cells = np.flatnonzero(spectrum >= spectrum[self.neighbours.T].max(axis=0))
+        cells = np.flatnonzero(spectrum >= spectrum.take(self._by_side).max(axis=0))
         around = self.neighbours[cells]
         tied_with_earlier = (spectrum[around] == spectrum[cells, None]) & (around < cells[:, None])
         cells = cells[~tied_with_earlier.any(axis=1)]
@@ -102,6 +106,12 @@ class Manifold:
         lags = (pairs * sign[:, None])[first]
         return cls(geometry, grid, lags, index.reshape(n, n).astype(np.int64), sign.reshape(n, n))
 
+    @cached_property
+    def labels(self) -> tuple[FloatArray, FloatArray | None]:
+        """The angle and the elevation of each cell."""
+        cells = self.grid.directions
+        return self.geometry.angles(cells), self.geometry.elevations(cells)
+
     def scaled(self, factor: float) -> "Manifold":
         """The same array and grid at `factor` times the frequency."""
         geometry = Geometry(factor * self.geometry.coordinates)
@@ -121,9 +131,21 @@ class Manifold:
 
     @cached_property
     def is_dense(self) -> bool:
-        """Whether lags of at most half a wavelength span the array, which rules out aliases."""
+        """Whether lags of at most half a wavelength span the array: no aliases within `rim`."""
         short = self.lags[np.linalg.norm(self.lags, axis=1) <= 0.5 + 1e-9]
         return bool(np.linalg.matrix_rank(short, 1e-6) == self.geometry.rank)
+
+    @cached_property
+    def rim(self) -> float:
+        """The length of a direction from which its beam reaches over the horizon."""
+        widest = np.linalg.svd(self.geometry.phase_spread, compute_uv=False)[-1]
+        return max(1 - 0.7 / float(widest), 0.0)
+
+    @cached_property
+    def _folding(self) -> tuple[IntArray, FloatArray]:
+        """The row of `basis`, and the sign, of each real and imaginary part of a matrix."""
+        rows = np.dstack([self.lag_index, self.lag_index + len(self.lags)])
+        return rows.ravel(), np.dstack([np.ones_like(self.lag_sign), self.lag_sign]).ravel()
 
     def is_coarse_for(self, R: ComplexArray) -> bool:
         """Whether a source between two cells would leave a misfit that the noise does not hide."""
@@ -142,10 +164,9 @@ class Manifold:
 
     def quadratic_form(self, Q: ComplexArray) -> FloatArray:
         """a^H Q a in every cell, for Hermitian Q."""
-        index = self.lag_index.ravel()
-        real = np.bincount(index, Q.real.ravel())
-        imaginary = np.bincount(index, (self.lag_sign * Q.imag).ravel())
-        return np.asarray(np.concatenate([real, imaginary]) @ self.basis)
+        rows, signs = self._folding
+        parts = np.ascontiguousarray(Q, np.complex128).view(np.float64).ravel()
+        return np.asarray(np.bincount(rows, signs * parts) @ self.basis)
 
     def covariance(self, powers: FloatArray) -> ComplexArray:
         """The sum of p a a^H over the cells."""

@@ -3,114 +3,58 @@
 import numpy as np
 
 from subnyq._checks import check_array, check_integer, check_positive
-from subnyq._numeric import ComplexArray, FloatArray
+from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
 from subnyq.estimators.doa._fit import Criterion, minimise
 from subnyq.estimators.doa._geometry import Geometry
-from subnyq.estimators.doa._grid import Manifold
 from subnyq.estimators.doa._peaks import strongest_lobes
 from subnyq.estimators.doa._problem import Directions, Problem
+from subnyq.estimators.doa._projection import complement, curvature, polish, search
 
 _START_UPDATES = 30
-_SWEEPS = 2
-_POLISH_STEPS = 60
 
 
 def spice_ml(
     snapshots: object,
     array: object,
-    sources: int = 3,
+    sources: int | None = 3,
     *,
     wavelength: float = 1.0,
     step: float | None = None,
+    near_field: bool = False,
 ) -> Directions:
     """Deterministic maximum likelihood, off the grid, started from SPICE+.
 
     It minimises the power left outside the sources' steering vectors: first by moving each source
     in turn to its best cell, then by Gauss-Newton steps. Sources may be coherent; the noise is
-    taken to be equal at all elements. The arguments are those of `periodogram`, and the spectrum
-    is that of the start.
+    taken to be equal at all elements. The spectrum is that of the start, and the other arguments
+    are those of `periodogram`.
+
+    Args:
+        near_field: Fit each source's range too, from 1.5 radii of the array outwards. Angles and
+            `Directions.ranges` then count from the array's centre.
     """
-    problem = Problem.of("spice_ml", snapshots, array, sources, wavelength, step)
-    R, manifold = problem.covariance, problem.manifold
+    problem = Problem.of("spice_ml", snapshots, array, sources, wavelength, step, near_field)
+    R, manifold, waves = problem.covariance, problem.manifold, problem.waves
     criterion = Criterion.of("spice_plus", R, manifold)
     fit = minimise(criterion, R, manifold, tolerance=1e-3, max_iterations=_START_UPDATES)
-    start = strongest_lobes(fit.powers, R, manifold, problem.sources)
-    found = _search(R, manifold, start, problem.sources)
-    found, steps, converged = _polish(R, manifold.geometry, found)
-    notes: tuple[str, ...] = (
-        () if converged else (f"the polish was still moving after {steps} steps",)
-    )
-    A = manifold.geometry.steering(found)
-    if len(found) > 1 and np.linalg.svd(A, compute_uv=False)[-1] < 1e-3 * np.sqrt(len(A)):
-        converged, notes = False, (*notes, "two directions merged: there may be fewer sources")
+    starts = [strongest_lobes(fit.powers, R, manifold, problem.sources)]
+    if near_field:  # a curved wavefront splits into lobes, so start from nothing too
+        starts = [np.pad(starts[0], ((0, 0), (0, 1))), waves.cells[:0]]
+    if problem.counted is not None:
+        starts.append(problem.counted)
+    fits = (polish(R, waves, search(R, waves, start, problem.sources)) for start in starts)
+    best = min(fits, key=lambda fit: fit.cost)
+    notes = [] if best.converged else [f"the polish was still moving after {best.steps} steps"]
+    if problem.sources > 1 and best.singular_values[-1] < 1e-3 * np.sqrt(len(R)):
+        notes.append("two directions merged: there may be fewer sources")
     return problem.result(
-        found,
+        best.places,
         problem.scale * fit.powers / (fit.powers.sum() + fit.noise.mean()),
-        converged=converged,
-        iterations=fit.iterations + steps,
-        notes=notes,
+        converged=not notes,
+        iterations=fit.iterations + best.steps,
+        notes=tuple(notes),
     )
-
-
-def _complement(A: ComplexArray) -> ComplexArray:
-    """The projector off the columns of A."""
-    basis = np.linalg.qr(A)[0]
-    return np.asarray(np.eye(len(A)) - basis @ basis.conj().T)
-
-
-def _search(R: ComplexArray, manifold: Manifold, start: FloatArray, count: int) -> FloatArray:
-    """Alternating projection on the grid, which also adds the sources that `start` lacks."""
-    geometry, found = manifold.geometry, start
-
-    def best_beside(others: FloatArray, present: FloatArray) -> FloatArray:
-        P = _complement(geometry.steering(others))
-        left = P @ R @ P
-        outside = manifold.quadratic_form(P)
-        gain = manifold.quadratic_form(left) / np.where(outside > 1e-6 * len(R), outside, np.inf)
-        a = P @ geometry.steering(present)
-        # An off-grid direction that beats every cell stays where it is.
-        if np.vdot(a, left @ a).real > gain.max() * np.vdot(a, a).real:
-            return present
-        return manifold.grid.directions[[int(gain.argmax())]]
-
-    while len(found) < count:
-        found = np.vstack([found, best_beside(found, found[:0])])
-    for _ in range(_SWEEPS * count):
-        found = np.vstack([found[1:], best_beside(found[1:], found[:1])])
-    return found
-
-
-def _curvature(slopes: ComplexArray, P: ComplexArray, signal: ComplexArray) -> FloatArray:
-    """Re[(D^H P D) o signal^T], with a row for each source and tangent."""
-    D = slopes.reshape(len(P), -1)
-    per_source = np.ones((slopes.shape[2],) * 2)
-    return np.asarray(((D.conj().T @ P @ D) * np.kron(signal.T, per_source)).real)
-
-
-def _polish(R: ComplexArray, geometry: Geometry, found: FloatArray) -> tuple[FloatArray, int, bool]:
-    P = _complement(geometry.steering(found))
-    cost = float(np.vdot(P, R).real)
-    for steps in range(1, _POLISH_STEPS + 1):
-        unmix = np.linalg.pinv(geometry.steering(found))
-        slopes, tangents = geometry.slopes(found), geometry.tangents(found)
-        descent = np.einsum("kn,nkt->kt", unmix @ R @ P, slopes).real
-        # A source on the horizon that is pulled beyond it moves only along it.
-        outward = np.einsum("ktr,kr->kt", tangents, found)
-        free = ~((np.abs(outward) > 1 - 1e-12) & (outward * descent > 0)).ravel()
-        curvature = _curvature(slopes, P, unmix @ R @ unmix.conj().T) * np.outer(free, free)
-        move = np.linalg.lstsq(curvature, descent.ravel() * free, rcond=1e-13)[0]
-        shift = np.einsum("kt,ktr->kr", move.reshape(descent.shape), tangents)
-        for length in 0.5 ** np.arange(12):
-            trial = geometry.nearest_real(found + length * shift)
-            trial_P = _complement(geometry.steering(trial))
-            gained = cost - float(np.vdot(trial_P, R).real)
-            if gained > 0:
-                found, P, cost = trial, trial_P, cost - gained
-                break
-        if gained <= 1e-8 * cost + 1e-14:
-            return found, steps, True
-    return found, _POLISH_STEPS, False
 
 
 def cramer_rao_bound(
@@ -156,7 +100,7 @@ def cramer_rao_bound(
     mixed = A @ source
     signal = mixed.conj().T @ np.linalg.solve(mixed @ A.conj().T + np.eye(len(A)), mixed)
     slopes = geometry.slopes(directions)
-    information = _curvature(slopes, _complement(A), signal)
+    information = curvature(slopes, complement(A), signal)
     values, vectors = np.linalg.eigh(2 * check_integer("snapshots", snapshots, 1) * information)
     known = values > 1e-14 * max(values[-1], 1e-280)
     variance = vectors[:, known] ** 2 @ (1 / values[known])

@@ -48,8 +48,6 @@ def strongest_lobes(
     each next lobe counts only for the part of its steering vector outside those already taken, and
     only as far as the covariance R has power there.
     """
-    from scipy.spatial.distance import cdist
-
     geometry, grid = manifold.geometry, manifold.grid
     cells = grid.local_maxima(powers)[: 4 * geometry.elements + count]
     cells = cells[powers[cells] > 1e-7 * powers.max()]
@@ -57,7 +55,8 @@ def strongest_lobes(
         return grid.directions[:0]
     live = np.flatnonzero(powers > 1e-3 * powers[cells[-1]])
     spread = geometry.phase_spread.T
-    distance = cdist(grid.directions[cells] @ spread, grid.directions[live] @ spread)
+    centres, points = grid.directions[cells] @ spread, grid.directions[live] @ spread
+    distance = np.sqrt(sum((c[:, None] - p) ** 2 for c, p in zip(centres.T, points.T, strict=True)))
     radius = max(_LOBE_RADIUS, 1.6 * grid.step * geometry.sharpness)
 
     def lobes(distance: FloatArray, radius: float) -> FloatArray:
@@ -69,16 +68,14 @@ def strongest_lobes(
         A = (A[:, None] * A.conj()[None]).reshape(-1, len(cells))
     taken: list[int] = []
     while len(taken) < count:
-        novelty = np.sum(np.abs(A) ** 2, axis=0)
-        score = sums * novelty
-        if count < geometry.elements:
-            score = sums * np.sum(A.conj() * (R @ A), axis=0).real
+        novelty = (A.conj() * A).sum(axis=0).real
+        score = sums * ((A.conj() * (R @ A)).sum(axis=0).real if count < len(R) else novelty)
         score[novelty < 1e-9] = 0
         if score.max() <= 0:
             break
         taken.append(int(score.argmax()))
         unit = A[:, taken[-1]] / np.sqrt(novelty[taken[-1]])
-        A = A - np.outer(unit, unit.conj() @ A)
+        A = A - unit[:, None] * (unit.conj() @ A)
     # In two dimensions a lobe breaks into spikes that lie further apart.
     mass = lobes(distance[taken], radius if geometry.rank == 1 else 2 * radius)
     mass = np.maximum(mass - _LOBE_FLOOR * mass.max(axis=1, keepdims=True), 0)

@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subnyq._checks import check_array, check_integer
-from subnyq._numeric import Array, ComplexArray, FloatArray
+from subnyq._checks import check_integer
+from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.errors import InputError
+from subnyq.estimators.doa._aliases import aliases
+from subnyq.estimators.doa._count import count_sources
+from subnyq.estimators.doa._covariance import measure
+from subnyq.estimators.doa._geometry import response_of
 from subnyq.estimators.doa._grid import Manifold, manifold_for
+from subnyq.estimators.doa._near_field import spherical_waves
+from subnyq.estimators.doa._projection import PlaneWaves, Waves
 from subnyq.estimators.result import Result
 
 
@@ -29,6 +35,9 @@ class Directions(Result):
         objective: For the SPICE family, the criterion of equation (20), which is free of scale
             for a covariance normalised to a mean diagonal of 1.
         gap: A bound on the relative distance of `objective` from its minimum.
+        ranges: With ``near_field=True``, each source's distance from the array's centre in
+            wavelengths; infinite where the wavefront is flat.
+        aliases: For each angle, another that fits the data as well, or NaN. None from `wideband`.
     """
 
     angles: FloatArray
@@ -40,19 +49,8 @@ class Directions(Result):
     grid_elevations: FloatArray | None
     objective: float | None = None
     gap: float | None = None
-
-
-def check_snapshots(snapshots: object, elements: int | None = None) -> Array:
-    """`snapshots` as an array of elements by time; a vector is one snapshot."""
-    Y = check_array("snapshots", snapshots, ndim=(1, 2))
-    Y = Y.reshape(len(Y), -1)
-    if elements is not None and len(Y) != elements:
-        hint = "; transpose it" if Y.shape[1] == elements else ""
-        raise InputError(
-            f"snapshots must have a row for each of the {elements} elements, "
-            f"not shape {Y.shape}{hint}"
-        )
-    return Y
+    ranges: FloatArray | None = None
+    aliases: FloatArray | None = None
 
 
 def check_sources(sources: object, method: str, manifold: Manifold) -> int:
@@ -69,45 +67,23 @@ def check_sources(sources: object, method: str, manifold: Manifold) -> int:
     return count
 
 
-def report(
-    manifold: Manifold,
-    directions: FloatArray,
-    power: FloatArray,
-    spectrum: FloatArray,
-    *,
-    sources: int,
-    converged: bool = True,
-    iterations: int = 0,
-    notes: tuple[str, ...] = (),
-) -> Directions:
-    """Sort the directions by angle and flag a shortage."""
-    geometry, resolved = manifold.geometry, len(directions) == sources
-    if not resolved:
-        notes = (*notes, f"found only {len(directions)} of {sources} sources")
-    angles = geometry.angles(directions)
-    order = np.argsort(angles)
-    return Directions(
-        angles=angles[order],
-        elevations=geometry.elevations(directions[order]),
-        power=power[order],
-        resolved=resolved,
-        spectrum=spectrum,
-        grid=geometry.angles(manifold.grid.directions),
-        grid_elevations=geometry.elevations(manifold.grid.directions),
-        converged=converged and resolved,
-        iterations=iterations,
-        message="; ".join(notes),
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A sample covariance of mean diagonal 1, and the mean square that it was divided by."""
+    """A sample covariance of mean diagonal 1, and the mean square that it was divided by.
+
+    Attributes:
+        sources: How many to look for; at least 1.
+        counted: The places at which the count found sources, if it was not given.
+    """
 
     covariance: ComplexArray
     scale: float
     manifold: Manifold
     sources: int
+    snapshots: int
+    waves: Waves
+    counted: FloatArray | None
+    notes: tuple[str, ...]
 
     @classmethod
     def of(
@@ -115,68 +91,86 @@ class Problem:
         method: str,
         snapshots: object,
         array: object,
-        sources: int,
+        sources: int | None,
         wavelength: float,
         step: float | None,
+        near_field: bool = False,
     ) -> "Problem":
         manifold = manifold_for(array, wavelength, step)
-        Y = check_snapshots(snapshots, manifold.geometry.elements)
+        elements, counted = manifold.geometry.elements, None
+        R, scale, length, notes = measure(
+            snapshots, elements, response_of(array), counting=sources is None
+        )
+        waves = spherical_waves(manifold) if near_field else PlaneWaves(manifold)
+        if sources is None:
+            counted = count_sources(R, length, waves)
+            sources = max(len(counted), 1)
+            if len(counted) == elements - 1:
+                notes = (*notes, f"{elements} elements cannot count more than {sources} sources")
         count = check_sources(sources, method, manifold)
-        peak = float(np.abs(Y).max())
-        if peak == 0:  # silence: white noise of no power
-            return cls(np.eye(len(Y), dtype=np.complex128), 0.0, manifold, count)
-        Y = (Y / peak).astype(np.complex128, copy=False)
-        R = Y @ Y.conj().T
-        mean = float(R.trace().real) / len(Y)
-        return cls(R / mean, peak * peak * mean / Y.shape[1], manifold, count)
+        return cls(R, scale, manifold, count, length, waves, counted, notes)
 
     def result(
         self,
-        directions: FloatArray,
+        places: FloatArray,
         spectrum: FloatArray,
         *,
         converged: bool = True,
         iterations: int = 0,
         notes: tuple[str, ...] = (),
     ) -> Directions:
-        """The result for these directions, with their powers."""
-        if np.abs(self.covariance - np.eye(len(self.covariance))).max() < 1e-9:
-            directions = directions[:0]  # white noise has no direction
-        A = self.manifold.geometry.steering(directions)
-        return report(
-            self.manifold,
-            directions,
-            self.scale * self._powers(A),
-            spectrum,
-            sources=self.sources,
-            converged=converged,
+        """The result for sources in these places, sorted by angle, with their powers."""
+        manifold, geometry, R = self.manifold, self.manifold.geometry, self.covariance
+        wanted = self.sources if self.counted is None else len(self.counted)
+        if not wanted or np.abs(R - np.eye(len(R))).max() < 1e-9:
+            places = places[:0]  # white noise has no direction
+        angles = geometry.angles(places[:, : geometry.rank])
+        order = angles.argsort()
+        angles, places = angles[order], places[order]
+        directions, ranges = places[:, : geometry.rank], None
+        if places.shape[1] > geometry.rank:
+            with np.errstate(divide="ignore"):
+                ranges = 1 / places[:, -1]
+        powers, noise = self._powers(self.waves.steering(places))
+        ratios = len(R) * powers / max(noise, 1e-12)
+        others = aliases(manifold, directions, self.snapshots * ratios**2 / (1 + ratios))
+        other_angles, told = geometry.angles(others), [*self.notes, *notes]
+        for k in np.flatnonzero(~np.isnan(other_angles)):
+            one, other = self._words(directions[k]), self._words(others[k])
+            told.append(f"this array cannot tell {one} from {other} degrees (aliasing)")
+        if len(places) < wanted:
+            told.append(f"found only {len(places)} of {wanted} sources")
+        grid, grid_elevations = manifold.labels
+        return Directions(
+            angles=angles,
+            elevations=geometry.elevations(directions),
+            power=self.scale * powers,
+            resolved=len(places) == wanted,
+            spectrum=spectrum,
+            grid=grid.copy(),
+            grid_elevations=None if grid_elevations is None else grid_elevations.copy(),
+            ranges=ranges,
+            aliases=other_angles,
+            converged=converged and len(places) == wanted,
             iterations=iterations,
-            notes=(*notes, *self._aliases(directions, A)),
+            message="; ".join(told),
         )
 
-    def _powers(self, A: ComplexArray) -> FloatArray:
-        """Least-squares powers less the noise, which hold for coherent sources too."""
+    def _words(self, direction: FloatArray) -> str:
+        geometry = self.manifold.geometry
+        angle, up = geometry.angles(direction[None])[0], geometry.elevations(direction[None])
+        return f"{angle:.1f}" if up is None else f"{angle:.1f} (elevation {up[0]:.0f})"
+
+    def _powers(self, A: ComplexArray) -> tuple[FloatArray, float]:
+        """Least-squares powers less the noise, which hold for coherent sources too; the noise."""
         (n, count), R = A.shape, self.covariance
         if count >= n:
             atoms = np.column_stack(
                 [(A[:, None] * A.conj()[None]).reshape(n * n, -1), np.eye(n).ravel()]
             )
-            return np.asarray(np.maximum(np.linalg.lstsq(atoms, R.ravel())[0].real[:-1], 0))
-        unmix = np.linalg.pinv(A)
-        noise = np.trace(R - A @ unmix @ R).real / (n - count)
-        powers = np.sum((unmix @ (R - noise * np.eye(n))) * unmix.conj(), axis=1).real
-        return np.asarray(np.maximum(powers, 0))
-
-    def _aliases(self, directions: FloatArray, A: ComplexArray) -> tuple[str, ...]:
-        """A warning if a far cell has the steering vector of a source: a grating lobe."""
-        manifold, geometry = self.manifold, self.manifold.geometry
-        if manifold.is_dense:
-            return ()
-        cells, spread = manifold.grid.directions, geometry.phase_spread.T
-        for direction, a in zip(directions, A.T, strict=True):
-            likeness = manifold.quadratic_form(np.outer(a, a.conj())) / len(a) ** 2
-            likeness[np.linalg.norm((cells - direction) @ spread, axis=1) < 1] = 0
-            if likeness.max() > 0.98:
-                one, other = geometry.angles(np.array([direction, cells[likeness.argmax()]]))
-                return (f"this array cannot tell {one:.1f} from {other:.1f} degrees (aliasing)",)
-        return ()
+            powers = np.maximum(np.linalg.lstsq(atoms, R.ravel())[0].real, 0)
+            return powers[:-1], float(powers[-1])
+        unmix = np.linalg.lstsq(A, np.eye(n), rcond=1e-15)[0]
+        seen = unmix @ R
+        noise = float(n - (A.T * seen).sum().real) / (n - count)
+        return np.maximum(((seen - noise * unmix) * unmix.conj()).sum(axis=1).real, 0), noise

@@ -39,7 +39,7 @@ class SpiceOptions(TypedDict, total=False):
 
 
 def spice(
-    snapshots: object, array: object, sources: int = 3, **options: Unpack[SpiceOptions]
+    snapshots: object, array: object, sources: int | None = 3, **options: Unpack[SpiceOptions]
 ) -> Directions:
     """SPICE on criterion (15), with a noise power for each element. It needs one snapshot.
 
@@ -49,7 +49,7 @@ def spice(
 
 
 def spice_nonuniform(
-    snapshots: object, array: object, sources: int = 3, **options: Unpack[SpiceOptions]
+    snapshots: object, array: object, sources: int | None = 3, **options: Unpack[SpiceOptions]
 ) -> Directions:
     """SPICE on criterion (13), with a noise power for each element: update (33).
 
@@ -60,7 +60,7 @@ def spice_nonuniform(
 
 
 def spice_plus(
-    snapshots: object, array: object, sources: int = 3, **options: Unpack[SpiceOptions]
+    snapshots: object, array: object, sources: int | None = 3, **options: Unpack[SpiceOptions]
 ) -> Directions:
     """SPICE+: criterion (13) with one noise power for all elements, updates (44) to (46).
 
@@ -71,7 +71,7 @@ def spice_plus(
 
 
 def _estimate(
-    method: str, snapshots: object, array: object, sources: int, options: SpiceOptions
+    method: str, snapshots: object, array: object, sources: int | None, options: SpiceOptions
 ) -> Directions:
     for name in options.keys() - SpiceOptions.__annotations__.keys():
         raise unknown_name("option", name, SpiceOptions.__annotations__)

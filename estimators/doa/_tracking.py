@@ -7,7 +7,8 @@ import numpy as np
 
 from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray, IntArray
-from subnyq.estimators.doa._problem import Directions, check_snapshots
+from subnyq.estimators.doa._covariance import check_snapshots
+from subnyq.estimators.doa._problem import Directions
 from subnyq.estimators.doa._spice import spice_plus
 from subnyq.estimators.result import Result
 
@@ -29,7 +30,7 @@ class Track(Result):
 def track(
     snapshots: object,
     array: object,
-    sources: int = 2,
+    sources: int | None = 2,
     *,
     window: int = 100,
     hop: int = 1,
@@ -44,13 +45,17 @@ def track(
     Y = check_snapshots(snapshots)
     window = check_integer("window", window, 1, Y.shape[1])
     stops = np.arange(window, Y.shape[1] + 1, check_integer("hop", hop, 1))
-    angles = np.full((len(stops), check_integer("sources", sources, 1)), np.nan)
+    width = 0 if sources is None else check_integer("sources", sources, 1)
+    rows = []
     iterations = unfinished = 0
-    for row, stop in zip(angles, stops, strict=True):
+    for stop in stops:
         found = estimator(Y[:, stop - window : stop], array, sources, **options)
-        row[: len(found.angles)] = found.angles
+        rows.append(found.angles)
         iterations += found.iterations
         unfinished += not found.converged
+    angles = np.full((len(stops), width or max(map(len, rows))), np.nan)
+    for row, found_angles in zip(angles, rows, strict=True):
+        row[: len(found_angles)] = found_angles
     return Track(
         stops=stops,
         angles=angles,

@@ -14,7 +14,7 @@ from subnyq.errors import InputError
 from subnyq.estimators.doa import _patches
 from subnyq.estimators.doa._classical import iaa_peaks, music_peaks, periodogram_peaks
 from subnyq.estimators.doa._fit import VARIANTS, Criterion, minimise
-from subnyq.estimators.doa._geometry import Geometry
+from subnyq.estimators.doa._geometry import CalibratedArray, Geometry
 from subnyq.estimators.doa._grid import Manifold, make_grid
 from subnyq.estimators.doa._peaks import strongest_lobes
 from subnyq.estimators.doa._problem import Directions, check_sources
@@ -36,13 +36,14 @@ _WIDEST_SPREAD = 12.0  # beyond it a two-dimensional grid is large and mostly al
 _ALIASED = 0.02
 _KERNEL = 5.0  # degrees; the scatter of votes in a room
 _CLEAR = 2.0  # a source's peak over the median of the votes' density
+_LEAST_PEAK = 0.15  # of the highest; echoes leave lower ones
 _CELL_DEGREES = 0.5
 
 
 def wideband(
     signals: object,
     array: object,
-    sources: int = 1,
+    sources: int | None = 1,
     *,
     sample_rate: float,
     speed: float = SPEED_OF_SOUND,
@@ -60,7 +61,7 @@ def wideband(
     Args:
         signals: Real samples, elements by time.
         array: Element positions in metres.
-        sources: How many directions to report.
+        sources: How many directions to report; None for all whose votes stand out.
         sample_rate: In Hz.
         speed: Of the waves, in m/s.
         method: The name of the narrowband estimator.
@@ -68,6 +69,8 @@ def wideband(
         frame: Samples in each Fourier transform; by default about 32 ms.
         votes: The most patches to use.
     """
+    if isinstance(array, CalibratedArray):
+        raise InputError("array must be positions: a calibration holds at one frequency only")
     geometry = Geometry.of(array)
     x = check_array("signals", signals, ndim=2)
     if np.iscomplexobj(x) or len(x) != geometry.elements:
@@ -89,7 +92,7 @@ def wideband(
     # In wavelengths at one cycle per sample, so that a band's frequency scales it.
     unit = Geometry(geometry.coordinates * rate / check_positive("speed", speed))
     manifold = Manifold.of(unit, make_grid(unit.rank, 0.5))
-    count = check_sources(sources, method, manifold)
+    count = None if sources is None else check_sources(sources, method, manifold)
     spread = unit.sharpness
     high = high / rate if unit.rank == 1 else min(high / rate, _WIDEST_SPREAD / spread)
     if np.ptp(unit.coordinates, axis=0).max() > frame / 2 or high < low / rate:
@@ -154,7 +157,7 @@ def _unique_share(manifold: Manifold) -> float:
     return float(_uniqueness(cells[:: max(1, len(cells) // 23)], manifold).mean())
 
 
-def _tally(geometry: Geometry, votes: FloatArray, weights: FloatArray, count: int) -> Directions:
+def _tally(geometry: Geometry, votes: FloatArray, weights: FloatArray, count: int | None) -> Directions:
     """The highest peaks of the votes' density over angle."""
     line = geometry.rank == 1
     if line:
@@ -171,6 +174,9 @@ def _tally(geometry: Geometry, votes: FloatArray, weights: FloatArray, count: in
 
     padded = np.pad(density, 1, "reflect" if line else "wrap")
     peaks = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:]) & (density > 1e-9))
+    if count is None:
+        least = max(2 * _CLEAR * np.median(density), _LEAST_PEAK * density.max())
+        count = int(np.sum(density[peaks] > least))
     peaks = peaks[np.argsort(-density[peaks])][:count]
     left, top, right = padded[peaks], density[peaks], padded[peaks + 2]
     angles = grid[peaks] + _CELL_DEGREES * (right - left) / (2 * (2 * top - left - right))
