@@ -7,6 +7,7 @@ from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.estimators.doa._grid import Manifold
 from subnyq.estimators.doa._peaks import highest_peaks
 from subnyq.estimators.doa._problem import Directions, Problem
+from subnyq.estimators.doa._projection import polish
 
 _IAA_ITERATIONS = 15
 _IAA_LOADING = 1e-6  # keeps the model invertible for noise-free data and for tiny arrays
@@ -49,11 +50,16 @@ def iaa(
 ) -> Directions:
     """The iterative adaptive approach of Yardibi et al. (2010), for a fixed count of iterations.
 
-    The other arguments are those of `periodogram`.
+    On a small flat array its peaks lean towards the zenith by tens of degrees, so unless the array
+    is a line, they are then moved to the nearest maximum of the likelihood. The other arguments
+    are those of `periodogram`.
     """
     problem = Problem.of("iaa", snapshots, array, sources, wavelength, step)
     count = check_integer("iterations", iterations, 1)
     peaks, spectrum = iaa_peaks(problem.covariance, problem.manifold, problem.sources, count)
+    if problem.manifold.geometry.rank > 1 and len(peaks):
+        polished = polish(problem.covariance, problem.waves, peaks)
+        peaks = peaks if polished.merged else polished.places
     return problem.result(peaks, problem.scale * spectrum, iterations=count)
 
 

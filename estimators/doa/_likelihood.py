@@ -46,7 +46,7 @@ def spice_ml(
     fits = (polish(R, waves, search(R, waves, start, problem.sources)) for start in starts)
     best = min(fits, key=lambda fit: fit.cost)
     notes = [] if best.converged else [f"the polish was still moving after {best.steps} steps"]
-    if problem.sources > 1 and best.singular_values[-1] < 1e-3 * np.sqrt(len(R)):
+    if best.merged:
         notes.append("two directions merged: there may be fewer sources")
     return problem.result(
         best.places,

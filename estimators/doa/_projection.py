@@ -71,10 +71,10 @@ class PlaneWaves:
 
 
 class Polished(NamedTuple):
-    """Places, the singular values of their steering vectors, and the power outside their span."""
+    """Places, whether two have all but one steering vector, and the power outside their span."""
 
     places: FloatArray
-    singular_values: FloatArray
+    merged: bool
     cost: float
     steps: int
     converged: bool
@@ -134,13 +134,14 @@ def curvature(slopes: ComplexArray, P: ComplexArray, signal: ComplexArray) -> Fl
 def polish(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
     """Gauss-Newton steps off the grid."""
 
-    def span(places: FloatArray) -> tuple[ComplexArray, FloatArray, ComplexArray, ComplexArray]:
+    def span(places: FloatArray) -> tuple[ComplexArray, bool, ComplexArray, ComplexArray]:
         A = waves.steering(places)
         U, values, Vh = np.linalg.svd(A, full_matrices=False)
         inverses = np.where(values > 1e-15 * values[0], 1 / (values + 1e-300), 0)
-        return A, values, (Vh.conj().T * inverses) @ U.conj().T, _off(U)
+        merged = bool(values[-1] < 1e-3 * np.sqrt(len(A)))
+        return A, merged, (Vh.conj().T * inverses) @ U.conj().T, _off(U)
 
-    A, values, unmix, P = span(places)
+    A, merged, unmix, P = span(places)
     cost = float(np.vdot(P, R).real)
     for steps in range(1, _POLISH_STEPS + 1):
         tangents, seen = waves.tangents(places), unmix @ R
@@ -155,8 +156,8 @@ def polish(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
             outcome = span(trial)
             gained = cost - float(np.vdot(outcome[3], R).real)
             if gained > 0:
-                places, (A, values, unmix, P), cost = trial, outcome, cost - gained
+                places, (A, merged, unmix, P), cost = trial, outcome, cost - gained
                 break
         if gained <= 1e-8 * cost + 1e-14:
-            return Polished(places, values, cost, steps, True)
-    return Polished(places, values, cost, _POLISH_STEPS, False)
+            return Polished(places, merged, cost, steps, True)
+    return Polished(places, merged, cost, _POLISH_STEPS, False)

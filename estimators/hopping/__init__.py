@@ -3,7 +3,8 @@
 After Angelosante, Giannakis and Sidiropoulos, "Estimating Multiple Frequency-Hopping Signal
 Parameters via Sparse Linear Regression", IEEE Transactions on Signal Processing, 2010.
 
-Every estimator is called as ``NAME(y, carriers=32, hops=None)`` and shares these arguments:
+`find_dwells` measures long, modulated dwells. Every other estimator fits tones; it is called
+ as ``NAME(y, carriers=32, hops=None)`` and shares these arguments:
 
 y:
     Evenly spaced samples at any scale. Masked entries of a masked array are missing.
@@ -27,17 +28,21 @@ progress:
 from collections.abc import Callable
 
 from subnyq.estimators.hopping._dictionary import carrier_grid
+from subnyq.estimators.hopping._dwells import Dwell, DwellEstimate, find_dwells
 from subnyq.estimators.hopping._result import HopEstimate, SlrEstimate, Tone
 from subnyq.estimators.hopping._slr import slr, slr_exact, slr_polish
 from subnyq.estimators.hopping._spectrogram import entropy, gradient
 
 __all__ = [
     "ESTIMATORS",
+    "Dwell",
+    "DwellEstimate",
     "HopEstimate",
     "SlrEstimate",
     "Tone",
     "carrier_grid",
     "entropy",
+    "find_dwells",
     "gradient",
     "slr",
     "slr_exact",

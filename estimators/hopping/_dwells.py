@@ -1,171 +1,219 @@
-"""Put the tones of overlapping windows together into the hops and tones of a record."""
+"""Dwells as real transmitters make them: long, modulated, and ramped up and down.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+Nothing is assumed of the modulation. A dwell is a box of power in the spectrogram, and its edges
+are where the envelope in its own band passes half its level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from subnyq._numeric import BoolArray, FloatArray, IntArray
-from subnyq.estimators.hopping._dictionary import wrap
-from subnyq.estimators.hopping._fit import is_hop
-from subnyq.estimators.hopping._record import Record, Window
-from subnyq.estimators.hopping._result import Tone
-from subnyq.estimators.hopping._search import Fit, Prior, Search, table_of
-from subnyq.estimators.hopping._table import FIRST, LAST, OFF_GRID, TONE_FIELDS
+from subnyq._checks import check_number
+from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.estimators.hopping._boxes import Box, find_boxes
+from subnyq.estimators.hopping._joining import FLOOR_DB
+from subnyq.estimators.hopping._plane import FEWEST_FRAMES, SHORTEST_FRAME, Plane
+from subnyq.estimators.hopping._record import samples_and_mask
+from subnyq.estimators.result import Result
 
-FLOOR_DB = 25.0
+_OCCUPIED = 0.99  # of a dwell's power lies within its bandwidth
+_ENVELOPE_SNR = 30.0  # the filter that times an edge is as wide as this allows
+_TOGETHER = 10.0  # log likelihood by which a gap or an overlap must beat a plain hop
+_FADED = 0.3  # of the rms envelope
 
 
-@dataclass
-class Dwells:
-    """Hops and tones so far; `add` takes the windows in order.
+@dataclass(frozen=True, kw_only=True)
+class Dwell:
+    """A stay of one emitter on one channel.
 
     Attributes:
-        strengths: For each hop, the energy of the tones that start or stop there.
+        start: First sample, where the envelope rises through half its level.
+        stop: One past the last sample.
+        frequency: The centre of its power, in cycles per sample from -0.5 to 0.5.
+        bandwidth: The band that holds 99% of its power, in cycles per sample.
+        power: Its mean square without the noise, in the squared unit of the data.
+        purity: The share of that power in its best steady tone: near 1 without modulation.
+        pauses: The share of its time in which the envelope is under 0.3 of its rms: near 0 for a
+            constant envelope, 0.09 for OFDM, and about 0.5 for on-off keying.
     """
 
-    record: Record
-    strengths: dict[int, float] = field(default_factory=dict)
-    converged: bool = True
-    _settled: list[Tone] = field(default_factory=list)
-    _latest: list[Tone] = field(default_factory=list)
-    _latest_strengths: dict[int, float] = field(default_factory=dict)
-    _end: int = 0
-    _cut: int = 0
-
-    def add(self, search: Search, fit: Fit) -> None:
-        """Take over from the last window, at a sample far from any hop that either one sees."""
-        window = search.window
-        tones, strengths = self._read(search, fit)
-        low = max(window.origin, self._cut)
-        if self._end > low:
-            margin = (self._end - low) // 4
-            places = np.arange(low + margin, self._end - margin)
-            busy = np.array([low, self._end, *strengths, *self._latest_strengths])
-            self._cut = int(places[np.abs(places[:, None] - busy).min(axis=1).argmax()])
-        cut = self._cut
-        self._settled += [replace(t, stop=min(t.stop, cut)) for t in self._latest if t.start < cut]
-        for hop in self._latest_strengths:
-            if hop >= cut:
-                del self.strengths[hop]
-        self._latest = [replace(t, start=max(t.start, cut)) for t in tones if t.stop > cut]
-        self._latest_strengths = {hop: s for hop, s in strengths.items() if hop >= cut}
-        self.strengths |= self._latest_strengths
-        self._end = window.origin + len(window.y)
-        self.converged &= search.converged
-
-    def hops(self, count: int | None = None) -> IntArray:
-        """The hops, or the `count` strongest of them, ascending."""
-        ranked = sorted(self.strengths, key=lambda hop: -self.strengths[hop])
-        return np.sort(np.array(ranked[:count], np.int64))
-
-    def tones(self) -> tuple[Tone, ...]:
-        """The tones in the units of the data, with pieces that continue one carrier joined."""
-        groups: list[list[Tone]] = []
-        sounding: list[tuple[Tone, list[Tone]]] = []
-        for tone in sorted(self._settled + self._latest, key=lambda t: (t.start, t.carrier)):
-            sounding = [(t, group) for t, group in sounding if t.stop >= tone.start]
-            home = next((group for t, group in sounding if self._same_carrier(t, tone)), [])
-            if not home:
-                groups.append(home)
-            home.append(tone)
-            sounding.append((tone, home))
-        joined = (_join(group) for group in groups)
-        return tuple(replace(t, amplitude=t.amplitude * self.record.peak) for t in joined)
-
-    def _same_carrier(self, a: Tone, b: Tone) -> bool:
-        apart = (a.carrier - b.carrier + np.pi) % (2 * np.pi) - np.pi
-        return a.chirp == b.chirp and abs(apart) < self.record.dictionary.step / 2
-
-    def _read(self, search: Search, fit: Fit) -> tuple[list[Tone], dict[int, float]]:
-        """The tones and hops of a window, in the time of the record."""
-        origin, dictionary = search.window.origin, self.record.dictionary
-        tones: list[Tone] = []
-        strengths: dict[int, float] = {}
-        for i, row in enumerate(fit.table.tolist()):
-            first, last, carrier, chirp, column = row
-            if column == OFF_GRID:
-                carrier = float(wrap(carrier - chirp * origin))
-            else:
-                carrier = float(dictionary.carriers[int(column)])
-            start, stop = (origin + int(search.borders[int(end)]) for end in (first, last))
-            amplitude = fit.amplitudes[i] * np.exp(-1j * (carrier + chirp * origin / 2) * origin)
-            tones.append(Tone(carrier, start, stop, complex(amplitude), chirp))
-            for end, hop in ((FIRST, start), (LAST, stop)):
-                if fit.marks[int(row[end])] and is_hop(fit.table, i, end, dictionary.step):
-                    energy = abs(amplitude) ** 2 * fit.gram[i, i].real
-                    strengths[hop] = strengths.get(hop, 0.0) + energy
-        return tones, strengths
+    start: int
+    stop: int
+    frequency: float
+    bandwidth: float
+    power: float
+    purity: float = 1.0
+    pauses: float = 0.0
 
 
-def _join(pieces: list[Tone]) -> Tone:
-    """One tone with the pieces' span, mean carrier and rms size, in phase at the strongest."""
-    if len(pieces) == 1:
-        return pieces[0]
-    energies = np.array([abs(t.amplitude) ** 2 * (t.stop - t.start) for t in pieces]) + 1e-300
-    main = pieces[int(energies.argmax())]
-    offset = float(np.average(wrap([t.carrier - main.carrier for t in pieces]), weights=energies))
-    start, stop = pieces[0].start, max(t.stop for t in pieces)
-    energy = energies.sum()
-    for i, a in enumerate(pieces):
-        for b in pieces[i + 1 :]:
-            if b.start >= a.stop:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DwellEstimate(Result):
+    """What `find_dwells` found.
+
+    Attributes:
+        dwells: In the order of their starts.
+        hops: The starts, and the stops that no start follows within a ramp; ascending.
+        explained: The dwells' share of the power that stands above the noise.
+        residual: The share of all the power that is outside the dwells, noise included.
+    """
+
+    dwells: tuple[Dwell, ...]
+    hops: IntArray
+    explained: float
+    residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Edge:
+    """The log likelihood that a dwell starts, or stops, at each sample from `origin` on."""
+
+    origin: int
+    likelihood: FloatArray
+
+    @property
+    def best(self) -> int:
+        return self.origin + int(self.likelihood.argmax())
+
+    def at(self, samples: IntArray) -> FloatArray:
+        return np.asarray(self.likelihood[samples - self.origin] - self.likelihood.max())
+
+
+def find_dwells(
+    y: ArrayLike, *, present: ArrayLike | None = None, floor_db: float = FLOOR_DB
+) -> DwellEstimate:
+    """The long dwells of a record, whatever their modulation, with no grid and no count.
+
+    A dwell must last about 100 samples and several symbols; for shorter ones use `slr_polish`.
+    Dwells that overlap in time must be about twice their bandwidth apart.
+
+    Args:
+        y: Evenly spaced complex samples at any scale.
+        present: False where a sample is missing.
+        floor_db: Dwells this far below the strongest are left out.
+
+    Returns:
+        The dwells, and how much of the record they explain.
+
+    Raises:
+        InputError: If `y` is not a vector of finite numbers, or `present` does not fit it.
+
+    Example:
+        >>> n = np.arange(8000)
+        >>> phase = np.cumsum(np.repeat(np.random.default_rng(0).choice([-0.02, 0.02], 160), 50))
+        >>> y = np.exp(1j * (phase + 2 * np.pi * np.where(n < 3000, 0.1, -0.3) * n))
+        >>> [(round(d.stop, -2), round(d.frequency, 2)) for d in find_dwells(y).dwells]
+        [(3000, 0.1), (8000, -0.3)]
+    """
+    samples, mask = samples_and_mask(y, present)
+    floor_db, scale = check_number("floor_db", floor_db, 0, 120), float(np.abs(samples).max())
+    if not scale or len(samples) < SHORTEST_FRAME * FEWEST_FRAMES:
+        message = f"dwells need {SHORTEST_FRAME * FEWEST_FRAMES} samples, not {len(samples)}"
+        return DwellEstimate(
+            dwells=(),
+            hops=np.zeros(0, np.int64),
+            explained=0.0,
+            residual=1.0,
+            converged=not scale,
+            iterations=0,
+            message=message if scale else "",
+        )
+    x = (samples / scale).astype(np.complex64)
+    plane = Plane.of(x)
+    measured = [_measure(x, mask, plane, box) for box in find_boxes(plane, floor_db)]
+    dwells = _timed(measured)
+    energy = sum(d.power * mask[d.start : d.stop].mean() ** 2 * (d.stop - d.start) for d in dwells)
+    total = float(plane.power.sum(dtype=np.float64)) * plane.stride
+    above = total - float(plane.noise.sum(dtype=np.float64)) * plane.stride
+    return DwellEstimate(
+        dwells=tuple(replace(d, power=d.power * scale**2) for d in dwells),
+        hops=_hops(dwells, len(x)),
+        explained=float(energy / max(above, energy, 1e-300)),
+        residual=float(max(1 - energy / total, 1e-3)),
+        converged=True,
+        iterations=0,
+    )
+
+
+def _measure(x: Array, mask: BoolArray, plane: Plane, box: Box) -> tuple[Dwell, _Edge, _Edge]:
+    """The dwell in a box with its edges still to the nearest frame, and their likelihoods."""
+    start, stop = box.first * plane.stride, min((box.last - 1) * plane.stride, len(x))
+    rows, margin = slice(box.first + 1, box.last - 1), (box.high - box.low + 3) // 4
+    columns, kept = box.bins(plane, margin), max(float(mask[start:stop].mean()), 1e-3)
+    noise = float(plane.noise[rows, columns].mean()) * plane.frame
+    spectrum = (plane.power[rows, columns] - plane.noise[rows, columns]).mean(axis=0, dtype=float)
+    spectrum = np.maximum(spectrum, 1e-30)
+    power, places = float(spectrum.sum()), np.arange(len(columns) + 1)
+    frequency = float((columns[0] + spectrum @ places[:-1] / power) / plane.frame + 0.5) % 1 - 0.5
+    shares = np.append(0, np.cumsum(spectrum)) / power
+    low, high = np.interp([(1 - _OCCUPIED) / 2, (1 + _OCCUPIED) / 2], shares, places)
+    bandwidth = float(high - low) / plane.frame
+
+    def baseband(first: int, last: int, length: int) -> ComplexArray:
+        """Samples `first` to `last` at 0 Hz, behind a triangular filter of twice `length`."""
+        n = np.arange(first - length + 1, last + length - 1)
+        z = x.take(n, mode="clip") * np.exp(-2j * np.pi * frequency * n) * ((n >= 0) & (n < len(x)))
+        for _ in range(2):
+            sums = np.append(0, np.cumsum(z))
+            z = (sums[length:] - sums[:-length]) / length
+        return np.asarray(z)
+
+    matched = max(round(0.8 / bandwidth), 1)
+    inside = baseband(start, stop, matched)[:: max(matched // 2, 1)]
+    energies = np.abs(inside) ** 2
+    lines = np.abs(np.fft.fft(inside, 4 * len(inside))) ** 2
+    dwell = Dwell(
+        start=start,
+        stop=stop,
+        frequency=frequency,
+        bandwidth=bandwidth,
+        power=power / kept**2,
+        purity=float(min(lines.max() / len(inside) ** 2 / power, 1)),
+        pauses=float(np.mean(energies < _FADED**2 * energies.mean())),
+    )
+    # A wider filter gives a sharper edge, as far as the noise and the neighbouring channels let it.
+    length = int(np.clip(_ENVELOPE_SNR * noise / power, max(matched / 2, 1), matched))
+    envelope = np.abs(baseband(start, stop, length))
+    on, off = float(envelope.mean()), float(np.sqrt(np.pi / 6 * noise / length))
+    reach = min(3 * plane.stride + 4 * length, (stop - start) // 2)
+
+    def edge(near: int, sign: int) -> _Edge:
+        first, last = max(near - reach, 0), min(near + reach, len(x))
+        evidence = np.minimum(np.abs(baseband(first, last, length)), 1.2 * on) - (on + off) / 2
+        return _Edge(first, sign * 2 * on / noise * np.append(0, np.cumsum(evidence)))
+
+    return dwell, edge(start, -1), edge(stop, 1)
+
+
+def _timed(measured: Sequence[tuple[Dwell, _Edge, _Edge]]) -> list[Dwell]:
+    """The dwells with their edges. A stop and a start that may be one hop are timed together."""
+    starts, stops = [[edges[side].best for edges in measured] for side in (1, 2)]
+    origins = np.array([rise.origin for _, rise, _ in measured])
+    ends = origins + [len(rise.likelihood) for _, rise, _ in measured]
+    for k, (_, _, fall) in enumerate(measured):
+        end = fall.origin + len(fall.likelihood)
+        for other in np.flatnonzero((origins < end) & (ends > fall.origin)).tolist():
+            shared = np.arange(max(origins[other], fall.origin), min(ends[other], end))
+            joint = fall.at(shared) + measured[other][1].at(shared)
+            if other != k and joint.max() > -_TOGETHER:
+                weights = np.exp(joint - joint.max())
+                stops[k] = starts[other] = round(float(weights @ shared / weights.sum()))
                 break
-            n = np.arange(b.start, min(a.stop, b.stop))
-            energy += 2 * np.vdot(a.waveform(n), b.waveform(n)).real
-    phase = np.angle(main.amplitude) - offset * (main.start + main.stop - 1) / 2
-    amplitude = np.sqrt(max(energy, 0) / (stop - start)) * np.exp(1j * phase)
-    return Tone(main.carrier + offset, start, stop, complex(amplitude), main.chirp)
+    timed = (
+        replace(dwell, start=start, stop=stop)
+        for (dwell, _, _), start, stop in zip(measured, starts, stops, strict=True)
+        if start < stop
+    )
+    return sorted(timed, key=lambda dwell: (dwell.start, dwell.frequency))
 
 
-def open_borders(present: BoolArray) -> IntArray:
-    """Both ends and one border between each two samples present, in the middle of any gap."""
-    times = np.flatnonzero(present)
-    return np.concatenate([[0], (times[:-1] + times[1:]) // 2 + 1, [len(present)]])
-
-
-def fit_between(
-    record: Record,
-    candidates: IntArray,
-    tick: Callable[[], None],
-    runs: Sequence[FloatArray] | None = None,
-    floor_db: float = FLOOR_DB,
-) -> Dwells:
-    """Fit tones that start and stop only at `candidates`, from each window's `runs` if given.
-
-    If the hop count is unknown, a candidate that no tone needs is thereby rejected.
-    """
-    prior = Prior(borders_are_hops=record.hops is not None, floor_db=floor_db, off_grid=True)
-    dwells = Dwells(record)
-    for k, window in enumerate(record.windows()):
-        search = Search(window, _borders_within(window, candidates), prior)
-        start = _greedy_table(search) if runs is None else table_of(search, runs[k])
-        dwells.add(search, search.descend(start))
-        tick()
-    return dwells
-
-
-def _greedy_table(search: Search) -> FloatArray:
-    """Tones to start from, found as if a third of the power were noise.
-
-    With no tones yet the residual is the whole signal, against which no one tone pays its price.
-    """
-    window = search.window
-    power = float(np.sum(np.abs(window.y) ** 2)) / max(int(window.present.sum()), 1)
-    hopeful = Search(window, search.borders, replace(search.prior, noise_variance=power / 3))
-    return hopeful.descend(np.empty((0, TONE_FIELDS))).table
-
-
-def _borders_within(window: Window, candidates: IntArray) -> IntArray:
-    low, high = np.searchsorted(candidates, [window.origin + 1, window.origin + len(window.y)])
-    return np.concatenate([[0], candidates[low:high] - window.origin, [len(window.y)]])
-
-
-def verdict(record: Record, hops: IntArray, dwells: Dwells, *problems: str) -> tuple[bool, str]:
-    """`converged` and `message` of a result, given the `problems` met so far."""
-    found = [problem for problem in problems if problem]
-    if not dwells.converged:
-        found.append("the tone search stopped at its limit of rounds")
-    if record.hops is not None and len(hops) < record.hops:
-        found.append(f"found only {len(hops)} of {record.hops} hops")
-    return not found, "; ".join(found)
+def _hops(dwells: Sequence[Dwell], samples: int) -> IntArray:
+    starts, hops = np.array([dwell.start for dwell in dwells]), set()
+    for dwell in dwells:
+        ramp = min(1 / dwell.bandwidth, (dwell.stop - dwell.start) / 10)
+        if dwell.start > ramp:
+            hops.add(dwell.start)
+        if dwell.stop < samples - ramp and np.abs(starts - dwell.stop).min() > ramp:
+            hops.add(dwell.stop)
+    return np.array(sorted(hops), np.int64)

@@ -19,7 +19,7 @@ from subnyq.estimators.hopping._table import (
 )
 
 # Columns of the result of `score`. The changes come in the order of `tally`, after the misfit.
-MISFIT, TONES, ODDITIES, BRIEF_TONES, INSTANTS, HOPS, SPAN_FIRST, SPAN_LAST = range(8)
+MISFIT, TONES, ODDITIES, BRIEF_TONES, INSTANTS, HOPS, UNPAIRED, SPAN_FIRST, SPAN_LAST = range(9)
 BRIEF_SAMPLES = 8
 
 
@@ -139,15 +139,23 @@ def is_hop(table: FloatArray, i: int, end: int, step: float) -> bool:
 @fast_kernel
 def tally(
     table: FloatArray, borders: IntArray, low: int, high: int, step: float, marks: IntArray
-) -> tuple[int, int, int, int, int]:
-    """Count tones, oddities, brief tones, and the instants and hops at borders `low` to `high`.
+) -> tuple[int, int, int, int, int, int]:
+    """Count tones, oddities, brief tones; and instants, hops and unpaired ends at `low` to `high`.
 
-    An oddity is a tone off the grid, or two tones on one carrier at once. `marks` has
+    An oddity is a tone off the grid, or two tones on one carrier at once. A stop is unpaired if
+    no tone starts there, and so is such a start. `marks` has
     an entry for each border, and gets 1 at an instant and 2 at a hop.
     """
     low, high = max(low, 1), min(high, len(marks) - 2)
-    oddities = brief = instants = hops = 0
+    oddities = brief = instants = hops = unpaired = 0
     for border in range(low, high + 1):
+        marks[border] = 0
+    for i in range(len(table)):
+        for end in range(FIRST, LAST + 1):
+            if low <= table[i, end] <= high:
+                marks[int(table[i, end])] += 1 if end == FIRST else -1
+    for border in range(low, high + 1):
+        unpaired += abs(marks[border])
         marks[border] = 0
     for i in range(len(table)):
         oddities += table[i, COLUMN] == OFF_GRID
@@ -162,7 +170,7 @@ def tally(
                 instants += marks[border] == 0
                 marks[border] = 2 if is_hop(table, i, end, step) else 1
                 hops += marks[border] == 2
-    return len(table), oddities, brief, instants, hops
+    return len(table), oddities, brief, instants, hops, unpaired
 
 
 @fast_kernel

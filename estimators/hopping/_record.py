@@ -61,7 +61,7 @@ class Record:
         window: int,
     ) -> "Record":
         """Check the arguments of an estimator."""
-        samples, mask = _samples_and_mask(y, present)
+        samples, mask = samples_and_mask(y, present)
         if hops is not None:
             hops = check_integer("hops", hops, 0, len(samples) - 1)
         window = check_integer("window", window, 40)
@@ -104,7 +104,8 @@ def ticker(progress: Progress | None, total: int) -> Callable[[], None]:
     return tick
 
 
-def _samples_and_mask(y: ArrayLike, present: ArrayLike | None) -> tuple[Array, BoolArray]:
+def samples_and_mask(y: ArrayLike, present: ArrayLike | None) -> tuple[Array, BoolArray]:
+    """The checked samples, 0 where they are missing, and which are present."""
     mask = None if present is None else np.asarray(present)
     if mask is not None and (mask.dtype != np.bool_ or mask.shape != np.shape(y)):
         raise InputError(

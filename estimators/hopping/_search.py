@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.estimators.hopping import _fit, _moves
+from subnyq.estimators.hopping import _fit, _moves, _pair_moves
 from subnyq.estimators.hopping._dictionary import Dictionary
 from subnyq.estimators.hopping._record import Window
 from subnyq.estimators.hopping._table import (
@@ -25,6 +25,10 @@ _TONE = 8.0
 _ODDITY = 4.0
 _INSTANT = 5.0
 _WRONG_COUNT = 8.0
+_PAIRED_TONE = 3.0  # on top of _TONE, for the instant that each tone brings
+_PAIRED_INSTANT = 0.5
+_UNPAIRED = 5.5
+_PAIRED_RELIEF = 0.0
 _BRIEF = 60.0  # at the floor; in noise, where no transient shows, it shrinks to almost nothing
 _LEAST_GAIN = 0.05
 _SAMPLES_PER_TONE = 3
@@ -42,6 +46,8 @@ class Prior:
         noise_variance: In units of the record's peak; None takes it from the residual.
         floor_db: A residual this far below the signal's power is not worth explaining.
         off_grid: Whether a tone may leave the grid.
+        paired: Emitters hop independently, and mostly start one dwell as they stop another. So
+            an instant is free, and an end of a tone that has no partner costs more.
     """
 
     hops: int | None = None
@@ -49,6 +55,7 @@ class Prior:
     noise_variance: float | None = None
     floor_db: float
     off_grid: bool
+    paired: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +99,7 @@ class Search:
 
     def descend(self, table: FloatArray) -> Fit:
         """Improve `table` until no move lowers the cost."""
-        fit = self._refit(table)
+        fit = self.refit(table)
         due = everywhere = np.ones(len(self.borders), bool)
         for _ in range(50 + 4 * self.max_tones):
             self.rounds += 1
@@ -124,11 +131,11 @@ class Search:
                     ends = table[:, FIRST : LAST + 1]
                     ends[np.isin(ends, (end, beside))] = beside if end else 0
             table = table[table[:, FIRST] < table[:, LAST]]
-        return fit if np.array_equal(table, fit.table) else self._refit(table)
+        return fit if np.array_equal(table, fit.table) else self.refit(table)
 
     def _cost(self, totals: FloatArray) -> Array:
         """Cost of the misfit and the counts of `_fit.tally`, along the last axis."""
-        misfit, tones, oddities, brief, instants, hops = totals.T
+        misfit, tones, oddities, brief, instants, hops, unpaired = totals.T
         prior, floor_variance = self.prior, self._floor / max(self._samples, 1)
         misfit = misfit + _BRIEF * floor_variance * brief
         if prior.noise_variance is None:
@@ -138,6 +145,9 @@ class Search:
         cost = cost + self._tone_price * tones + _ODDITY * oddities
         if prior.hops is not None:
             cost = cost + _INSTANT * (instants - hops) + _WRONG_COUNT * abs(hops - prior.hops)
+        elif prior.paired:
+            cost = cost + _PAIRED_TONE * tones + _PAIRED_INSTANT * instants
+            cost = cost + _UNPAIRED * unpaired - _PAIRED_RELIEF * oddities
         elif not prior.borders_are_hops:
             cost = cost + _INSTANT * instants
         return np.where(tones > self.max_tones, np.inf, cost)
@@ -153,7 +163,7 @@ class Search:
         cost = float(self._cost(totals))
         return Fit(table, atoms, gram, amplitudes, residual, steps, marks, totals, cost)
 
-    def _refit(self, table: FloatArray) -> Fit:
+    def refit(self, table: FloatArray) -> Fit:
         """Fit `table`, and tune the carriers that are off the grid while that pays."""
         fit = self._evaluate(table)
         for _ in range(4 if fit.steps.any() else 0):
@@ -189,27 +199,26 @@ class Search:
                 *where,
             )
             used = _moves.new_tones(edits, used, fit.residual, *grid, self._seen, instants, *where)
+            if self.prior.paired:
+                tones = fit.table, fit.atoms, fit.amplitudes, fit.residual
+                used = _pair_moves.pair_moves(edits, used, *tones, *grid, self._seen, due)
             if used <= len(edits):
                 return edits[:used]
             self._edits = _moves.room_for(2 * used)
 
+    def weigh(self, fit: Fit, edits: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Where each move of `edits` opens, what it changes, and by how much it lowers the cost."""
+        window, opens = self.window, _fit.move_starts(edits)
+        tones = fit.table, fit.atoms, fit.gram, fit.amplitudes, fit.residual
+        changes = _fit.score(
+            edits, opens, *tones, window.present, self.borders, window.dictionary.step
+        )
+        return opens, changes, fit.cost - self._cost(fit.totals + changes[:, : _fit.SPAN_FIRST])
+
     def _improve(self, fit: Fit, due: BoolArray) -> tuple[Fit | None, BoolArray]:
         """Make the best moves that are far enough apart, and say where to look next."""
         edits = self._propose(fit, due)
-        opens = _fit.move_starts(edits)
-        changes = _fit.score(
-            edits,
-            opens,
-            fit.table,
-            fit.atoms,
-            fit.gram,
-            fit.amplitudes,
-            fit.residual,
-            self.window.present,
-            self.borders,
-            self.window.dictionary.step,
-        )
-        gains = fit.cost - self._cost(fit.totals + changes[:, : _fit.SPAN_FIRST])
+        opens, changes, gains = self.weigh(fit, edits)
         helpful = np.flatnonzero(gains > _LEAST_GAIN)
         helpful = helpful[np.argsort(-gains[helpful], kind="stable")]
         first, last = changes[helpful, _fit.SPAN_FIRST :].astype(np.int64).T
@@ -223,7 +232,7 @@ class Search:
             free &= (first > last[k]) | (last < first[k])
         # Moves interact through the tones between them; if together they fail, take the best.
         for moves in (chosen, chosen[:1])[: len(chosen)]:
-            better = self._refit(_edited(fit.table, np.concatenate(moves)))
+            better = self.refit(_edited(fit.table, np.concatenate(moves)))
             if better.cost < fit.cost:
                 return better, unsettled
         return None, unsettled

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import ComplexArray, IntArray
 from subnyq.estimators.hopping._admm import FusedLasso
-from subnyq.estimators.hopping._dwells import FLOOR_DB, Dwells, fit_between, open_borders, verdict
+from subnyq.estimators.hopping._blind import search_blind
+from subnyq.estimators.hopping._joining import FLOOR_DB, JoinedTones, fit_between, open_borders, verdict
 from subnyq.estimators.hopping._peaks import GUARD, pick_peaks
 from subnyq.estimators.hopping._record import WINDOW, Progress, Record, Window, ticker
 from subnyq.estimators.hopping._result import SlrEstimate
@@ -57,8 +58,8 @@ def slr(
     tick = ticker(progress, 2 * record.window_count)
     runs = [runs_of(x, part.dictionary, 0.3) for part, x in regression.solve(tick)]
     peaks = pick_peaks(regression.statistic, record.hops, guard)
-    dwells = fit_between(record, peaks, tick, runs)
-    return regression.result(dwells.hops() if hops is None else peaks, dwells)
+    joined = fit_between(record, peaks, tick, runs)
+    return regression.result(joined.hops() if hops is None else peaks, joined)
 
 
 def slr_exact(
@@ -92,8 +93,8 @@ def slr_exact(
     jumps = np.where(regression.statistic > _EXACT_JUMP, regression.statistic, 0)
     in_pieces = 2 * np.count_nonzero(jumps[record.present]) < np.count_nonzero(record.present)
     peaks = pick_peaks(jumps, record.hops, 0 if in_pieces else GUARD)
-    dwells = fit_between(record, peaks, tick, runs, 60.0 if in_pieces else FLOOR_DB)
-    result = regression.result(dwells.hops() if hops is None else peaks, dwells)
+    joined = fit_between(record, peaks, tick, runs, 60.0 if in_pieces else FLOOR_DB)
+    result = regression.result(joined.hops() if hops is None else peaks, joined)
     if in_pieces:
         return result
     advice = "x is not constant in pieces: for noise or carriers off the grid use slr_polish"
@@ -121,7 +122,8 @@ def slr_polish(
 
     The search starts from the runs of the regression's x. It slides hops and retunes, resizes,
     merges, deletes and adds tones while that lowers the negative log likelihood plus a price for
-    each tone and hop. The other arguments are those of `slr`.
+    each tone and hop. Without the count, it takes an emitter's stop and its next start for one
+    event, and puts that at the mean of its likely places. The other arguments are those of `slr`.
 
     Args:
         noise_std: Rms of the complex noise in one sample. By default the residual tells it.
@@ -139,17 +141,21 @@ def slr_polish(
         noise_variance=None if noise_std is None else noise_std**2,
         floor_db=check_number("floor_db", floor_db, 0, 120),
         off_grid=bool(off_grid),
+        paired=record.hops is None or record.window_count > 1,
     )
-    dwells = Dwells(record)
+    joined = JoinedTones(record)
     for part, x in regression.solve(ticker(progress, record.window_count)):
         search = Search(part, open_borders(part.present), prior)
-        starts = (table_of(search, runs_of(x, part.dictionary, level)) for level in _START_LEVELS)
-        best = min(map(search.descend, starts), key=lambda fit: fit.cost)
-        dwells.add(search, search.without_transients(best))
-    found = dwells.hops(record.hops)
+        starts = [table_of(search, runs_of(x, part.dictionary, level)) for level in _START_LEVELS]
+        if prior.paired:
+            best = search_blind(search, starts)
+        else:
+            best = search.without_transients(min(map(search.descend, starts), key=lambda f: f.cost))
+        joined.add(search, best)
+    found = joined.hops(record.hops)
     if record.hops is not None and len(found) < record.hops:
         found = pick_peaks(regression.statistic, record.hops, GUARD, taken=found)
-    return regression.result(found, dwells)
+    return regression.result(found, joined)
 
 
 class _Regression:
@@ -178,19 +184,19 @@ class _Regression:
             yield window, solution.x
             tick()
 
-    def result(self, hops: IntArray, dwells: Dwells) -> SlrEstimate:
+    def result(self, hops: IntArray, joined: JoinedTones) -> SlrEstimate:
         """The estimate, in the units of the data."""
         record, problem = self.record, self.problem
         limit = (
             f"ADMM stopped at max_iterations={problem.max_iterations}"
             f" in {self._unfinished} of {record.window_count} windows"
         )
-        converged, message = verdict(record, hops, dwells, limit if self._unfinished else "")
+        converged, message = verdict(record, hops, joined, limit if self._unfinished else "")
         weight_unit = 1.0 if problem.exact else record.peak
         cost_unit = weight_unit * record.peak
         return SlrEstimate(
             hops=hops,
-            tones=dwells.tones(),
+            tones=joined.tones(),
             statistic=self.statistic,
             x=None if self._x is None else self._x * record.peak,
             objective=None if self._objective is None else self._objective * cost_unit,

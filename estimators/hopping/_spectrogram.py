@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray
-from subnyq.estimators.hopping._dwells import fit_between, verdict
+from subnyq.estimators.hopping._joining import fit_between, verdict
 from subnyq.estimators.hopping._peaks import GUARD, pick_peaks
 from subnyq.estimators.hopping._record import WINDOW, Progress, Record, ticker
 from subnyq.estimators.hopping._result import HopEstimate
@@ -98,12 +98,12 @@ def _detect(
         statistic[window.origin :][window.kept] = local[window.kept]
         tick()
     peaks = pick_peaks(statistic, record.hops, guard)
-    dwells = fit_between(record, peaks, tick)
-    hops = dwells.hops() if record.hops is None else peaks
-    converged, message = verdict(record, hops, dwells)
+    joined = fit_between(record, peaks, tick)
+    hops = joined.hops() if record.hops is None else peaks
+    converged, message = verdict(record, hops, joined)
     return HopEstimate(
         hops=hops,
-        tones=dwells.tones(),
+        tones=joined.tones(),
         statistic=statistic,
         converged=converged,
         iterations=0,
