@@ -74,7 +74,9 @@ def calibrate_array(
     def misfit(response: ComplexArray, chosen: slice) -> FloatArray:
         b = A[chosen] @ response.T
         b /= np.linalg.norm(b, axis=1, keepdims=True)
-        return np.asarray(1 - np.einsum("ki,kij,kj->k", b.conj(), R[chosen], b).real / strongest[chosen])
+        return np.asarray(
+            1 - np.einsum("ki,kij,kj->k", b.conj(), R[chosen], b).real / strongest[chosen]
+        )
 
     def held_out(name: str) -> float:
         folds, index = min(_FOLDS, len(R)), np.arange(len(R))
@@ -98,7 +100,9 @@ def calibrate_array(
             f"{levels.min():.2g} of the mean level; leave it out of the records and the array"
         )
     response = _FITS[best](R, A)
-    response *= np.exp(-1j * np.angle(response.trace())) * np.sqrt(len(A.T)) / np.linalg.norm(response)
+    response *= (
+        np.exp(-1j * np.angle(response.trace())) * np.sqrt(len(A.T)) / np.linalg.norm(response)
+    )
     return CalibratedArray(
         positions=geometry.coordinates,
         response=response,

@@ -79,7 +79,9 @@ class SphericalWaves:
 
     def blocked(self, places: FloatArray, tangents: FloatArray, pull: FloatArray) -> BoolArray:
         turning = self.plane.blocked(places[:, :-1], tangents[:, :-1, :-1], pull[:, :-1])
-        nearing = np.where(pull[:, -1] > 0, places[:, -1] >= self.most_curvature, places[:, -1] <= 0)
+        nearing = np.where(
+            pull[:, -1] > 0, places[:, -1] >= self.most_curvature, places[:, -1] <= 0
+        )
         return np.column_stack([turning, nearing])
 
     def nearest(self, places: FloatArray) -> FloatArray:

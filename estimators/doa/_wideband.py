@@ -157,7 +157,9 @@ def _unique_share(manifold: Manifold) -> float:
     return float(_uniqueness(cells[:: max(1, len(cells) // 23)], manifold).mean())
 
 
-def _tally(geometry: Geometry, votes: FloatArray, weights: FloatArray, count: int | None) -> Directions:
+def _tally(
+    geometry: Geometry, votes: FloatArray, weights: FloatArray, count: int | None
+) -> Directions:
     """The highest peaks of the votes' density over angle."""
     line = geometry.rank == 1
     if line:

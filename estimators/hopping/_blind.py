@@ -33,7 +33,9 @@ def _level_steps(fit: Fit) -> float:
         np.bincount(fit.table[:, end].astype(np.int64), powers, borders) for end in (FIRST, LAST)
     )
     both = (rising > 0) & (falling > 0)
-    return float(_STEP_PRICE * np.log1p((np.log(rising[both] / falling[both]) / _LEVEL_STEP) ** 2).sum())
+    return float(
+        _STEP_PRICE * np.log1p((np.log(rising[both] / falling[both]) / _LEVEL_STEP) ** 2).sum()
+    )
 
 
 def _centred(search: Search, fit: Fit) -> Fit:

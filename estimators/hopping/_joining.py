@@ -161,7 +161,9 @@ def _borders_within(window: Window, candidates: IntArray) -> IntArray:
     return np.concatenate([[0], candidates[low:high] - window.origin, [len(window.y)]])
 
 
-def verdict(record: Record, hops: IntArray, joined: JoinedTones, *problems: str) -> tuple[bool, str]:
+def verdict(
+    record: Record, hops: IntArray, joined: JoinedTones, *problems: str
+) -> tuple[bool, str]:
     """`converged` and `message` of a result, given the `problems` met so far."""
     found = [problem for problem in problems if problem]
     if not joined.converged:

@@ -25,10 +25,10 @@ _TONE = 8.0
 _ODDITY = 4.0
 _INSTANT = 5.0
 _WRONG_COUNT = 8.0
-_PAIRED_TONE = 3.0  # on top of _TONE, for the instant that each tone brings
-_PAIRED_INSTANT = 0.5
-_UNPAIRED = 5.5
-_PAIRED_RELIEF = 0.0
+_PAIRED_TONE = 2.0  # on top of _TONE, for the instant that each tone brings
+_PAIRED_INSTANT = 1.0
+_PAIRED_RELIEF = 2.0  # off _ODDITY: real carriers do leave the grid, and collide
+_UNPAIRED = 6.0
 _BRIEF = 60.0  # at the floor; in noise, where no transient shows, it shrinks to almost nothing
 _LEAST_GAIN = 0.05
 _SAMPLES_PER_TONE = 3
@@ -47,7 +47,7 @@ class Prior:
         floor_db: A residual this far below the signal's power is not worth explaining.
         off_grid: Whether a tone may leave the grid.
         paired: Emitters hop independently, and mostly start one dwell as they stop another. So
-            an instant is free, and an end of a tone that has no partner costs more.
+            an instant costs little, and an end of a tone that has no partner costs more.
     """
 
     hops: int | None = None

@@ -10,7 +10,13 @@ from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import ComplexArray, IntArray
 from subnyq.estimators.hopping._admm import FusedLasso
 from subnyq.estimators.hopping._blind import search_blind
-from subnyq.estimators.hopping._joining import FLOOR_DB, JoinedTones, fit_between, open_borders, verdict
+from subnyq.estimators.hopping._joining import (
+    FLOOR_DB,
+    JoinedTones,
+    fit_between,
+    open_borders,
+    verdict,
+)
 from subnyq.estimators.hopping._peaks import GUARD, pick_peaks
 from subnyq.estimators.hopping._record import WINDOW, Progress, Record, Window, ticker
 from subnyq.estimators.hopping._result import SlrEstimate

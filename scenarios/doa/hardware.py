@@ -34,7 +34,8 @@ def acquire(settings: DoaSettings, scene: Scene, bench: Bench) -> Acquisition:
         beacon = calibration_scene(settings, again.streams)
         streams[CALIBRATION] = _record(settings, beacon, again, settings.calibration.snapshots)
     gain = scene.gain if isinstance(scene, Recorded) else 1.0
-    return Acquisition(streams, {"gain": gain, "sources": settings.signal.count})
+    told = {"sources": settings.signal.count} if settings.receiver.count_known else {}
+    return Acquisition(streams, {"gain": gain, **told})
 
 
 def _record(settings: DoaSettings, scene: Scene, bench: Bench, snapshots: int) -> Bytes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators import doa
-from subnyq.scenarios.doa.receiver import Bearings
+from subnyq.scenarios.doa.receiver import Bearings, angle_label
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.framework.plotting import power_db
 
@@ -17,13 +17,6 @@ if TYPE_CHECKING:
 
 _FLOOR_DB = -50.0
 _AZIMUTH_BINS = 120
-
-
-def angle_label(settings: DoaSettings) -> str:
-    """What the angles of this array mean."""
-    if doa.is_line(settings.positions):
-        return "degrees from broadside; front and back are ambiguous"
-    return "degrees of azimuth, from +x towards +y"
 
 
 def draw(

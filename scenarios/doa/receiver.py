@@ -1,6 +1,8 @@
 """The back end: snapshots from the bitstream, their corrections, and the estimators."""
 
+import inspect
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from subnyq.emulator.signals.waveform import from_rails
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators import doa
 from subnyq.estimators.result import Result
+from subnyq.scenarios.doa import response
 from subnyq.scenarios.doa.hardware import CALIBRATION, core_design
 from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.framework.scenario import Estimator
@@ -27,13 +30,14 @@ class Snapshots:
         times: The place of each column in the record.
         live: Which of the array's elements the rows are.
         gains: Each row's measured gain; 1 without calibration.
+        sources: Their number, if the receiver is told it.
     """
 
     samples: Array
     times: IntArray
     live: BoolArray
     gains: ComplexArray
-    sources: int
+    sources: int | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,12 +49,14 @@ class Bearings(Result):
         angles: Degrees, (windows, sources); NaN for a source that was not found.
         times: The middle of each window, in snapshots.
         dropped: The elements that were left out as dead, counted from 0.
+        ambiguous: The windows in which another direction fits a source as well.
     """
 
     latest: doa.Directions
     angles: FloatArray
     times: FloatArray
     dropped: tuple[int, ...]
+    ambiguous: int = 0
 
 
 def decode(design: DoaSettings, capture: Capture) -> Snapshots:
@@ -74,10 +80,13 @@ def decode(design: DoaSettings, capture: Capture) -> Snapshots:
         gains[~live] = 1
     if not design.receiver.drop_dead:
         live[:] = True
-    if live.sum() < 2 or doa.is_line(positions[live]) != doa.is_line(positions):
+    if not live.all() and (
+        live.sum() < 2 or doa.is_line(positions[live]) != doa.is_line(positions)
+    ):
         dead = np.flatnonzero(~live).tolist()
         raise CheckError(f"too little of the array is left without its dead elements {dead}")
     sources = capture.known.get("sources", design.signal.count)
+    sources = sources if design.receiver.count_known else None
     return Snapshots(samples[live], times, live, gains[live], sources)
 
 
@@ -102,14 +111,23 @@ def locate(
 ) -> Bearings:
     """Run an estimator on the record, or on each tracking window. `options` go to it."""
     positions, sources = design.positions[snapshots.live], snapshots.sources
-    results: list[doa.Directions] = []
+    stored, results = response.of(design), list[doa.Directions]()
+    options = {**near_field_option(design, name, estimator), **options}
+    ambiguous = 0
 
     def estimate(Y: Array, *_: object) -> doa.Directions:
+        nonlocal ambiguous
         if design.rails == 1:
             results[:] = [_wideband(design, Y, positions, sources, name)]
         else:
             Y = doa.arcsine_correction(Y) if design.receiver.arcsine else Y
-            results[:] = [estimator(Y / snapshots.gains[:, None], positions, sources, **options)]
+            if stored is not None:
+                Y = np.linalg.solve(stored[np.ix_(snapshots.live, snapshots.live)], Y)
+            elif design.calibration.enabled:
+                Y = Y / snapshots.gains[:, None]
+            results[:] = [estimator(Y, positions, sources, **options)]
+        aliases = getattr(results[0], "aliases", None)
+        ambiguous += aliases is not None and not np.isnan(aliases).all()
         return results[0]
 
     length = len(snapshots.times)
@@ -130,14 +148,50 @@ def locate(
         angles=path.angles,
         times=(snapshots.times[path.stops - window] + snapshots.times[path.stops - 1]) / 2,
         dropped=dropped,
+        ambiguous=ambiguous,
         converged=path.converged,
         iterations=path.iterations,
         message="; ".join(filter(None, notes)),
     )
 
 
+def near_field_option(design: DoaSettings, name: str, estimator: Estimator) -> dict[str, object]:
+    """The keyword for ``receiver.near_field``, if it is set."""
+    if not design.receiver.near_field:
+        return {}
+    if "near_field" not in inspect.signature(estimator).parameters:
+        raise InputError(f"receiver.near_field needs --estimator spice_ml, not {name}")
+    return {"near_field": True}
+
+
+def angle_label(design: DoaSettings) -> str:
+    """What the angles of this array mean."""
+    if doa.is_line(design.positions):
+        return "degrees from broadside; front and back are ambiguous"
+    return "degrees of azimuth, from +x towards +y"
+
+
+def as_estimate(design: DoaSettings, found: doa.Directions) -> dict[str, Any]:
+    """`found` as JSON values; None is an infinite range, or no alias."""
+
+    def listed(values: FloatArray) -> list[float | None]:
+        return [value if np.isfinite(value) else None for value in values.tolist()]
+
+    estimate = {"angles": found.angles.tolist(), "reference": angle_label(design)}
+    if found.elevations is not None:
+        estimate["elevations"] = found.elevations.tolist()
+    if (ranges := getattr(found, "ranges", None)) is not None:
+        estimate["ranges"] = listed(ranges)
+        if design.signal.frequency:
+            estimate["ranges_m"] = listed(ranges * response.wavelength(design))
+    if (aliases := getattr(found, "aliases", None)) is not None and np.isfinite(aliases).any():
+        estimate["aliases"] = listed(aliases)
+    estimate["vote_share" if design.rails == 1 else "power"] = found.power.tolist()
+    return estimate | {"resolved": found.resolved}
+
+
 def _wideband(
-    design: DoaSettings, signals: Array, positions: FloatArray, sources: int, name: str
+    design: DoaSettings, signals: Array, positions: FloatArray, sources: int | None, name: str
 ) -> doa.Directions:
     if name not in doa.ESTIMATORS:
         raise InputError(f"a real recording needs a built-in estimator, not {name}")

@@ -1,6 +1,6 @@
 """The `doa` scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +40,15 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
             **DoaSettings().at_level("typical").changes(),
             "array.dead_elements": 0,
         },
+        "field": {
+            **DoaSettings().at_level("typical").changes(),
+            "array.dead_elements": 0,
+            "signal.separation": 10,
+            "signal.spread_db": 20,
+            "signal.waveform": "emitters",
+            "receiver.count_known": False,
+            "receiver.remove_dc": True,
+        },
         "tracking": {
             "array.elements": 16,
             "signal.angles": (30.0, 60.0),
@@ -56,8 +65,8 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
 
     def excerpt(self, settings: DoaSettings, packets: range) -> Excerpt:
         refuse_second_record("calibration.enabled", settings.calibration.enabled)
-        values, known = {"signal.snapshots": len(packets)}, {"sources": settings.signal.count}
-        return Excerpt(packets=packets, values=values, known=known)
+        known = {"sources": settings.signal.count} if settings.receiver.count_known else {}
+        return Excerpt(packets=packets, values={"signal.snapshots": len(packets)}, known=known)
 
     def core_design(self, settings: DoaSettings) -> CoreDesign:
         return hardware.core_design(settings)
@@ -81,15 +90,14 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
         return receiver.locate(design, observation, name, self.estimators[name])
 
     def score(self, settings: DoaSettings, truth: Scene, result: Bearings) -> dict[str, Score]:
-        return scoring.score(truth.angles, result)
+        return scoring.score(settings, truth, result)
+
+    def told(self, settings: DoaSettings, estimator: str, recorded: bool) -> Sequence[str]:
+        facts = [f"the source count ({settings.signal.count})"] * settings.receiver.count_known
+        return facts + ["the calibration source's angle"] * settings.calibration.enabled
 
     def describe(self, design: DoaSettings, result: Bearings) -> dict[str, Any]:
-        found = result.latest
-        estimate = {"angles": found.angles.tolist(), "reference": picture.angle_label(design)}
-        if found.elevations is not None:
-            estimate["elevations"] = found.elevations.tolist()
-        estimate["vote_share" if design.rails == 1 else "power"] = found.power.tolist()
-        estimate["resolved"] = found.resolved
+        estimate = receiver.as_estimate(design, result.latest)
         if result.dropped:
             estimate["dead_elements"] = list(result.dropped)
         if design.receiver.window:

@@ -1,6 +1,7 @@
 """Parameters of the array receiver."""
 
 import math
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -28,7 +29,7 @@ class DoaSignal(Stimulus):
 
     sources: int | None = parameter(
         None,
-        "Sources, which the estimators are told. By default as many as signal.angles, else 3, "
+        "Sources; see receiver.count_known. By default as many as signal.angles, else 3, "
         "or 1 for a recording.",
         low=1, high=256, known=True,
     )  # fmt: skip
@@ -42,6 +43,23 @@ class DoaSignal(Stimulus):
         None,
         "Relative rms of the sources. By default 3, 10, 10 for three, else equal.",
         low=1e-6, high=1e6,
+    )  # fmt: skip
+    separation: float | None = parameter(
+        None,
+        "Without signal.angles, each trial draws angles at least this far apart: within 60 degrees "
+        "of broadside for a line, else all round.",
+        unit="deg", low=0, high=180, opt_in=True,
+    )  # fmt: skip
+    spread_db: float | None = parameter(
+        None,
+        "Without signal.amplitudes, the levels fall in even steps over this range.",
+        unit="dB", low=0, high=120, opt_in=True,
+    )  # fmt: skip
+    ranges: tuple[float, ...] | None = parameter(
+        None,
+        "Distances from the array's centre in wavelengths, one for all or one each; none for plane "
+        "waves.",
+        low=1e-3, opt_in=True,
     )  # fmt: skip
     elevations: tuple[float, ...] = parameter(
         (0.0,), "Above a planar array; one for all or one each.", unit="deg", low=-90, high=90
@@ -61,8 +79,9 @@ class DoaSignal(Stimulus):
         20.0, "The strongest source over the noise, at one element.", unit="dB", low=-100, high=300
     )
     coherent: bool = parameter(False, "The last source carries the signal of the first.")
-    waveform: Literal["constant_modulus", "gaussian"] = parameter(
-        "constant_modulus", "What the sources send, independently in each snapshot."
+    waveform: Literal["constant_modulus", "gaussian", "emitters"] = parameter(
+        "constant_modulus",
+        "What the sources send: independent snapshots, or emitters of QPSK, OFDM and GFSK.",
     )
     snapshots: int = parameter(
         200, "Samples of each element.", low=1, high=MOST_SAMPLES, known=True
@@ -98,16 +117,20 @@ class DoaSignal(Stimulus):
     @property
     def levels(self) -> tuple[FloatArray, float]:
         """The rms in volts of each source and of the noise."""
-        usual = _PAPER_AMPLITUDES if self.count == len(_PAPER_AMPLITUDES) else (1.0,) * self.count
+        usual: tuple[float, ...] = (
+            _PAPER_AMPLITUDES if self.count == len(_PAPER_AMPLITUDES) else (1.0,) * self.count
+        )
+        if self.spread_db is not None:
+            usual = tuple(10 ** (-np.linspace(0, self.spread_db, self.count) / 20))
         sources = np.array(self.amplitudes or usual)
         noise = sources.max() * 10 ** (-self.snr_db / 20)
         total = math.sqrt(sources @ sources + noise**2)
         return sources / total, float(noise / total)
 
     def check(self) -> None:
-        for name in ("angles", "amplitudes", "elevations", "travel"):
+        for name in ("angles", "amplitudes", "elevations", "travel", "ranges"):
             values = getattr(self, name)
-            shared = name in ("elevations", "travel") and len(values) == 1
+            shared = name not in ("angles", "amplitudes") and len(values or ()) == 1
             if values is not None and not shared and len(values) != self.count:
                 raise InputError(
                     f"signal.{name} must have a value for each of the {self.count} sources, "
@@ -182,17 +205,37 @@ class ArraySettings(Block):
 
 
 class CalibrationSettings(Block):
-    """A second record, of one Gaussian source in a known direction, through the same hardware."""
+    """A second record of a source in a known direction, or what ``subnyq calibrate`` measured."""
 
     enabled: bool = parameter(False, "Measure each element's gain and phase, and divide by them.")
     angle: float = parameter(0.0, "Of the source.", unit="deg", low=-360, high=360)
     snr_db: float = parameter(30.0, "Of the source.", unit="dB", low=-100, high=300, known=False)
     snapshots: int = parameter(200, "Length of the record.", low=2, high=10**5)
+    phases: tuple[float, ...] | None = parameter(
+        None, "Each element's known phase, which is taken out.", unit="deg", opt_in=True
+    )
+    gains_db: tuple[float, ...] | None = parameter(
+        None, "Each element's known gain.", unit="dB", low=-60, high=60, opt_in=True
+    )
+    coupling: tuple[tuple[float, ...], ...] | None = parameter(
+        None,
+        "For each element, the real and imaginary part of its share of every element's signal.",
+        opt_in=True,
+    )
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether an earlier measurement is given."""
+        return bool(self.phases or self.gains_db or self.coupling)
 
 
 class ReceiverSettings(Block):
     """What the back end does before an estimator runs."""
 
+    count_known: bool = parameter(
+        True, "Tell the estimators signal.sources; false lets them count.", opt_in=True
+    )
+    near_field: bool = parameter(False, "spice_ml fits each source's range too.", opt_in=True)
     drop_dead: bool = parameter(True, "Leave out elements that share nothing with the others.")
     remove_dc: bool = parameter(False, "Subtract each element's mean, and a signal at 0 Hz too.")
     arcsine: bool = parameter(False, "With adc.bits = 1, undo the arcsine law.")
@@ -231,17 +274,14 @@ class DoaSettings(Settings):
         """Nominal positions (elements, 3): in metres for a real recording, else in wavelengths."""
         array, signal = self.array, self.signal
         if array.positions is None:
-            given = _layout(array.geometry, array.elements, array.spacing)
-        elif signal.kind == "real":
-            given = np.array(array.positions)
-        elif signal.frequency:
-            given = np.array(array.positions) * signal.frequency / signal.speed
-        else:
-            given = np.array(array.positions)
+            return _in_space(_layout(array.geometry, array.elements, array.spacing))
+        given = np.array(array.positions)
+        if signal.kind != "real" and signal.frequency:
+            given = given * signal.frequency / signal.speed
+        elif signal.kind != "real":
             apart = np.linalg.norm(given[:, None] - given, axis=2)
             given = given * array.spacing / apart[apart > 0].min(initial=np.inf)
-        given = given.reshape(len(given), -1)
-        return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+        return _in_space(given)
 
     def check(self) -> None:
         signal, receiver, is_line = self.signal, self.receiver, doa.is_line(self.positions)
@@ -274,14 +314,43 @@ class DoaSettings(Settings):
             )
         narrowband_only = {
             "calibration.enabled": self.calibration.enabled,
+            "calibration.phases": self.calibration.is_stored,
+            "receiver.near_field": receiver.near_field,
             "receiver.arcsine": receiver.arcsine,
             "receiver.window": receiver.window,
         }
         for path, value in narrowband_only.items():
             if value and signal.kind == "real":
                 raise InputError(f"{path} needs I/Q signals, but the recording is real")
+        self._check_stored_calibration()
+
+    def _check_stored_calibration(self) -> None:
+        stored, count = self.calibration, self.array.count
+        if stored.is_stored and stored.enabled:
+            raise InputError(
+                "calibration.enabled must be false if a calibration is stored, not true"
+            )
+        for name in ("phases", "gains_db", "coupling"):
+            if (values := getattr(stored, name)) and len(values) != count:
+                raise InputError(
+                    f"calibration.{name} must have a value for each of the {count} elements, "
+                    f"not {len(values)}"
+                )
+        for row in stored.coupling or ():
+            if len(row) != 2 * count:
+                raise InputError(
+                    f"each row of calibration.coupling must have {2 * count} numbers, "
+                    f"not {len(row)}"
+                )
 
 
+def _in_space(coordinates: FloatArray) -> FloatArray:
+    positions = np.zeros((len(coordinates), 3))
+    positions[:, : coordinates.size // len(coordinates)] = coordinates.reshape(len(coordinates), -1)
+    return positions
+
+
+@lru_cache(maxsize=8)
 def _layout(geometry: str, elements: int, spacing: float) -> FloatArray:
     """Lines start one spacing from the origin, as in the paper: coherent sources show it."""
     if geometry == "uca":

@@ -15,6 +15,8 @@ from subnyq.estimators import doa
 from subnyq.scenarios.doa.settings import MOST_SAMPLES, DoaSettings
 from subnyq.scenarios.framework.inputs import agc_gain, rate_values
 
+_SECTOR = 60.0
+_KINDS = ("qpsk", "ofdm", "gfsk")
 _AGC_SAMPLES = 512
 _LEAST_REAL_SAMPLES = 256
 _USUAL_SAMPLES = MOST_SAMPLES // 4
@@ -22,19 +24,21 @@ _USUAL_SAMPLES = MOST_SAMPLES // 4
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Plane waves and noise, in volts.
+    """Waves and noise, in volts.
 
     Attributes:
         angles: Degrees, (snapshots, sources), or one row if nothing moves.
         elevations: Degrees, one for all or one each.
         signals: (snapshots, sources), as they are at the origin.
         noise: (snapshots, elements).
+        ranges: In wavelengths, one for all or one each; None for plane waves.
     """
 
     angles: FloatArray
     elevations: tuple[float, ...]
     signals: ComplexArray
     noise: ComplexArray
+    ranges: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +59,48 @@ def synthetic_scene(settings: DoaSettings, streams: Streams) -> Waves:
     if signal.kind != "synthetic":
         raise InputError(f"signal.kind must be synthetic without --input, not {signal.kind}")
     count, length, (amplitudes, noise) = signal.count, signal.snapshots, signal.levels
-    angles = signal.nominal_angles + signal.dither * streams.rng("angles").uniform(
-        -1, 1, (1, count)
-    )
+    angles = signal.nominal_angles[None]
+    if signal.separation is not None and signal.angles is None:
+        angles = _scattered(settings, signal.separation, streams)[None]
+    if signal.dither:
+        angles = angles + signal.dither * streams.rng("angles").uniform(-1, 1, (1, count))
     if any(signal.travel):
         angles = angles + np.arange(length)[:, None] / length * signal.travel
     if signal.waveform == "gaussian":
         signals = _gaussian(streams, "signal", length, count)
+    elif signal.waveform == "emitters":
+        signals = _modulated(streams, length, count)
     else:
         signals = np.exp(2j * np.pi * streams.rng("signal").random((length, count)))
     if signal.coherent:
         signals[:, -1] = signals[:, 0]
     background = _gaussian(streams, "noise", length, settings.array.count)
-    return Waves(angles, signal.elevations, amplitudes * signals, noise * background)
+    return Waves(angles, signal.elevations, amplitudes * signals, noise * background, signal.ranges)
+
+
+def _scattered(settings: DoaSettings, separation: float, streams: Streams) -> FloatArray:
+    """Angles in random order, uniform among all that keep their distance."""
+    count, rng = settings.signal.count, streams.rng("angles.scattered")
+    is_line = doa.is_line(settings.positions)
+    room = 2 * _SECTOR - (count - 1) * separation if is_line else 360 - count * separation
+    if room < 0:
+        raise InputError(
+            f"signal.separation must leave room for {count} sources, not be {separation:g} degrees"
+        )
+    angles = np.sort(rng.uniform(0, room, count)) + separation * np.arange(count)
+    return rng.permutation(angles - _SECTOR if is_line else (angles + rng.uniform(0, 360)) % 360)
+
+
+def _modulated(streams: Streams, length: int, count: int) -> ComplexArray:
+    """Emitters of unit power, each a quarter of the band wide, which may share a channel."""
+    from subnyq.emulator.signals.emitters import EmitterSettings, draw_emitters
+
+    columns = []
+    for k in range(count):
+        member = {f"source{k}": EmitterSettings(kind=_KINDS[k % len(_KINDS)], bandwidth=0.25)}
+        (emitter,) = draw_emitters(member, streams, rate=1.0, samples=length)
+        columns.append(emitter.points(0, length, 1) / emitter.rms)
+    return np.column_stack(columns)
 
 
 def calibration_scene(settings: DoaSettings, streams: Streams) -> Waves:
@@ -122,9 +155,9 @@ def recorded_scene(settings: DoaSettings, recording: Recording) -> Recorded:
     notes = []
     if signal.snapshots < left:
         notes.append(f"using {signal.snapshots} of the {recording.samples} samples of {name}")
-    if signal.sources is None and signal.angles is None:
-        notes.append("looking for one source; set signal.sources for more")
-    if array.positions is None:
+    if signal.sources is None and signal.angles is None and settings.receiver.count_known:
+        notes.append("looking for one source; set signal.sources, or receiver.count_known=false")
+    if array.positions is None and not settings.calibration.is_stored:
         notes.append(
             f"without --array: assuming a {array.geometry}, {array.spacing:g} wavelengths apart"
         )
@@ -149,25 +182,28 @@ def element_signals(settings: DoaSettings, scene: Scene, streams: Streams) -> So
         return spread(streams, f"array.{name}", getattr(array, name), count, *shape)
 
     gains = 10 ** (draw("gain_error_db") / 20)
-    alive = streams.fixed("array.dead_elements").permutation(count) >= array.dead_elements
+    positions, alive = settings.positions, np.ones(count, bool)
+    if array.dead_elements:
+        alive = streams.fixed("array.dead_elements").permutation(count) >= array.dead_elements
     mixing: Array = np.diag(gains * alive)
-    if settings.rails == 2:
+    if settings.rails == 2 and (array.phase_error or array.coupling):
         turns = np.exp(1j * np.radians(draw("phase_error")))
-        mixing = turns[:, None] * mixing @ _coupling(settings.positions, array.coupling)
+        mixing = turns[:, None] * mixing @ _coupling(positions, array.coupling)
     if isinstance(scene, Recorded):
         return lambda start, stop: scene.recording.read(start, stop) @ (scene.gain * mixing.T)
 
-    displaced = draw("position_error", 3)
-    elevations = np.broadcast_to(scene.elevations, scene.signals.shape[1])
-    arriving = np.zeros_like(scene.noise)
-    for angles, elevation, signal in zip(scene.angles.T, elevations, scene.signals.T, strict=True):
-        response = doa.steering(settings.positions, angles, elevations=elevation)
+    sources, angles = scene.signals.shape[1], scene.angles.ravel()
+    elevations = np.resize(scene.elevations, len(angles))
+    ranges = None if scene.ranges is None else np.resize(scene.ranges, len(angles))
+    response = doa.steering(positions, angles, elevations=elevations, ranges=ranges)
+    if array.position_error:
         # The errors are alike along every axis, so any axes will do for them.
-        azimuth, up = np.radians(angles), np.radians(elevation)
-        towards = np.cos(up) * np.array(
-            [np.cos(azimuth), np.sin(azimuth), np.tan(up) + 0 * azimuth]
-        )
-        arriving += (response * np.exp(2j * np.pi * displaced @ towards) * signal).T
+        azimuth, up = np.radians(angles), np.radians(elevations)
+        towards = np.cos(up) * np.array([np.cos(azimuth), np.sin(azimuth), np.tan(up)])
+        response = response * np.exp(2j * np.pi * draw("position_error", 3) @ towards)
+    arriving = np.zeros_like(scene.noise)
+    for k in range(sources):
+        arriving += (response[:, k::sources] * scene.signals[:, k]).T
     noise_powers = 10 ** (draw("noise_spread_db") / 10)
     noise = scene.noise * gains * np.sqrt(noise_powers / noise_powers.mean())
     return repeating(arriving @ mixing.T + noise)

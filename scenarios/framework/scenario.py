@@ -75,6 +75,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         settings: The default settings.
         estimators: The estimators by name. Users add theirs here.
         default_estimators: Those that run when none is named.
+        preset_estimators: Those that run in their place under a preset.
         named_estimators: Those that ``all`` leaves out, as they need values from the user.
         metrics: The first is the one that plots and rankings lead with.
         presets: Sets of values by name, among them ``paper`` and ``realistic``.
@@ -93,6 +94,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     settings: SettingsT
     estimators: ClassVar[dict[str, Estimator]]
     default_estimators: ClassVar[tuple[str, ...]]
+    preset_estimators: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     named_estimators: ClassVar[frozenset[str]] = frozenset()
     metrics: ClassVar[tuple[Metric, ...]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}

@@ -1,6 +1,7 @@
 """Tones and hops over the spectrogram of what was received."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,10 +28,14 @@ def draw(
     figure: "Figure", settings: HoppingSettings, scene: Scene | None, results: Mapping[str, Reading]
 ) -> None:
     """A row for each estimator: the record, and beside it the statistic or a closer look."""
+    results = dict(list(results.items())[: 1 if _all_dwells(results) else None])
     figure.set_size_inches(11, 0.9 + 2.6 * max(len(results), 1))
     rows = figure.subplots(max(len(results), 1), 2, squeeze=False, width_ratios=(3, 2))
     for (left, right), (name, reading) in zip(rows, results.items(), strict=False):
         samples = len(reading.received.y)
+        if not reading.has_tones:
+            _draw_dwells(left, right, settings, reading)
+            continue
         draw_record(left, settings, scene, reading)
         left.set_title(f"{name}: {len(reading.hops)} hops, {len(reading.tones)} tones")
         if samples > _DETAIL_SAMPLES:
@@ -40,8 +45,36 @@ def draw(
             right.set_title("Detail")
         else:
             _draw_statistic(right, settings, scene, reading)
-    known = scene is not None and scene.hops is not None
-    figure.suptitle(f"Tones found (red){' and true (white)' * known} over the received spectrogram")
+    known = scene is not None and scene.hops is not None and not _all_dwells(results)
+    found = "Dwells" if _all_dwells(results) else "Tones"
+    figure.suptitle(
+        f"{found} found (red){' and true (white)' * known} over the received spectrogram"
+    )
+
+
+def _all_dwells(results: Mapping[str, Reading]) -> bool:
+    return bool(results) and not any(reading.has_tones for reading in results.values())
+
+
+def _draw_dwells(left: "Axes", right: "Axes", settings: HoppingSettings, reading: Reading) -> None:
+    """A box round each dwell, and beside that the record's level with each dwell's."""
+    from matplotlib.patches import Rectangle
+
+    y, decimation = reading.received.y, settings.tuner.decimation or 1
+    draw_record(left, settings, None, replace(reading, tones=()))
+    scale = frequency_axis(input_clock(settings))[0]
+    middle, band = (settings.tuner.centre or 0.0) * scale, scale / decimation
+    step = max(len(y) // _MOST_COLUMNS, 1)
+    starts = np.arange(0, len(y) - step + 1, step)
+    levels = np.mean(np.abs(y[: len(starts) * step].reshape(-1, step)) ** 2, axis=1)
+    right.plot(decimation * (starts + step / 2), power_db(levels), linewidth=0.8)
+    for dwell in reading.dwells:
+        ends, height = decimation * np.array([dwell.start, dwell.stop]), max(dwell.bandwidth, 0.03)
+        corner = ends[0], middle + band * (dwell.frequency - height / 2)
+        left.add_patch(Rectangle(corner, ends[1] - ends[0], band * height, fill=False, color="red"))
+        right.plot(ends, power_db(np.full(2, dwell.power)), "|-", color="red", linewidth=1)
+    left.set_title(f"{len(reading.dwells)} dwells")
+    right.set(xlabel="Sample", ylabel="Level (dB)", title="Level of the record and of each dwell")
 
 
 def draw_record(
@@ -92,7 +125,7 @@ def _draw_statistic(
 
 def _spectrogram(received: Received, part: range) -> FloatArray:
     """Levels in dB, shape (columns, bins), from -1/2 cycle a sample."""
-    length = 12 if len(part) < 100 else 24
+    length = 12 if len(part) < 100 else int(np.clip(len(part) // _MOST_COLUMNS, 24, _BINS - 1))
     centres = np.linspace(part.start, part.stop - 1, min(len(part), _MOST_COLUMNS)).round()
     n = centres.astype(np.int64)[:, None] + np.arange(length + 1) - length // 2
     taper = np.hanning(length + 3)[1:-1] * ((n >= 0) & (n < len(received.y)))

@@ -1,6 +1,8 @@
 """The back end: samples from the bitstream, at the times that the LFSR's seed gives."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from subnyq.emulator.signals.waveform import from_rails
 from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import InputError
 from subnyq.estimators import hopping
-from subnyq.estimators.hopping import HopEstimate
+from subnyq.estimators.hopping import Dwell, DwellEstimate, HopEstimate
 from subnyq.scenarios.framework.scenario import Estimator, call_with
+from subnyq.scenarios.hopping import dwells
 from subnyq.scenarios.hopping.settings import GATE_BITS, HoppingSettings
 
 _FEWEST_SAMPLES = 4
@@ -26,18 +29,55 @@ class Received:
 
     Attributes:
         hops: The number of hops, if the receiver is told it.
+        floor_db: How far down to look for long dwells; None not to look.
     """
 
     y: ComplexArray
     present: BoolArray
     hops: int | None
+    floor_db: float | None = None
+
+    @cached_property
+    def long_dwells(self) -> DwellEstimate | None:
+        """Found once for all estimators."""
+        if self.floor_db is None:
+            return None
+        return hopping.find_dwells(self.y, present=self.present, floor_db=self.floor_db)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reading(HopEstimate):
-    """An estimate in clock periods, with the samples that it was made from."""
+    """An estimate in clock periods, with the samples that it was made from.
+
+    Attributes:
+        has_tones: False if the record is long dwells, for which `tones` only stand in.
+    """
 
     received: Received
+    has_tones: bool = True
+
+    @cached_property
+    def residual(self) -> float:
+        """The share of the received power that is left unexplained; NaN if nothing arrived."""
+        received = self.received
+        if not self.has_tones and received.long_dwells:
+            return received.long_dwells.residual
+        if not received.present.any():
+            return math.nan
+        rest = received.y.copy()
+        for tone in self.tones:
+            n = np.arange(max(tone.start, 0), min(tone.stop, len(rest)))
+            rest[n] -= tone.amplitude * np.exp(1j * (tone.carrier + tone.chirp * n / 2) * n)
+        rest *= received.present
+        return float(np.vdot(rest, rest).real / np.vdot(received.y, received.y).real)
+
+    @cached_property
+    def dwells(self) -> tuple[Dwell, ...]:
+        """The long dwells or the tones, whichever describe the record."""
+        found = self.received.long_dwells
+        if found and not self.has_tones:
+            return found.dwells
+        return dwells.choose(found, self.tones, self.residual)
 
 
 def core_design(design: HoppingSettings) -> CoreDesign:
@@ -88,8 +128,10 @@ def decode(design: HoppingSettings, capture: Capture) -> Received:
     y = np.zeros(len(present), np.complex128)
     y[present] = from_rails(volts, True)
     present[present.copy()] = arrived[::2]
-    told = design.search.hops
-    return Received(y, present, capture.known.get("hops") if told is None else told)
+    search, recorded = design.search, design.tuner.decimation is not None
+    told = capture.known.get("hops") if search.hops is None else search.hops
+    looks = search.method == "dwells" or (search.method == "auto" and recorded)
+    return Received(y, present, told, search.floor_db if looks else None)
 
 
 def read(
@@ -107,7 +149,20 @@ def read(
             iterations=0,
             message=f"only {count} samples arrived",
         )
-    search = design.search
+    search, long = design.search, received.long_dwells
+    # A user's own estimator gives way only if that is asked for.
+    yields = estimator in hopping.ESTIMATORS.values() or search.method == "dwells"
+    if long and yields and dwells.stand_alone(design, long):
+        return Reading(
+            hops=long.hops,
+            tones=tuple(map(dwells.as_tone, long.dwells)),
+            statistic=np.zeros(len(received.y)),
+            received=received,
+            has_tones=False,
+            converged=long.converged,
+            iterations=0,
+            message=long.message,
+        )
     found = call_with(
         estimator,
         received.y,

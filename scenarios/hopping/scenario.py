@@ -50,6 +50,18 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
             "sampler.keep": 0.75,
             "search.count_known": False,
         },
+        "field": {
+            **HoppingSettings().at_level("typical").changes(),
+            "signal.samples": 96,
+            "signal.pattern": "random",
+            "signal.dwell": 40,
+            "signal.carrier_spread": 0.5,
+            "signal.fsk_deviation": 0.1,
+            "signal.ramp": 1,
+            "signal.near_far_db": 6,
+            "signal.snr_db": 20,
+            "search.count_known": False,
+        },
         "chirps": {
             "signal.pattern": "chirps",
             "search.carriers": 20,
@@ -105,11 +117,29 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     def score(self, settings: HoppingSettings, truth: Scene, result: Reading) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
+    def told(self, settings: HoppingSettings, estimator: str, recorded: bool) -> Sequence[str]:
+        search = settings.search
+        if search.method == "dwells":
+            return ()
+        if search.hops is not None:
+            return [f"the hop count ({search.hops})"]
+        return ["the hop count"] * (search.count_known and not recorded)
+
     def describe(self, design: HoppingSettings, result: Reading) -> dict[str, Any]:
         clock = tuner.input_clock(design)
         per_radian = clock.rate / (2 * math.pi)
         return {
             "hops": tuner.input_samples(result.hops, design.tuner).tolist(),
+            "dwells": [
+                {
+                    "start": dwell.start,
+                    "stop": dwell.stop,
+                    "frequency": dwell.frequency * clock.rate,
+                    "bandwidth": dwell.bandwidth * clock.rate,
+                    "level_db": 10 * math.log10(max(dwell.power, 1e-300)),
+                }
+                for dwell in (tuner.input_dwell(found, design.tuner) for found in result.dwells)
+            ],
             "tones": [
                 {
                     "carrier": float(tone.frequency(tone.start)) * per_radian,
@@ -121,6 +151,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
                 }
                 for tone in (tuner.input_tone(found, design.tuner) for found in result.tones)
             ],
+            "method": "tones" if result.has_tones else "dwells",
             "frequency_unit": frequency_unit(clock),
             "centre": (design.tuner.centre or 0.0) * clock.rate,
             "decimation": design.tuner.decimation or 1,
@@ -143,6 +174,12 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
 
     def detections(self, design: HoppingSettings, result: Reading) -> Sequence[Detection]:
         rate, detections = tuner.input_clock(design).rate, []
+        if not result.has_tones:
+            for dwell in (tuner.input_dwell(found, design.tuner) for found in result.dwells):
+                low = max(dwell.frequency - dwell.bandwidth / 2, -0.5) * rate
+                high = min(dwell.frequency + dwell.bandwidth / 2, 0.5) * rate
+                detections.append(Detection(dwell.start, dwell.stop, low, high, "dwell"))
+            return detections
         half_step = design.clock.rate / (2 * design.search.carriers)
         for found in result.tones:
             tone = tuner.input_tone(found, design.tuner)

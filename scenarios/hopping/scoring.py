@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -34,16 +36,23 @@ METRICS = (
         "rate",
         "higher",
     ),
-    Metric("residual_db", "Share of the received power that the tones leave unexplained."),
+    Metric("residual_db", "Share of the received power that the tones, or long dwells, leave."),
 )
 
 
 def score(settings: HoppingSettings, scene: Scene, reading: Reading) -> dict[str, Score]:
     """The scores of one trial. A recording has no truth, and so only a residual."""
-    residual = residual_db(reading)
+    residual = math.nan if math.isnan(reading.residual) else decibels(reading.residual)
     scores: dict[str, Score] = {"residual_db": residual}
     if scene.hops is None:
-        if residual > _POOR_FIT_DB:
+        if not reading.has_tones:
+            warnings.warn(
+                "the dwells of this recording were measured by their envelopes, alike for every "
+                "estimator; search.method=tones runs the estimators instead",
+                SubnyqWarning,
+                stacklevel=2,
+            )
+        elif residual > _POOR_FIT_DB:
             warnings.warn(
                 "the tones leave more than half of this recording's power unexplained: it is "
                 "mostly noise, or is keyed in amplitude or phase, and then its hops mean little",
@@ -82,18 +91,6 @@ def count_matches(true: IntArray, found: IntArray, tolerance: int) -> int:
     return matched
 
 
-def residual_db(reading: Reading) -> float:
-    """What the tones leave of the samples that arrived; NaN if none did."""
-    received = reading.received
-    if not received.present.any():
-        return math.nan
-    rest = received.y.copy()
-    for tone in reading.tones:
-        rest[tone.start : tone.stop] -= tone.waveform(np.arange(tone.start, tone.stop))
-    rest *= received.present
-    return decibels(float((np.linalg.norm(rest) / np.linalg.norm(received.y)) ** 2))
-
-
 def _timing_error(true: IntArray, found: IntArray) -> float:
     if not (len(true) and len(found)):
         return math.nan
@@ -104,19 +101,15 @@ def _timing_error(true: IntArray, found: IntArray) -> float:
 
 def _count_covered(true: Sequence[Tone], found: Sequence[Tone], tolerance: float) -> int:
     found = sorted(found, key=lambda tone: tone.start)
-    starts = np.array([tone.start for tone in found])
-    latest_stops = np.maximum.accumulate([tone.stop for tone in found])
-    covered = 0
+    starts = [tone.start for tone in found]
+    latest_stops = list(accumulate((tone.stop for tone in found), max))
+    covered, least = 0, math.cos(tolerance * 1.001)
     for tone in true:
         middle = (tone.start + tone.stop - 1) / 2
-        near = slice(
-            np.searchsorted(latest_stops, middle), np.searchsorted(starts, middle, "right")
-        )
         covered += any(
             2 * (min(tone.stop, other.stop) - max(tone.start, other.start)) > tone.stop - tone.start
             and math.isclose(other.chirp, tone.chirp, rel_tol=0.01)
-            and np.cos(other.frequency(middle) - tone.frequency(middle))
-            > math.cos(tolerance * 1.001)
-            for other in found[near]
+            and math.cos(other.carrier - tone.carrier + (other.chirp - tone.chirp) * middle) > least
+            for other in found[bisect_left(latest_stops, middle) : bisect_right(starts, middle)]
         )
     return covered

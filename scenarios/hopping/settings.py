@@ -57,6 +57,9 @@ class HoppingSignal(Stimulus):
         0.0, "Shift of binary FSK to each side, in channels.", low=0, high=0.5
     )
     fsk_symbol: int = parameter(5, "Samples in an FSK symbol.", low=1, high=10**9)
+    ramp: float = parameter(
+        0.0, "Samples over which each dwell rises, and falls.", low=0, high=10**9, opt_in=True
+    )
     fading: float | None = parameter(
         None, "Sample-to-sample correlation of each dwell's Rayleigh fading, if any.", low=0, high=1
     )
@@ -120,6 +123,12 @@ class SamplerSettings(Block):
 class SearchSettings(Block):
     """What the estimators are told."""
 
+    method: Literal["auto", "tones", "dwells"] = parameter(
+        "auto",
+        "tones runs the estimator. dwells measures long, modulated dwells in its place. auto does "
+        "so for a recording that consists of them.",
+        opt_in=True,
+    )
     carriers: int = parameter(32, "Evenly spaced carriers in the dictionary.", low=2, high=1024)
     chirps: tuple[float, ...] = parameter(
         (0.0,),
@@ -136,7 +145,7 @@ class SearchSettings(Block):
     )
     lambda2: float | None = parameter(None, "Weight on jumps; none for 7 lambda1.", low=0)
     floor_db: float = parameter(
-        25.0, "slr_polish ignores what is this far below the signal.", unit="dB", low=0, high=120
+        25.0, "What is this far below the signal is ignored.", unit="dB", low=0, high=120
     )
     window: int = parameter(640, "Samples that are solved together.", low=40, high=10**5)
 

@@ -71,8 +71,9 @@ class _Emitters:
         self, signal: HoppingSignal, tones: list[Tone], streams: Streams, oversampling: int
     ) -> None:
         self._signal, self._tones, self._oversampling = signal, tones, oversampling
-        self._is_modulated = bool(signal.fsk_deviation) or signal.fading is not None
-        self._key = int(streams.rng("signal.modulation").integers(2**63))
+        self._is_modulated = bool(signal.fsk_deviation or signal.ramp) or signal.fading is not None
+        if self._is_modulated:
+            self._key = int(streams.rng("signal.modulation").integers(2**63))
         # Tones at the ends of the record go on beyond it, so that filters see no edge there.
         self._starts = np.array([tone.start - 0.5 if tone.start else -np.inf for tone in tones])
         self._stops = np.array([t.stop - 0.5 if t.stop < signal.samples else np.inf for t in tones])
@@ -108,7 +109,7 @@ class _Emitters:
         return total[:, None]
 
     def _draw_envelope(self, index: int) -> ComplexArray:
-        """Continuous-phase FSK times Gauss-Markov fading, at each sample of one tone."""
+        """Continuous-phase FSK times Gauss-Markov fading and ramps, at each sample of one tone."""
         signal, tone = self._signal, self._tones[index]
         length = tone.stop - tone.start
         bits_rng, fading_rng = (np.random.default_rng((self._key, index, use)) for use in (0, 1))
@@ -122,4 +123,9 @@ class _Emitters:
             innovations = fading_rng.standard_normal((length, 2)) @ [1, 1j] / math.sqrt(2)
             innovations[1:] *= math.sqrt(1 - signal.fading**2)
             envelope *= lfilter([1], [1, -signal.fading], innovations)
+        if signal.ramp:
+            places = np.arange(length) + 0.5
+            rise = places if tone.start else np.inf
+            fall = length - places if tone.stop < signal.samples else np.inf
+            envelope *= np.sin(np.pi / 2 * np.minimum(np.minimum(rise, fall) / signal.ramp, 1)) ** 2
         return envelope

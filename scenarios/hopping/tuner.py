@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from subnyq._numeric import Array, FloatArray, IntArray
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.signals.recording import Recording
-from subnyq.estimators.hopping import Tone
+from subnyq.estimators.hopping import Dwell, Tone
 from subnyq.scenarios.hopping.settings import MOST_DECIMATION, HoppingSettings, TunerSettings
 
 _BINS = 512
@@ -104,6 +104,16 @@ def input_tone(tone: Tone, tuner: TunerSettings) -> Tone:
     carrier = carrier / decimation + 2 * math.pi * (tuner.centre or 0.0)
     carrier = (carrier + math.pi) % (2 * math.pi) - math.pi
     return Tone(carrier, start, stop, tone.amplitude, tone.chirp / decimation**2)
+
+
+def input_dwell(dwell: Dwell, tuner: TunerSettings) -> Dwell:
+    """`dwell` in the samples and frequencies of the input."""
+    decimation = tuner.decimation or 1
+    start, stop = input_samples(np.array([dwell.start, dwell.stop]), tuner).tolist()
+    frequency = (dwell.frequency / decimation + (tuner.centre or 0.0) + 0.5) % 1 - 0.5
+    return replace(
+        dwell, start=start, stop=stop, frequency=frequency, bandwidth=dwell.bandwidth / decimation
+    )
 
 
 def _held_spectrum(recording: Recording) -> FloatArray:

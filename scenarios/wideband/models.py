@@ -9,7 +9,7 @@ from subnyq._numeric import BoolArray, ComplexArray, IntArray
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
 
-Model = Literal["gaussian", "decaying", "approximate", "flat", "tones"]
+Model = Literal["gaussian", "decaying", "approximate", "flat", "tones", "emitters"]
 
 _DECAY = 1 / 0.7  # 1 / theta of Model II
 _BACKGROUND = 0.01  # deviation of an approximately sparse signal's vacant bins

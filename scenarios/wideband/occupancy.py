@@ -22,6 +22,8 @@ class Roc(NamedTuple):
 def relative_powers(design: WidebandSettings, result: Spectra) -> FloatArray:
     """Each sub-channel's power in a bin (3.38) over the mean bin's, across the record."""
     powers = subchannel_powers(design, result.spectra).sum(axis=0)
+    if result.mean_spectrum is not None:
+        powers = len(result.spectra) * subchannel_powers(design, np.sqrt(result.mean_spectrum + 0j))
     measured = np.nansum(result.frame_powers)
     return np.asarray(powers / measured if measured else powers)
 

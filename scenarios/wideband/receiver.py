@@ -40,11 +40,13 @@ class Spectra(Result):
         frame_powers: Mean power of each frame's measurements, which is about that of a bin;
             NaN for a frame that was lost.
         diverged: Frames in which message passing blew up.
+        mean_spectrum: The mean power of each bin without a frame's leakage, if the method has it.
     """
 
     spectra: ComplexArray
     frame_powers: FloatArray
     diverged: int = 0
+    mean_spectrum: FloatArray | None = None
 
 
 def core_design(design: WidebandSettings) -> CoreDesign:

@@ -24,7 +24,7 @@ from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampl
 from subnyq.scenarios.framework.metrics import Score
 from subnyq.scenarios.framework.plotting import power_db
 from subnyq.scenarios.framework.scenario import Acquisition, Detection, Revision, Scenario, accepts
-from subnyq.scenarios.wideband import dump, occupancy, picture, receiver, scoring
+from subnyq.scenarios.wideband import dump, occupancy, picture, receiver, scoring, whole_record
 from subnyq.scenarios.wideband.bursts import find_bursts
 from subnyq.scenarios.wideband.receiver import Measurements, Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -54,7 +54,7 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     paper = "subnyq.scenarios.papers.wideband"
     summary = "Random demodulator and block-sparse recovery of a wideband spectrum"
     settings = WidebandSettings()
-    estimators = dict(recovery.ESTIMATORS)
+    estimators = {**recovery.ESTIMATORS, "multiband": whole_record.recover}
     default_estimators = ("l2l1", "ir1", "block_sbl")
     metrics = scoring.METRICS
     revisions = (Revision(adds="nmse_aligned_db"),)
@@ -67,7 +67,14 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
             "aic.branches": 10,
         },
         "realistic": {**WidebandSettings().at_level("typical").changes(), "signal.snr_db": 30},
+        "field": {
+            **WidebandSettings().at_level("typical").changes(),
+            "signal.model": "emitters",
+            "signal.frames": 8,
+            "signal.snr_db": 30,
+        },
     }
+    preset_estimators = {"field": ("multiband", "block_sbl")}
 
     def recording_values(self, settings: WidebandSettings, recording: Recording) -> dict[str, Any]:
         recording.require(channels=1, samples=settings.aic.frame)
@@ -107,6 +114,8 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     def estimate(
         self, design: WidebandSettings, observation: Measurements, name: str, progress: Progress
     ) -> Spectra:
+        if name == "multiband":
+            return whole_record.recover(design, observation, progress)
         return receiver.recover(design, observation, self.estimators[name], progress)
 
     def score(self, settings: WidebandSettings, truth: Scene, result: Spectra) -> dict[str, Score]:

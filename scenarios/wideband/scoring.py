@@ -47,7 +47,8 @@ def score(settings: WidebandSettings, scene: Scene, result: Spectra) -> dict[str
         found = occupancy.decide(settings, result)
         scores["success"] = bool(error < SUCCESS_ERROR**2 * energy)
         scores["pd"] = occupancy.share_found(found, scene.occupied)
-        scores["pfa"] = occupancy.share_found(found, ~scene.occupied)
+        vacant = ~scene.occupied if scene.vacant is None else scene.vacant
+        scores["pfa"] = occupancy.share_found(found, vacant)
     return scores
 
 

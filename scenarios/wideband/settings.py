@@ -28,8 +28,12 @@ class WidebandSignal(Stimulus):
         "gaussian",
         "What an occupied sub-channel holds. gaussian: the thesis's Model I. decaying: Model II, "
         "with unequal levels. approximate: Model I over a background 40 dB down. flat: bins of one "
-        "magnitude. tones: a single tone.",
+        "magnitude. tones: a single tone. emitters: modulated signals at any frequency.",
     )
+    spread_db: float = parameter(
+        20.0, "From the strongest of the emitters to the weakest.",
+        unit="dB", low=0, high=120, opt_in=True,
+    )  # fmt: skip
     off_grid: float = parameter(
         0.0, "Shift of the whole signal off the DFT grid, in bins.", low=0, high=0.5
     )

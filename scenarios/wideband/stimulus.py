@@ -26,6 +26,7 @@ class Scene:
         samples: What is to be recovered, one sample a chip: without the gain or synthetic noise.
         gain: The AGC's gain, which the receiver knows.
         occupied: Which sub-channels hold a signal; None for a recording.
+        vacant: Which hold none, if not all the others: some may hold an emitter's skirt.
         prior: The sub-channels that ``prior.size`` tells the receiver of.
     """
 
@@ -35,6 +36,7 @@ class Scene:
     gain: float = 1.0
     occupied: BoolArray | None = None
     prior: tuple[int, ...] = ()
+    vacant: BoolArray | None = None
 
     @cached_property
     def spectra(self) -> ComplexArray:
@@ -51,11 +53,16 @@ def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
             f"signal.active must be at most the {settings.subchannels} sub-channels, "
             f"not {signal.active}"
         )
-    rng = streams.rng("signal")
-    occupied = rng.permutation(settings.subchannels) < signal.active
-    clean = _carriers(
-        settings, draw_spectrum(rng, signal.model, subchannel_sizes(settings), occupied)
-    )
+    vacant = None
+    if signal.model == "emitters":
+        from subnyq.scenarios.wideband import on_air
+
+        clean, occupied, vacant = on_air.scene(settings, streams)
+    else:
+        rng = streams.rng("signal")
+        occupied = rng.permutation(settings.subchannels) < signal.active
+        spectrum = draw_spectrum(rng, signal.model, subchannel_sizes(settings), occupied)
+        clean = _carriers(settings, spectrum)
     noise = upsampled(white_noise(streams.rng("signal.noise"), 1, not signal.real), oversampling)
     noise_rms = 10 ** (-signal.snr_db / 20)
 
@@ -66,7 +73,7 @@ def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
         return clean(start * oversampling, stop * oversampling)[::oversampling]
 
     prior = draw_prior(streams, occupied, settings.prior.size, settings.prior.reliability)
-    return Scene(settings, source, samples, occupied=occupied, prior=prior)
+    return Scene(settings, source, samples, occupied=occupied, prior=prior, vacant=vacant)
 
 
 def _carriers(settings: WidebandSettings, spectrum: ComplexArray) -> Source:

@@ -111,9 +111,14 @@ def print_estimates(results: "Results") -> None:
     """Print what each estimator found."""
     for row in results.rows:
         if row.estimate:
-            print(f"{row.estimator}:")
-            for key, value in row.estimate.items():
-                print(f"  {key}: {_brief(value)}")
+            print_estimate(row.estimator, row.estimate)
+
+
+def print_estimate(title: str, estimate: Mapping[str, Any]) -> None:
+    """Print JSON values under `title`, with long lists cut short."""
+    print(f"{title}:")
+    for key, value in estimate.items():
+        print(f"  {key}: {_brief(value)}")
 
 
 def print_counts(results: "Results") -> None:

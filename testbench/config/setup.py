@@ -263,6 +263,7 @@ def prepare(
     names = options.get("estimators") or file.estimators
     if not names and chosen.estimator_parameter:
         names = setup.values.get(chosen.estimator_parameter, ())
+    names = names or chosen.preset_estimators.get(preset or "", ())
     return replace(setup, estimators=choose_estimators(chosen, names))
 
 
