@@ -68,7 +68,8 @@ def calibrate_array(
         raise InputError(
             f"angles must have a value for each of the {len(R)} records, not {len(directions)}"
         )
-    A = geometry.near_steering(directions, curvatures(ranges, len(R))).T
+    lead, distance = geometry.near_paths(directions, curvatures(ranges, len(R)))
+    A = (np.exp(2j * np.pi * lead) / distance).T
     strongest = np.linalg.eigvalsh(R)[:, -1]
 
     def misfit(response: ComplexArray, chosen: slice) -> FloatArray:

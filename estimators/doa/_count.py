@@ -24,7 +24,7 @@ def count_sources(R: ComplexArray, snapshots: int, waves: Waves) -> FloatArray:
 
     n = len(R)
     values = np.maximum(np.linalg.eigvalsh(R)[::-1], _ROUNDING)
-    rank, floor = _independent(values, snapshots)
+    rank, floor = independent_sources(values, snapshots)
     fits, costs = [waves.cells[:0]], [float(n)]
     excess = [np.inf]
     for count in range(1, n):
@@ -46,7 +46,7 @@ def count_sources(R: ComplexArray, snapshots: int, waves: Waves) -> FloatArray:
     return fits[count]
 
 
-def _independent(values: FloatArray, snapshots: int) -> tuple[int, float]:
+def independent_sources(values: FloatArray, snapshots: int) -> tuple[int, float]:
     """How many of the descending eigenvalues stand clear of the rest, and the rest's mean."""
     n = len(values)
     if snapshots < 2 * n:  # the smallest are then far below the noise

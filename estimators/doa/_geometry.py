@@ -137,10 +137,6 @@ class Geometry:
         distance = np.sqrt(np.maximum(1 - curvature * excess, 1e-12))
         return excess / (1 + distance), distance
 
-    def near_steering(self, directions: FloatArray, curvature: FloatArray) -> ComplexArray:
-        """Steering vectors (elements, K) of spherical waves, with the centre's phase at 0."""
-        return np.asarray(np.exp(2j * np.pi * self.near_paths(directions, curvature)[0]))
-
     def directions(self, angles: object, elevations: object = 0.0) -> FloatArray:
         """Directions (K, rank) of angles and elevations in degrees."""
         angle = np.radians(np.atleast_1d(check_array("angles", angles, ndim=(0, 1))))

@@ -5,13 +5,15 @@ import numpy as np
 from subnyq._checks import check_array, check_integer, check_positive
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
+from subnyq.estimators.doa._count import independent_sources
 from subnyq.estimators.doa._fit import Criterion, minimise
 from subnyq.estimators.doa._geometry import Geometry
 from subnyq.estimators.doa._peaks import strongest_lobes
 from subnyq.estimators.doa._problem import Directions, Problem
-from subnyq.estimators.doa._projection import complement, curvature, polish, search
+from subnyq.estimators.doa._projection import Polished, complement, curvature, polish, search
 
 _START_UPDATES = 30
+_EVIDENT = 10.0  # times the misfit that noise would give
 
 
 def spice_ml(
@@ -27,8 +29,8 @@ def spice_ml(
 
     It minimises the power left outside the sources' steering vectors: first by moving each source
     in turn to its best cell, then by Gauss-Newton steps. Sources may be coherent; the noise is
-    taken to be equal at all elements. The spectrum is that of the start, and the other arguments
-    are those of `periodogram`.
+    taken to be equal at all elements. If the array's own errors show in the misfit, strong sources
+    then count for less. The spectrum is that of the start, and the other arguments are those of `periodogram`.
 
     Args:
         near_field: Fit each source's range too, from 1.5 radii of the array outwards. Angles and
@@ -45,6 +47,7 @@ def spice_ml(
         starts.append(problem.counted)
     fits = (polish(R, waves, search(R, waves, start, problem.sources)) for start in starts)
     best = min(fits, key=lambda fit: fit.cost)
+    best = _despite_array_errors(problem, best)
     notes = [] if best.converged else [f"the polish was still moving after {best.steps} steps"]
     if best.merged:
         notes.append("two directions merged: there may be fewer sources")
@@ -54,7 +57,29 @@ def spice_ml(
         converged=not notes,
         iterations=fit.iterations + best.steps,
         notes=tuple(notes),
+        waves=best.waves,
     )
+
+
+def _despite_array_errors(problem: Problem, fit: Polished) -> Polished:
+    """Fit the signal subspace, with each eigenvector weighted by how well it is known.
+
+    The likelihood weights a source by its power. With errors in the array, the misfit of a strong
+    source then pulls the weak ones aside.
+    """
+    (values, vectors), count = np.linalg.eigh(problem.covariance), len(fit.places)
+    rank, noise = independent_sources(np.maximum(values[::-1], 1e-12), problem.snapshots)
+    if not 2 <= rank <= count:
+        return fit
+    values, vectors = values[-rank:], vectors[:, -rank:]
+    variances = noise * values / (problem.snapshots * (values - noise) ** 2)
+    outside = complement(fit.waves.steering(fit.places)) @ vectors[:, -1]
+    error = np.vdot(outside, outside).real / (len(outside) - count)
+    if error < _EVIDENT * variances[-1]:
+        return fit
+    weights = error / (error + variances)
+    refit = polish((vectors * weights) @ vectors.conj().T, fit.waves, fit.places)
+    return refit if refit.converged and not refit.merged else fit
 
 
 def cramer_rao_bound(

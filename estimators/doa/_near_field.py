@@ -20,10 +20,17 @@ _MOST_ENTRIES = 30_000_000
 class SphericalWaves:
     """A place is a direction from the array's centre, then 1 / range in wavelengths.
 
-    Only the phases are modelled: the levels at real elements owe more to their own patterns.
+    Attributes:
+        spreading: The level falls as 1 / distance. In a room the levels at the elements owe more
+            to echoes, and then the phases alone give the better bearing.
     """
 
     plane: PlaneWaves
+    spreading: bool = False
+
+    @cached_property
+    def finer(self) -> "SphericalWaves | None":
+        return None if self.spreading else SphericalWaves(self.plane, spreading=True)
 
     @property
     def geometry(self) -> Geometry:
@@ -62,7 +69,8 @@ class SphericalWaves:
         return np.asarray(np.einsum("nk,nk->k", self._atoms.conj(), Q @ self._atoms).real)
 
     def steering(self, places: FloatArray) -> ComplexArray:
-        return self.geometry.near_steering(places[:, :-1], places[:, -1])
+        lead, distance = self.geometry.near_paths(places[:, :-1], places[:, -1])
+        return np.asarray(np.exp(2j * np.pi * lead) / (distance if self.spreading else 1))
 
     def tangents(self, places: FloatArray) -> FloatArray:
         turns = self.plane.tangents(places[:, :-1])
@@ -70,12 +78,14 @@ class SphericalWaves:
         tangents[:, -1, -1] = 1
         return tangents
 
-    def phase_slopes(self, places: FloatArray, tangents: FloatArray) -> FloatArray:
+    def log_slopes(self, places: FloatArray, tangents: FloatArray) -> ComplexArray:
         centred, curvature = self.geometry.centred, places[:, -1]
         lead, distance = self.geometry.near_paths(places[:, :-1], curvature)
         turning = np.einsum("nr,ktr->nkt", centred, tangents[:, :-1, :-1])
         nearing = (lead**2 - self._squares[:, None]) / 2
-        return np.asarray(2 * np.pi * np.dstack([turning, nearing]) / distance[:, :, None])
+        leading = np.dstack([turning, nearing]) / distance[:, :, None]
+        closing = curvature[:, None] * leading + lead[:, :, None] * tangents[:, :, -1]
+        return np.asarray(2j * np.pi * leading + self.spreading * closing / distance[:, :, None])
 
     def blocked(self, places: FloatArray, tangents: FloatArray, pull: FloatArray) -> BoolArray:
         turning = self.plane.blocked(places[:, :-1], tangents[:, :-1, :-1], pull[:, :-1])

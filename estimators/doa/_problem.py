@@ -118,6 +118,7 @@ class Problem:
         converged: bool = True,
         iterations: int = 0,
         notes: tuple[str, ...] = (),
+        waves: Waves | None = None,
     ) -> Directions:
         """The result for sources in these places, sorted by angle, with their powers."""
         manifold, geometry, R = self.manifold, self.manifold.geometry, self.covariance
@@ -131,7 +132,7 @@ class Problem:
         if places.shape[1] > geometry.rank:
             with np.errstate(divide="ignore"):
                 ranges = 1 / places[:, -1]
-        powers, noise = self._powers(self.waves.steering(places))
+        powers, noise = self._powers((waves or self.waves).steering(places))
         ratios = len(R) * powers / max(noise, 1e-12)
         others = aliases(manifold, directions, self.snapshots * ratios**2 / (1 + ratios))
         other_angles, told = geometry.angles(others), [*self.notes, *notes]

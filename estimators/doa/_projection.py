@@ -19,6 +19,10 @@ class Waves(Protocol):
     def cells(self) -> FloatArray:
         """The places that a search tries."""
 
+    @property
+    def finer(self) -> "Waves | None":
+        """A model with the same places that may fit better."""
+
     def forms(self, Q: ComplexArray) -> FloatArray:
         """a^H Q a in every cell."""
 
@@ -28,8 +32,8 @@ class Waves(Protocol):
     def tangents(self, places: FloatArray) -> FloatArray:
         """The axes (K, T, place) along which each place can move."""
 
-    def phase_slopes(self, places: FloatArray, tangents: FloatArray) -> FloatArray:
-        """Radians at each element for a unit move along each tangent, (elements, K, T)."""
+    def log_slopes(self, places: FloatArray, tangents: FloatArray) -> ComplexArray:
+        """The change of ln a for a unit move along each tangent, (elements, K, T)."""
 
     def blocked(self, places: FloatArray, tangents: FloatArray, pull: FloatArray) -> BoolArray:
         """Which of the `pull`s, (K, T), lead out of the possible places."""
@@ -43,6 +47,7 @@ class PlaneWaves:
     """Distant sources, whose place is their direction."""
 
     manifold: Manifold
+    finer: None = None
 
     @property
     def cells(self) -> FloatArray:
@@ -57,9 +62,9 @@ class PlaneWaves:
     def tangents(self, places: FloatArray) -> FloatArray:
         return self.manifold.geometry.tangents(places)
 
-    def phase_slopes(self, places: FloatArray, tangents: FloatArray) -> FloatArray:
+    def log_slopes(self, places: FloatArray, tangents: FloatArray) -> ComplexArray:
         coordinates = self.manifold.geometry.coordinates
-        return np.asarray(2 * np.pi * (tangents @ coordinates.T).transpose(2, 0, 1))
+        return np.asarray(2j * np.pi * (tangents @ coordinates.T).transpose(2, 0, 1))
 
     def blocked(self, places: FloatArray, tangents: FloatArray, pull: FloatArray) -> BoolArray:
         """A source on the horizon that is pulled beyond it moves only along it."""
@@ -73,6 +78,7 @@ class PlaneWaves:
 class Polished(NamedTuple):
     """Places, whether two have all but one steering vector, and the power outside their span."""
 
+    waves: Waves
     places: FloatArray
     merged: bool
     cost: float
@@ -132,8 +138,16 @@ def curvature(slopes: ComplexArray, P: ComplexArray, signal: ComplexArray) -> Fl
 
 
 def polish(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
-    """Gauss-Newton steps off the grid."""
+    """Gauss-Newton steps off the grid; with the finer model if that halves the misfit."""
+    fit = _descend(R, waves, places)
+    if waves.finer is None:
+        return fit
+    finer = _descend(R, waves.finer, fit.places)
+    least = np.linalg.eigvalsh(R)[: -len(places)].sum()
+    return finer if finer.cost - least < (fit.cost - least) / 2 else fit
 
+
+def _descend(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
     def span(places: FloatArray) -> tuple[ComplexArray, bool, ComplexArray, ComplexArray]:
         A = waves.steering(places)
         U, values, Vh = np.linalg.svd(A, full_matrices=False)
@@ -145,7 +159,7 @@ def polish(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
     cost = float(np.vdot(P, R).real)
     for steps in range(1, _POLISH_STEPS + 1):
         tangents, seen = waves.tangents(places), unmix @ R
-        slopes = 1j * waves.phase_slopes(places, tangents) * A[:, :, None]
+        slopes = waves.log_slopes(places, tangents) * A[:, :, None]
         pull = ((seen @ P).T[:, :, None] * slopes).sum(axis=0).real
         free = ~waves.blocked(places, tangents, pull).ravel()
         bend = curvature(slopes, P, seen @ unmix.conj().T) * free * free[:, None]
@@ -159,5 +173,5 @@ def polish(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
                 places, (A, merged, unmix, P), cost = trial, outcome, cost - gained
                 break
         if gained <= 1e-8 * cost + 1e-14:
-            return Polished(places, merged, cost, steps, True)
-    return Polished(places, merged, cost, _POLISH_STEPS, False)
+            return Polished(waves, places, merged, cost, steps, True)
+    return Polished(waves, places, merged, cost, _POLISH_STEPS, False)

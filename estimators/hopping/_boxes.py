@@ -24,6 +24,11 @@ class Box:
     low: int
     high: int
 
+    @property
+    def skirt(self) -> int:
+        """Bins on each side that still hold some of the signal."""
+        return (self.high - self.low + 3) // 4
+
     def bins(self, plane: Plane, margin: int = 0) -> IntArray:
         """The box's columns of the plane, with `margin` more on each side."""
         margin = min(margin, (plane.frame - self.high + self.low) // 2)

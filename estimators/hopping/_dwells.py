@@ -121,8 +121,10 @@ def find_dwells(
         )
     x = (samples / scale).astype(np.complex64)
     plane = Plane.of(x)
-    measured = [_measure(x, mask, plane, box) for box in find_boxes(plane, floor_db)]
-    dwells = _timed(measured)
+    boxes, outside = find_boxes(plane, floor_db), np.ones(plane.power.shape, bool)
+    dwells = _timed([_measure(x, mask, plane, box) for box in boxes])
+    for box in boxes:
+        outside[box.first : box.last, box.bins(plane, box.skirt)] = False
     energy = sum(d.power * mask[d.start : d.stop].mean() ** 2 * (d.stop - d.start) for d in dwells)
     total = float(plane.power.sum(dtype=np.float64)) * plane.stride
     above = total - float(plane.noise.sum(dtype=np.float64)) * plane.stride
@@ -130,7 +132,7 @@ def find_dwells(
         dwells=tuple(replace(d, power=d.power * scale**2) for d in dwells),
         hops=_hops(dwells, len(x)),
         explained=float(energy / max(above, energy, 1e-300)),
-        residual=float(max(1 - energy / total, 1e-3)),
+        residual=float(plane.power.sum(dtype=np.float64, where=outside)) * plane.stride / total,
         converged=True,
         iterations=0,
     )
@@ -139,8 +141,8 @@ def find_dwells(
 def _measure(x: Array, mask: BoolArray, plane: Plane, box: Box) -> tuple[Dwell, _Edge, _Edge]:
     """The dwell in a box with its edges still to the nearest frame, and their likelihoods."""
     start, stop = box.first * plane.stride, min((box.last - 1) * plane.stride, len(x))
-    rows, margin = slice(box.first + 1, box.last - 1), (box.high - box.low + 3) // 4
-    columns, kept = box.bins(plane, margin), max(float(mask[start:stop].mean()), 1e-3)
+    rows = slice(box.first + 1, box.last - 1)
+    columns, kept = box.bins(plane, box.skirt), max(float(mask[start:stop].mean()), 1e-3)
     noise = float(plane.noise[rows, columns].mean()) * plane.frame
     spectrum = (plane.power[rows, columns] - plane.noise[rows, columns]).mean(axis=0, dtype=float)
     spectrum = np.maximum(spectrum, 1e-30)

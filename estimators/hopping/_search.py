@@ -96,16 +96,22 @@ class Search:
         places = max(self._samples / 48, 1) * max(len(self._columns) / 32, 1)
         self._tone_price = _TONE + np.log(places)
         self._edits = _moves.room_for(512)
+        self._ends: dict[frozenset[tuple[float, ...]], Fit] = {}  # where descents came to rest
 
     def descend(self, table: FloatArray) -> Fit:
         """Improve `table` until no move lowers the cost."""
+        if (known := self._ends.get(_key(table))) is not None:
+            return known
         fit = self.refit(table)
         due = everywhere = np.ones(len(self.borders), bool)
         for _ in range(50 + 4 * self.max_tones):
             self.rounds += 1
             better, unsettled = self._improve(fit, due)
             if better is None and due.all():
+                self._ends[_key(table)] = self._ends[_key(fit.table)] = fit
                 return fit
+            if better is not None and (known := self._ends.get(_key(better.table))) is not None:
+                return known
             # The noise level moves with the fit, so the last look covers everything.
             fit, due = (fit, everywhere) if better is None else (better, unsettled)
         self.converged = False
@@ -115,7 +121,7 @@ class Search:
         """`fit` less what a real transmitter and a filter make of a hop.
 
         The one settles through brief, weaker tones. The other smears a hop over one sample, which
-        would count as a stop and a start.
+        would count as a stop and a start; so would a ramp down and up.
         """
         start, stop = self.borders[fit.table[:, [FIRST, LAST]].astype(np.int64)].T
         size, length = np.abs(fit.amplitudes), stop - start
@@ -127,7 +133,8 @@ class Search:
             # The ends of the window count as the stop before it and the start after it.
             starts, stops = {*table[:, FIRST], len(self.borders) - 1}, {*table[:, LAST], 0}
             for end in stops - starts:
-                for beside in {end - 1, end + 1} & (starts - stops):
+                ramps = (end + 2, end + 3) if self.prior.paired and end else ()
+                for beside in {end - 1, end + 1, *ramps} & (starts - stops):
                     ends = table[:, FIRST : LAST + 1]
                     ends[np.isin(ends, (end, beside))] = beside if end else 0
             table = table[table[:, FIRST] < table[:, LAST]]
@@ -236,6 +243,10 @@ class Search:
             if better.cost < fit.cost:
                 return better, unsettled
         return None, unsettled
+
+
+def _key(table: FloatArray) -> frozenset[tuple[float, ...]]:
+    return frozenset((*row, len(table)) for row in table.tolist())
 
 
 def _edited(table: FloatArray, edits: FloatArray) -> FloatArray:

@@ -48,7 +48,7 @@ def score(settings: DoaSettings, scene: Scene, result: Bearings) -> dict[str, Sc
     if result.ambiguous:
         warnings.warn(
             "this array cannot tell a source's direction from another one (aliasing), so a "
-            "bearing may have flipped; elements under half a wavelength apart would",
+            "bearing may have flipped; move the elements closer than half a wavelength",
             SubnyqWarning,
             stacklevel=2,
         )

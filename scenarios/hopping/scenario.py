@@ -146,7 +146,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
                     "start": tone.start,
                     "stop": tone.stop,
                     "amplitude": abs(tone.amplitude),
-                    "phase": cmath.phase(complex(tone.waveform(tone.start))),
+                    "phase": cmath.phase(tone.waveform(tone.start)) if result.has_tones else None,
                     "chirp": tone.chirp * per_radian,
                 }
                 for tone in (tuner.input_tone(found, design.tuner) for found in result.tones)

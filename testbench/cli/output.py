@@ -110,7 +110,12 @@ def print_results(results: "Results", as_json: bool, *tables: "Table") -> None:
 def print_estimates(results: "Results") -> None:
     """Print what each estimator found."""
     for row in results.rows:
-        if row.estimate:
+        first = next(
+            other for other in results.rows if other is row or other.estimate == row.estimate
+        )
+        if row.estimate and first is not row and len(str(row.estimate)) > _LOG_WIDTH:
+            print(f"{row.estimator}: the same as {first.estimator}")
+        elif row.estimate:
             print_estimate(row.estimator, row.estimate)
 
 
