@@ -34,10 +34,28 @@ def fast_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath={"contract"})
 
 
-def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
+def bare_kernel(function: _Function) -> _Function:
+    """Like `fast_kernel`, for one that neither makes nor returns an array.
+
+    Without reference counts it compiles much sooner, and a row of an array costs nothing to pass.
+    """
+    return _compile(function, fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A `bare_kernel` that only other kernels call. A call from Python would crash."""
     import numba
 
-    options = {"fastmath": fastmath, "error_model": "numpy"}
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(
+        _Function, numba.njit(fastmath={"contract"}, error_model="numpy", **options)(function)
+    )
+
+
+def _compile(function: _Function, fastmath: bool | set[str], **more: bool) -> _Function:
+    import numba
+
+    options = {"fastmath": fastmath, "error_model": "numpy", **more}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder: compile in every process

@@ -18,11 +18,11 @@ def aliases(manifold: Manifold, directions: FloatArray, evidence: FloatArray) ->
     `evidence` is the log likelihood that each source gains over noise alone.
     """
     geometry, others = manifold.geometry, np.full(directions.shape, np.nan)
-    limits = np.clip(1 - _DOUBT / np.maximum(evidence, _DOUBT), _LEAST_LIKENESS, _ALIKE)
-    for k, (direction, limit) in enumerate(zip(directions, limits, strict=True)):
+    for k, direction in enumerate(directions):
         # With elements half a wavelength apart, only the two horizons look alike.
         if manifold.is_dense and direction @ direction < manifold.rim**2:
             continue
+        limit = np.clip(1 - _DOUBT / max(evidence[k], _DOUBT), _LEAST_LIKENESS, _ALIKE)
         a = geometry.steering(direction[None])[:, 0] / geometry.elements
         likeness = manifold.quadratic_form(np.outer(a, a.conj()))
         likeness[_distance(manifold, manifold.grid.directions, direction) < _APART] = 0

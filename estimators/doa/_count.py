@@ -5,6 +5,8 @@ of a real one for another source. So sources are added one at a time, and each m
 than noise could. Unless an eigenvalue backs it, it must also explain more than the array's errors.
 """
 
+import math
+
 import numpy as np
 
 from subnyq._numeric import ComplexArray, FloatArray
@@ -51,9 +53,11 @@ def independent_sources(values: FloatArray, snapshots: int) -> tuple[int, float]
     n = len(values)
     if snapshots < 2 * n:  # the smallest are then far below the noise
         return 0, np.inf
+    rest, levels = 0.0, values.tolist()
     for rank in range(n - 1, 0, -1):
-        edge = (1 + np.sqrt((n - rank + 3) / snapshots)) ** 2
-        spread = edge / (1 - np.sqrt(2 / (snapshots * (n - rank)))) ** 2
-        if values[rank - 1] > _UNEQUAL_EIGENVALUES * spread * values[rank:].mean():
-            return rank, float(values[rank:].mean() * snapshots / (snapshots - rank))
-    return 0, float(values.mean())
+        rest += levels[rank]
+        edge = (1 + math.sqrt((n - rank + 3) / snapshots)) ** 2
+        spread = edge / (1 - math.sqrt(2 / (snapshots * (n - rank)))) ** 2
+        if levels[rank - 1] > _UNEQUAL_EIGENVALUES * spread * rest / (n - rank):
+            return rank, rest / (n - rank) * snapshots / (snapshots - rank)
+    return 0, sum(levels) / n

@@ -43,11 +43,17 @@ class Criterion:
     whitened: bool
 
     @classmethod
-    def of(cls, variant: str, covariance: ComplexArray, manifold: Manifold) -> "Criterion":
+    def of(
+        cls,
+        variant: str,
+        covariance: ComplexArray,
+        manifold: Manifold,
+        eigen: tuple[FloatArray, ComplexArray] | None = None,
+    ) -> "Criterion":
         """The variant's criterion; (15) in place of (13) if the covariance has no inverse."""
         whitened, equal_noise = VARIANTS[variant]
         n = len(covariance)
-        values, vectors = np.linalg.eigh(covariance)
+        values, vectors = eigen or np.linalg.eigh(covariance)
         kept = values > _SINGULAR * values[-1]
         if whitened and kept.all():
             inverse = (vectors / (n * values)) @ vectors.conj().T

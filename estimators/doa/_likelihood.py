@@ -38,7 +38,7 @@ def spice_ml(
     """
     problem = Problem.of("spice_ml", snapshots, array, sources, wavelength, step, near_field)
     R, manifold, waves = problem.covariance, problem.manifold, problem.waves
-    criterion = Criterion.of("spice_plus", R, manifold)
+    criterion = Criterion.of("spice_plus", R, manifold, problem.eigen)
     fit = minimise(criterion, R, manifold, tolerance=1e-3, max_iterations=_START_UPDATES)
     starts = [strongest_lobes(fit.powers, R, manifold, problem.sources)]
     if near_field:  # a curved wavefront splits into lobes, so start from nothing too
@@ -67,13 +67,13 @@ def _despite_array_errors(problem: Problem, fit: Polished) -> Polished:
     The likelihood weights a source by its power. With errors in the array, the misfit of a strong
     source then pulls the weak ones aside.
     """
-    (values, vectors), count = np.linalg.eigh(problem.covariance), len(fit.places)
+    (values, vectors), count = problem.eigen, len(fit.places)
     rank, noise = independent_sources(np.maximum(values[::-1], 1e-12), problem.snapshots)
     if not 2 <= rank <= count:
         return fit
     values, vectors = values[-rank:], vectors[:, -rank:]
     variances = noise * values / (problem.snapshots * (values - noise) ** 2)
-    outside = complement(fit.waves.steering(fit.places)) @ vectors[:, -1]
+    outside = fit.outside @ vectors[:, -1]
     error = np.vdot(outside, outside).real / (len(outside) - count)
     if error < _EVIDENT * variances[-1]:
         return fit

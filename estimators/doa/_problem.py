@@ -1,6 +1,7 @@
 """What every narrowband estimator starts from, and what it returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -109,6 +110,12 @@ class Problem:
                 notes = (*notes, f"{elements} elements cannot count more than {sources} sources")
         count = check_sources(sources, method, manifold)
         return cls(R, scale, manifold, count, length, waves, counted, notes)
+
+    @cached_property
+    def eigen(self) -> tuple[FloatArray, ComplexArray]:
+        """The covariance's eigenvalues, ascending, and its eigenvectors."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        return values, vectors
 
     def result(
         self,

@@ -76,10 +76,11 @@ class PlaneWaves:
 
 
 class Polished(NamedTuple):
-    """Places, whether two have all but one steering vector, and the power outside their span."""
+    """Places, the projector off their span, whether two have merged, and the power outside."""
 
     waves: Waves
     places: FloatArray
+    outside: ComplexArray
     merged: bool
     cost: float
     steps: int
@@ -151,8 +152,8 @@ def _descend(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
     def span(places: FloatArray) -> tuple[ComplexArray, bool, ComplexArray, ComplexArray]:
         A = waves.steering(places)
         U, values, Vh = np.linalg.svd(A, full_matrices=False)
-        inverses = np.where(values > 1e-15 * values[0], 1 / (values + 1e-300), 0)
-        merged = bool(values[-1] < 1e-3 * np.sqrt(len(A)))
+        inverses = (values > 1e-15 * values[0]) / (values + 1e-300)
+        merged = bool(values[-1] < 1e-3 * len(A) ** 0.5)
         return A, merged, (Vh.conj().T * inverses) @ U.conj().T, _off(U)
 
     A, merged, unmix, P = span(places)
@@ -164,6 +165,8 @@ def _descend(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
         free = ~waves.blocked(places, tangents, pull).ravel()
         bend = curvature(slopes, P, seen @ unmix.conj().T) * free * free[:, None]
         move = np.linalg.lstsq(bend, pull.ravel() * free, rcond=1e-13)[0]
+        if move @ pull.ravel() <= 1e-10 * cost:  # what the step would gain
+            return Polished(waves, places, P, merged, cost, steps, True)
         shift = (move.reshape(len(places), 1, -1) @ tangents)[:, 0]
         for halvings in range(12):
             trial = waves.nearest(places + 0.5**halvings * shift)
@@ -173,5 +176,5 @@ def _descend(R: ComplexArray, waves: Waves, places: FloatArray) -> Polished:
                 places, (A, merged, unmix, P), cost = trial, outcome, cost - gained
                 break
         if gained <= 1e-8 * cost + 1e-14:
-            return Polished(waves, places, merged, cost, steps, True)
-    return Polished(waves, places, merged, cost, _POLISH_STEPS, False)
+            return Polished(waves, places, P, merged, cost, steps, True)
+    return Polished(waves, places, P, merged, cost, _POLISH_STEPS, False)

@@ -7,13 +7,14 @@ and 1 - f / max(d_k / w_k) bounds the relative distance of f from its minimum.
 
 import numpy as np
 
-from subnyq._numeric import ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
 
 _SMALLEST_SHARE = 1e-40  # a power that reached 0 could never return, and denormals are slow
 _RIDGE = 1e-13
+_Problem = tuple[FloatArray, IntArray, FloatArray, ComplexArray, FloatArray, bool]
 
 
-@fast_kernel
+@inner_kernel
 def _inner(x: FloatArray, y: FloatArray, i: int, j: int, count: int) -> complex:
     """Row i times the conjugate of row j of x + jy, over the first `count` columns."""
     real, imaginary = 0.0, 0.0
@@ -23,7 +24,7 @@ def _inner(x: FloatArray, y: FloatArray, i: int, j: int, count: int) -> complex:
     return complex(real, imaginary)
 
 
-@fast_kernel
+@inner_kernel
 def _subtract(x: FloatArray, y: FloatArray, i: int, j: int, factor: complex) -> None:
     """Take `factor` times row j from row i of x + jy."""
     for c in range(x.shape[1]):
@@ -32,7 +33,7 @@ def _subtract(x: FloatArray, y: FloatArray, i: int, j: int, factor: complex) -> 
         y[i, c] -= factor.real * imaginary + factor.imag * real
 
 
-@fast_kernel
+@inner_kernel
 def _solve(Rx: FloatArray, Ry: FloatArray, x: FloatArray, y: FloatArray) -> float:
     """Overwrite X = x + jy by R^-1 X and return tr(X^H R^-1 X), or inf.
 
@@ -62,17 +63,18 @@ def _solve(Rx: FloatArray, Ry: FloatArray, x: FloatArray, y: FloatArray) -> floa
     return total
 
 
-@fast_kernel
+@inner_kernel
 def _gains(
     p: FloatArray,
     gain: FloatArray,
-    problem: tuple[FloatArray, IntArray, FloatArray, ComplexArray, FloatArray, bool],
+    problem: _Problem,
+    room: tuple[FloatArray, FloatArray, FloatArray],
 ) -> float:
     """Return f at p, and fill `gain` with sqrt(d / (w f)), which is at most 1 at the minimum."""
     basis, lag_index, lag_sign, F, w, equal_noise = problem
     rows, cells = basis.shape
     n, lags = len(F), rows // 2
-    moments = np.empty(rows)
+    moments, Rx, Ry, x, y = room[0], room[1][0], room[1][1], room[2][0], room[2][1]
     for first in range(0, lags, 2):  # four sums at once, as each waits for its last addition
         second = min(first + 1, lags - 1)
         cosine = sine = next_cosine = next_sine = 0.0
@@ -83,7 +85,6 @@ def _gains(
             next_sine += basis[lags + second, k] * p[k]
         moments[first], moments[lags + first] = cosine, sine
         moments[second], moments[lags + second] = next_cosine, next_sine
-    Rx, Ry, x, y = np.empty((n, n)), np.empty((n, n)), np.empty(F.shape), np.empty(F.shape)
     for i in range(n):
         for j in range(i + 1):
             lag = lag_index[i, j]
@@ -118,7 +119,7 @@ def _gains(
     return f
 
 
-@fast_kernel
+@inner_kernel
 def _multiply(p: FloatArray, gain: FloatArray, w: FloatArray, out: FloatArray) -> None:
     """out = p gain, scaled to w . out = 1."""
     total = 0.0
@@ -128,7 +129,7 @@ def _multiply(p: FloatArray, gain: FloatArray, w: FloatArray, out: FloatArray) -
         out[k] = max(p[k] * gain[k] / total, _SMALLEST_SHARE)
 
 
-@fast_kernel
+@inner_kernel
 def _extrapolate(
     p: FloatArray,
     w: FloatArray,
@@ -160,19 +161,32 @@ def _extrapolate(
     return alpha
 
 
-@fast_kernel
 def iterate(
     p: FloatArray,
-    problem: tuple[FloatArray, IntArray, FloatArray, ComplexArray, FloatArray, bool],
+    problem: _Problem,
     tolerance: float,
     limit: int,
     accelerate: bool,
 ) -> tuple[float, float, int]:
     """Improve p in place for at most `limit` updates; return f, its gap and the updates spent."""
+    basis, F = problem[0], problem[3]
+    room = np.empty(len(basis)), np.empty((2, len(F), len(F))), np.empty((2, *F.shape))
+    return _iterate(p, problem, tolerance, limit, accelerate, np.empty((5, len(p))), room)
+
+
+@bare_kernel
+def _iterate(
+    p: FloatArray,
+    problem: _Problem,
+    tolerance: float,
+    limit: int,
+    accelerate: bool,
+    rows: FloatArray,
+    room: tuple[FloatArray, FloatArray, FloatArray],
+) -> tuple[float, float, int]:
     w = problem[4]
-    gain, next_gain, trial_gain = np.empty(len(p)), np.empty(len(p)), np.empty(len(p))
-    plain, trial = np.empty(len(p)), np.empty(len(p))
-    f = _gains(p, gain, problem)
+    gain, next_gain, trial_gain, plain, trial = rows[0], rows[1], rows[2], rows[3], rows[4]
+    f = _gains(p, gain, problem, room)
     spent, longest = 0, 4.0
     while True:
         largest = 1.0
@@ -183,16 +197,16 @@ def iterate(
             return f, gap, spent
         if not accelerate or spent + 3 > limit:
             _multiply(p, gain, w, p)
-            f = _gains(p, gain, problem)
+            f = _gains(p, gain, problem, room)
             spent += 1
             continue
         _multiply(p, gain, w, plain)
-        plain_f = _gains(plain, next_gain, problem)
+        plain_f = _gains(plain, next_gain, problem, room)
         alpha = _extrapolate(p, w, gain, next_gain, longest, trial_gain)
         _multiply(p, trial_gain, w, trial)
-        _gains(trial, trial_gain, problem)
+        _gains(trial, trial_gain, problem, room)
         _multiply(trial, trial_gain, w, p)
-        f = _gains(p, gain, problem)
+        f = _gains(p, gain, problem, room)
         spent += 3
         if f <= plain_f:
             longest = max(longest, 2 * alpha)

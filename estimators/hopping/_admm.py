@@ -14,7 +14,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
 from subnyq.estimators.hopping._record import Window
 
 _RELAXATION = 1.7
@@ -55,7 +55,7 @@ class FusedLasso:
     def solve(self, window: Window) -> Solution:
         """Solve on one window."""
         c1, c2 = self.penalties
-        basis = window.dictionary.matrix(len(window.y)) * window.present[:, None]
+        basis = window.basis * window.present[:, None]
         samples, columns = basis.shape
         if window.present.all() and not window.dictionary.chirps.any():
             key = window.dictionary.carriers.tobytes()
@@ -65,10 +65,12 @@ class FusedLasso:
         parts = np.hstack([basis.real, basis.imag])
         rows, (state, shrunk) = np.zeros(parts.shape), np.zeros((2, 2 * samples + 1, 2 * columns))
         thresholds = self.lambda1 / c1, self.lambda2 / c2
+        jumps = np.zeros((samples + 1, 2 * columns))
+        room = np.empty(samples), np.empty(parts.shape), jumps, np.empty(samples, np.complex128)
 
         def iterate(tolerance: float, limit: int) -> tuple[int, bool]:
             problem = window.y, parts, lags, factor, c1, c2, *thresholds
-            return _iterate(*problem, tolerance, limit, rows, state, shrunk)
+            return _iterate(*problem, tolerance, limit, rows, state, shrunk, *room)
 
         plain = self.tolerance if self.exact else max(self.tolerance, _SETTLED)
         iterations, converged = iterate(plain, self.max_iterations)
@@ -78,15 +80,18 @@ class FusedLasso:
                 partial(iterate, self.tolerance), state, weights, self.max_iterations - iterations
             )
             iterations += more
-        candidates = [rows] if self.exact else [rows, _snap(rows, *np.split(shrunk, [samples]))]
+        candidates = [rows]
+        if not self.exact:
+            candidates.append(np.zeros(rows.shape))
+            _snap(rows, shrunk[:samples], shrunk[samples:], candidates[1])
         points = [r[:, :columns] + 1j * r[:, columns:] for r in candidates]
         costs = [self._objective(window.y, basis, x) for x in points]
-        return Solution(points[int(np.argmin(costs))], min(costs), iterations, converged)
+        return Solution(points[costs.index(min(costs))], min(costs), iterations, converged)
 
     def _objective(self, y: ComplexArray, basis: ComplexArray, x: ComplexArray) -> float:
         error = y - np.einsum("np,np->n", basis, x)
         misfit = 0.0 if self.exact else np.vdot(error, error).real / 2
-        jumps = np.abs(np.diff(x, axis=0)).sum()
+        jumps = np.abs(x[1:] - x[:-1]).sum()
         return float(misfit + self.lambda1 * np.abs(x).sum() + self.lambda2 * jumps)
 
 
@@ -157,7 +162,7 @@ def _factor(
     return lags, np.ascontiguousarray(factor[lags].T)
 
 
-@fast_kernel
+@inner_kernel
 def _sweep(rows: FloatArray, pivots: FloatArray, c2: float) -> None:
     """Replace `rows` by inv(T) rows, given the reciprocals of T's pivots."""
     for n in range(1, len(rows)):
@@ -172,7 +177,7 @@ def _sweep(rows: FloatArray, pivots: FloatArray, c2: float) -> None:
             row[p] = (row[p] + c2 * after[p]) * pivot
 
 
-@fast_kernel
+@inner_kernel
 def _substitute(s: ComplexArray, lags: IntArray, factor: ComplexArray) -> None:
     """Replace `s` by inv(L L') s."""
     for n in range(len(s)):
@@ -188,12 +193,13 @@ def _substitute(s: ComplexArray, lags: IntArray, factor: ComplexArray) -> None:
         s[n] = total * (1 / factor[n, 0].real)
 
 
-@fast_kernel
+@inner_kernel
 def _shrink(target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold: float) -> None:
     """Update one split variable and its multiplier; `state` is their sum."""
-    goal, flat, old = target.reshape(-1), state.reshape(-1), shrunk.reshape(-1)
-    for k in range(len(flat)):
-        flat[k] += _RELAXATION * (goal[k] - old[k])
+    for n in range(len(state)):
+        row, goal, old = state[n], target[n], shrunk[n]
+        for p in range(len(row)):
+            row[p] += _RELAXATION * (goal[p] - old[p])
     columns = state.shape[1] // 2
     for n in range(len(state)):
         real, imag = state[n, :columns], state[n, columns:]
@@ -204,10 +210,13 @@ def _shrink(target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold
             out_real[p], out_imag[p] = keep * real[p], keep * imag[p]
 
 
-@fast_kernel
-def _excess(target: FloatArray, state: FloatArray, shrunk: FloatArray, tolerance: float) -> float:
+@inner_kernel
+def _excess(
+    target: FloatArray, state: FloatArray, shrunk: FloatArray, tolerance: float, sums: FloatArray
+) -> float:
     """The squared norm of the step that `_shrink` will take, less what `tolerance` allows."""
-    sums = np.zeros(state.shape[1])
+    for p in range(len(sums)):
+        sums[p] = 0
     for n in range(len(state)):
         for p in range(len(sums)):
             sums[p] += (target[n, p] - shrunk[n, p]) ** 2 - (tolerance * state[n, p]) ** 2
@@ -217,14 +226,14 @@ def _excess(target: FloatArray, state: FloatArray, shrunk: FloatArray, tolerance
     return total
 
 
-@fast_kernel
-def _snap(x: FloatArray, z: FloatArray, u: FloatArray) -> FloatArray:
-    """`x` made constant wherever `u` has no jump, and 0 on pieces where `z` mostly is.
+@bare_kernel
+def _snap(x: FloatArray, z: FloatArray, u: FloatArray, snapped: FloatArray) -> None:
+    """Fill the zeros `snapped` with `x` made constant between the jumps of `u`, where `z` is active.
 
     The iterate's small errors cost in proportion to their size under an l1 norm. Without them
     the objective is in error only to second order.
     """
-    snapped, columns = np.zeros(x.shape), x.shape[1] // 2
+    columns = x.shape[1] // 2
     for p in range(columns):
         start, active, real, imag = 0, 0, 0.0, 0.0
         for n in range(len(x)):
@@ -235,10 +244,9 @@ def _snap(x: FloatArray, z: FloatArray, u: FloatArray) -> FloatArray:
                 for m in range(start, n + 1 if 2 * active > length else start):
                     snapped[m, p], snapped[m, p + columns] = real / length, imag / length
                 start, active, real, imag = n + 1, 0, 0.0, 0.0
-    return snapped
 
 
-@fast_kernel
+@bare_kernel
 def _iterate(
     y: ComplexArray,
     basis: FloatArray,
@@ -253,11 +261,17 @@ def _iterate(
     x: FloatArray,
     state: FloatArray,
     shrunk: FloatArray,
+    pivots: FloatArray,
+    work: FloatArray,
+    jumps: FloatArray,
+    s: ComplexArray,
 ) -> tuple[int, bool]:
-    """Go on from `state`, and fill in `x` and `shrunk`. The rows of z come first, then u's."""
+    """Go on from `state`, and fill in `x` and `shrunk`. The rows of z come first, then u's.
+
+    The arguments after those are room to work in; the first and last rows of `jumps` are 0.
+    """
     samples, width = basis.shape
     columns = width // 2
-    pivots = np.empty(samples)
     pivots[0] = 1 / (c1 + c2)
     for n in range(1, samples):
         pivots[n] = 1 / (c1 + (2 * c2 if n < samples - 1 else c2) - c2 * c2 * pivots[n - 1])
@@ -265,8 +279,6 @@ def _iterate(
     z, z_state, u, u_state = shrunk[:samples], state[:samples], shrunk[samples:], state[samples:]
     _shrink(z, z_state, z, threshold1)
     _shrink(u, u_state, u, threshold2)
-    work, jumps = np.zeros((samples, width)), np.zeros((samples + 1, width))
-    s = np.empty(samples, np.complex128)
     for iteration in range(max_iterations):
         for n in range(samples):
             for p in range(width):
@@ -295,7 +307,9 @@ def _iterate(
             for p in range(width):
                 jumps[n + 1, p] = x[n + 1, p] - x[n, p]
         settled = iteration % _TEST_EVERY == _TEST_EVERY - 1 and (
-            c1 * _excess(x, z_state, z, tolerance) + c2 * _excess(jumps, u_state, u, tolerance) <= 0
+            c1 * _excess(x, z_state, z, tolerance, work[0])
+            + c2 * _excess(jumps, u_state, u, tolerance, work[0])
+            <= 0
         )
         _shrink(x, z_state, z, threshold1)
         _shrink(jumps, u_state, u, threshold2)

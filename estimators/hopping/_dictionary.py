@@ -1,6 +1,7 @@
 """The candidate carriers and chirp rates."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Number
 
 import numpy as np
@@ -41,6 +42,12 @@ class Dictionary:
     @classmethod
     def checked(cls, carriers: ArrayLike, chirps: ArrayLike) -> "Dictionary":
         """Every carrier at every chirp rate; the carrier runs fastest."""
+        if type(carriers) is int and isinstance(chirps, tuple) and {*map(type, chirps)} == {float}:
+            return _usual(carriers, chirps)
+        return cls._built(carriers, chirps)
+
+    @classmethod
+    def _built(cls, carriers: ArrayLike, chirps: ArrayLike) -> "Dictionary":
         if isinstance(carriers, Number):
             grid = carrier_grid(check_integer("carriers", carriers, 1, MAX_COLUMNS))
             step = 2 * np.pi / len(grid)
@@ -55,6 +62,8 @@ class Dictionary:
 
     def starting_at(self, origin: int) -> "Dictionary":
         """The same columns, but for a constant phase, with time counted from sample `origin`."""
+        if not (origin and self.chirps.any()):
+            return self
         return Dictionary(self.carriers + wrap(self.chirps * origin), self.chirps, self.step)
 
     def matrix(self, samples: int) -> ComplexArray:
@@ -66,6 +75,9 @@ class Dictionary:
         turns = np.cumprod(turns, axis=0)
         turns[0] = 1
         return np.cumprod(turns, axis=0, dtype=np.complex128)
+
+
+_usual = lru_cache(maxsize=4)(Dictionary._built)
 
 
 def _angles(name: str, value: ArrayLike, unit: str) -> FloatArray:

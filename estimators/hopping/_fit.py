@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import (
+    Array,
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    bare_kernel,
+    inner_kernel,
+)
 from subnyq.estimators.hopping._table import (
     CARRIER,
     CHIRP,
@@ -23,21 +31,21 @@ MISFIT, TONES, ODDITIES, BRIEF_TONES, INSTANTS, HOPS, UNPAIRED, SPAN_FIRST, SPAN
 BRIEF_SAMPLES = 8
 
 
-@fast_kernel
+@inner_kernel
 def _draw(atom: ComplexArray, tone: FloatArray, borders: IntArray, present: BoolArray) -> None:
     """Write the unit waveform of `tone` over its span, with 0 for missing samples."""
     start, chirp = borders[int(tone[FIRST])], tone[CHIRP]
     phase = (tone[CARRIER] + chirp * start / 2) * start
     rate = tone[CARRIER] + chirp * (start + 0.5)
     value, turn = complex(math.cos(phase), math.sin(phase)), complex(math.cos(rate), math.sin(rate))
-    bend = complex(math.cos(chirp), math.sin(chirp))
+    bend = complex(math.cos(chirp), math.sin(chirp)) if chirp else 1 + 0j
     for n in range(start, borders[int(tone[LAST])]):
         atom[n] = value if present[n] else 0j
         value *= turn
         turn *= bend
 
 
-@fast_kernel
+@inner_kernel
 def _inner(a: ComplexArray, b: ComplexArray, start: int, stop: int) -> complex:
     total = 0j
     for n in range(start, stop):
@@ -45,7 +53,7 @@ def _inner(a: ComplexArray, b: ComplexArray, start: int, stop: int) -> complex:
     return total
 
 
-@fast_kernel
+@inner_kernel
 def _project(gram: ComplexArray, b: ComplexArray, size: int) -> float:
     """Return b' inv(G) b. G's lower triangle becomes its Cholesky factor L, and b inv(L) b.
 
@@ -69,7 +77,6 @@ def _project(gram: ComplexArray, b: ComplexArray, size: int) -> float:
     return energy
 
 
-@fast_kernel
 def fit(
     y: ComplexArray, present: BoolArray, borders: IntArray, table: FloatArray
 ) -> tuple[ComplexArray, ComplexArray, ComplexArray, ComplexArray, FloatArray]:
@@ -79,9 +86,26 @@ def fit(
     each tone off the grid the Gauss-Newton step of its carrier.
     """
     count = len(table)
-    atoms = np.zeros((count, len(y)), np.complex128)
-    gram, factor = np.zeros((count, count), np.complex128), np.zeros((count, count), np.complex128)
-    amplitudes, residual, steps = np.empty(count, np.complex128), y.copy(), np.zeros(count)
+    atoms, gram = np.zeros((count, len(y)), complex), np.zeros((count, count), complex)
+    outputs = atoms, gram, np.empty(count, complex), y.copy(), np.zeros(count)
+    _solve(y, present, borders, table, *outputs, gram.copy())
+    return outputs
+
+
+@bare_kernel
+def _solve(
+    y: ComplexArray,
+    present: BoolArray,
+    borders: IntArray,
+    table: FloatArray,
+    atoms: ComplexArray,
+    gram: ComplexArray,
+    amplitudes: ComplexArray,
+    residual: ComplexArray,
+    steps: FloatArray,
+    factor: ComplexArray,
+) -> None:
+    count = len(table)
     for i in range(count):
         start, stop = borders[int(table[i, FIRST])], borders[int(table[i, LAST])]
         _draw(atoms[i], table[i], borders, present)
@@ -112,17 +136,16 @@ def fit(
                 )
             if inertia * weight > moment**2 * (1 + 1e-9):
                 steps[i] = slope / (inertia - moment**2 / weight)
-    return atoms, gram, amplitudes, residual, steps
 
 
-@fast_kernel
+@inner_kernel
 def _same_carrier(table: FloatArray, i: int, j: int, step: float) -> bool:
     apart = table[j, CARRIER] - table[i, CARRIER]
     apart -= 2 * np.pi * np.floor(apart / (2 * np.pi) + 0.5)
     return bool(abs(apart) < step / 2 and table[j, CHIRP] == table[i, CHIRP])
 
 
-@fast_kernel
+@bare_kernel
 def is_hop(table: FloatArray, i: int, end: int, step: float) -> bool:
     """Whether the FIRST or LAST `end` of tone `i` changes the set of carriers.
 
@@ -136,7 +159,7 @@ def is_hop(table: FloatArray, i: int, end: int, step: float) -> bool:
     return True
 
 
-@fast_kernel
+@bare_kernel
 def tally(
     table: FloatArray, borders: IntArray, low: int, high: int, step: float, marks: IntArray
 ) -> tuple[int, int, int, int, int, int]:
@@ -173,7 +196,21 @@ def tally(
     return len(table), oddities, brief, instants, hops, unpaired
 
 
-@fast_kernel
+def score_room(tones: int, edits: int, samples: int, borders: int) -> tuple[Array, ...]:
+    """The last arguments of `score`, for so many tones, and edits in one move."""
+    size = tones + edits
+    return (
+        np.empty((edits, samples), complex),
+        np.empty((size, size), complex),
+        np.empty(size, complex),
+        np.empty((size, TONE_FIELDS)),
+        np.empty((size, TONE_FIELDS)),
+        np.empty(size, np.int64),
+        np.empty(borders, np.int64),
+    )
+
+
+@bare_kernel
 def score(
     edits: FloatArray,
     opens: IntArray,
@@ -185,23 +222,24 @@ def score(
     present: BoolArray,
     borders: IntArray,
     step: float,
-) -> FloatArray:
-    """What each move changes when the tones that it touches are fitted again.
+    changes: FloatArray,
+    drawn: ComplexArray,
+    system: ComplexArray,
+    b: ComplexArray,
+    before: FloatArray,
+    after: FloatArray,
+    members: IntArray,
+    marks: IntArray,
+) -> None:
+    """Write in `changes` what each move does when the tones that it touches are fitted again.
 
     Move m is edits ``opens[m]`` to ``opens[m + 1]``. The residual is orthogonal to every tone,
     so only the inner products of the new waveforms have to be computed.
     """
-    count, longest = len(table), 0
+    count = len(table)
     for move in range(len(opens) - 1):
-        longest = max(longest, opens[move + 1] - opens[move])
-    changes = np.zeros((len(opens) - 1, SPAN_LAST + 1))
-    drawn = np.zeros((longest, len(residual)), np.complex128)
-    system = np.zeros((count + longest, count + longest), np.complex128)
-    b = np.empty(count + longest, np.complex128)
-    before, after = np.zeros((count, TONE_FIELDS)), np.zeros((count + longest, TONE_FIELDS))
-    members, marks = np.empty(count, np.int64), np.empty(len(borders), np.int64)
-    for move in range(len(opens) - 1):
-        low, high, removed = len(borders), 0, 0
+        # A literal 0 for `high` would have numba compile `tally` a second time.
+        low, high, removed = len(borders), opens[0], 0
         for e in range(opens[move], opens[move + 1]):
             if edits[e, FIRST] < edits[e, LAST]:
                 low, high = min(low, int(edits[e, FIRST])), max(high, int(edits[e, LAST]))
@@ -262,9 +300,8 @@ def score(
         for k in range(len(new)):
             changes[move, TONES + k] = new[k] - old[k]
         changes[move, SPAN_FIRST], changes[move, SPAN_LAST] = low, high
-    return changes
 
 
 def move_starts(edits: FloatArray) -> IntArray:
     """The `opens` argument of `score`."""
-    return np.append(np.flatnonzero(edits[:, OPENS]), len(edits))
+    return np.concatenate((edits[:, OPENS].nonzero()[0], (len(edits),)))

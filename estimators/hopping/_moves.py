@@ -1,15 +1,17 @@
-"""The moves that the tone search tries: slide, resize, retune, delete, merge and add."""
+"""The moves that the tone search tries: slide, resize, retune, delete, merge and add.
+
+The last arguments of each kernel are room to work in, from `_proposals`; `gone` is all 0.
+"""
 
 import math
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
 from subnyq.estimators.hopping._table import (
     CARRIER,
     CHIRP,
     COLUMN,
-    EDIT_FIELDS,
     FIRST,
     LAST,
     NEW,
@@ -22,10 +24,12 @@ from subnyq.estimators.hopping._table import (
 _SHIFTS = np.array([-1, 1, -2, 2, -3, 3, -5, 5, -9, 9, -20, 20])
 # As NumPy scalars these do not make numba compile `_emit` once for each literal.
 _OPENING, _FURTHER, _NEW = np.True_, np.False_, np.int64(NEW)
-_STRETCH = 32  # samples for which the best new tones are proposed
+STRETCH = 32  # samples for which the best new tones are proposed
+_SIGNAL, _SUMS, _TURNS, _ZOOMED = range(4)  # rows of the `waves` that kernels work in
+_GAIN = TONE_FIELDS
 
 
-@fast_kernel
+@inner_kernel
 def _emit(
     edits: FloatArray, used: int, tone: FloatArray, slot: int | np.int64, opens: bool | np.bool_
 ) -> int:
@@ -37,25 +41,28 @@ def _emit(
     return used + 1
 
 
-@fast_kernel
+@inner_kernel
 def _load(tone: FloatArray, table: FloatArray, i: int) -> None:
     for field in range(TONE_FIELDS):
         tone[field] = table[i, field]
 
 
-@fast_kernel
+@inner_kernel
 def _apart(a: float, b: float) -> float:
     return float(abs(a - b - 2 * np.pi * np.floor((a - b) / (2 * np.pi) + 0.5)))
 
 
-@fast_kernel
-def _zoom(signal: ComplexArray, tone: FloatArray, borders: IntArray, step: float) -> None:
+@inner_kernel
+def _zoom(
+    signal: ComplexArray, tone: FloatArray, borders: IntArray, step: float, waves: ComplexArray
+) -> None:
     """Take `tone` off the grid, to the peak of the periodogram within `step` of its carrier."""
     start, stop = borders[int(tone[FIRST])], borders[int(tone[LAST])]
     spacing = 2.0 / (stop - start)
     reach = int(step / spacing) + 2
-    turns, sums = np.empty(2 * reach + 1, np.complex128), np.zeros(2 * reach + 1, np.complex128)
+    turns, sums = waves[_TURNS, : 2 * reach + 1], waves[_ZOOMED, : 2 * reach + 1]
     for k in range(len(turns)):
+        sums[k] = 0
         turns[k] = complex(math.cos((k - reach) * spacing), math.sin((k - reach) * spacing))
     rate = tone[CARRIER] + tone[CHIRP] * (start + 0.5)
     value, turn = 1 + 0j, complex(math.cos(rate), -math.sin(rate))
@@ -76,22 +83,27 @@ def _zoom(signal: ComplexArray, tone: FloatArray, borders: IntArray, step: float
     tone[COLUMN] = OFF_GRID
 
 
-@fast_kernel
+@bare_kernel
 def timing_moves(
-    edits: FloatArray, used: int, table: FloatArray, instants: IntArray, due: BoolArray
+    edits: FloatArray,
+    used: int,
+    table: FloatArray,
+    instants: IntArray,
+    due: BoolArray,
+    tone: FloatArray,
+    targets: IntArray,
 ) -> int:
     """Move the tones that meet at an instant together, and each alone; and delete tones.
 
     `instants` lists the borders in use, with both ends of the window; `due` marks the borders
     near which to look.
     """
-    tone, targets = np.empty(TONE_FIELDS), np.empty(len(_SHIFTS) + 6, np.int64)
     for k in range(len(instants)):
         here = instants[k]
         if not due[here]:
             continue
         count = 0
-        for j in range(len(targets)):
+        for j in range(len(_SHIFTS) + 6):
             if j < len(_SHIFTS):
                 target = here + _SHIFTS[j]
             else:
@@ -105,7 +117,7 @@ def timing_moves(
         for j in range(count):
             meeting = 0
             for together in range(2):
-                opens = True
+                opens = count > 0
                 for i in range(len(table)):
                     if table[i, FIRST] == here or table[i, LAST] == here:
                         _load(tone, table, i)
@@ -123,7 +135,7 @@ def timing_moves(
     return used
 
 
-@fast_kernel
+@bare_kernel
 def carrier_moves(
     edits: FloatArray,
     used: int,
@@ -137,13 +149,15 @@ def carrier_moves(
     due: BoolArray,
     step: float,
     off_grid: bool,
+    tone: FloatArray,
+    gone: FloatArray,
+    waves: ComplexArray,
 ) -> int:
     """Retune each tone, and merge it with a tone on much the same carrier nearby.
 
     `basis` is the conjugate of the dictionary; `columns` is a table of its columns.
     """
-    tone, gone = np.empty(TONE_FIELDS), np.zeros(TONE_FIELDS)
-    signal, sums = np.empty(len(residual), np.complex128), np.empty(len(columns), np.complex128)
+    signal, sums = waves[_SIGNAL], waves[_SUMS, : len(columns)]
     for i in range(len(table)):
         for j in range(i + 1):
             first, last = min(table[i, FIRST], table[j, FIRST]), max(table[i, LAST], table[j, LAST])
@@ -183,14 +197,14 @@ def carrier_moves(
                     continue
                 tone[FIRST], tone[LAST] = first, last
                 if p == len(columns):
-                    _zoom(signal, tone, borders, step)
+                    _zoom(signal, tone, borders, step, waves)
                 used = _emit(edits, used, tone, i, _OPENING)
                 if j != i:
                     used = _emit(edits, used, gone, j, _FURTHER)
     return used
 
 
-@fast_kernel
+@bare_kernel
 def regrouping_moves(
     edits: FloatArray,
     used: int,
@@ -202,14 +216,17 @@ def regrouping_moves(
     due: BoolArray,
     step: float,
     off_grid: bool,
+    tone: FloatArray,
+    gone: FloatArray,
+    waves: ComplexArray,
+    cluster: IntArray,
 ) -> int:
     """Undo two ways of fitting one thing with several tones, which no smaller move escapes.
 
     A tone off the grid may be fitted by a cluster of carriers round it, and a pause by a second
     tone that cancels the first.
     """
-    tone, gone = np.empty(TONE_FIELDS), np.zeros(TONE_FIELDS)
-    signal, cluster = np.empty(len(residual), np.complex128), np.empty(len(table), np.int64)
+    signal = waves[_SIGNAL]
     for i in range(len(table)):
         if not (due[int(table[i, FIRST])] or due[int(table[i, LAST])]):
             continue
@@ -244,12 +261,12 @@ def regrouping_moves(
                     for side in range(2):
                         _load(tone, table, i)
                         tone[FIRST if side else LAST] = inner[LAST if side else FIRST]
-                        _zoom(signal, tone, borders, step)
+                        _zoom(signal, tone, borders, step, waves)
                         used = _emit(edits, used, tone, _NEW, side == 0)
                     for member in range(size):
                         used = _emit(edits, used, gone, cluster[member], _FURTHER)
             _load(tone, table, i)
-            _zoom(signal, tone, borders, step)
+            _zoom(signal, tone, borders, step, waves)
             # The ends of a cluster are often staggered, so try each a border either way.
             for shifts in range(9):
                 tone[FIRST] = max(table[i, FIRST] + shifts // 3 - 1, 0)
@@ -259,7 +276,7 @@ def regrouping_moves(
     return used
 
 
-@fast_kernel
+@bare_kernel
 def new_tones(
     edits: FloatArray,
     used: int,
@@ -272,20 +289,24 @@ def new_tones(
     due: BoolArray,
     step: float,
     off_grid: bool,
+    waves: ComplexArray,
+    running: ComplexArray,
+    winners: FloatArray,
 ) -> int:
     """Add the tones that match the residual best: between instants, and anywhere.
 
     `seen` counts the samples present before each border.
     """
-    running = np.zeros((len(borders), len(columns)), np.complex128)
+    for p in range(len(columns)):
+        running[0, p] = 0
     for k in range(1, len(borders)):
         for p in range(len(columns)):
             running[k, p] = running[k - 1, p]
         for n in range(borders[k - 1], borders[k]):
             for p in range(len(columns)):
                 running[k, p] += basis[n, p] * residual[n]
-    stretches = len(residual) // _STRETCH + 1
-    gains, winners = np.zeros(2 * stretches), np.zeros((2 * stretches, TONE_FIELDS))
+    for slot in range(len(winners)):
+        winners[slot, _GAIN] = 0
     for anywhere in range(2):
         count, length = len(borders) if anywhere else len(instants), 1
         while length < count:
@@ -295,23 +316,18 @@ def new_tones(
                 samples = seen[last] - seen[first]
                 if samples < 2 or not (due[first] or due[last]):
                     continue
-                slot = 2 * ((borders[first] + borders[last]) // (2 * _STRETCH)) + anywhere
+                slot = 2 * ((borders[first] + borders[last]) // (2 * STRETCH)) + anywhere
                 for p in range(len(columns)):
                     match = running[last, p] - running[first, p]
-                    if match.real**2 + match.imag**2 > gains[slot] * samples:
-                        gains[slot] = (match.real**2 + match.imag**2) / samples
+                    if match.real**2 + match.imag**2 > winners[slot, _GAIN] * samples:
+                        winners[slot, _GAIN] = (match.real**2 + match.imag**2) / samples
                         _load(winners[slot], columns, p)
                         winners[slot, FIRST], winners[slot, LAST] = first, last
             length += length // 4 + 1
-    for slot in range(len(gains)):
-        if gains[slot] > 0:
+    for slot in range(len(winners)):
+        if winners[slot, _GAIN] > 0:
             used = _emit(edits, used, winners[slot], _NEW, _OPENING)
             if off_grid:
-                _zoom(residual, winners[slot], borders, step)
+                _zoom(residual, winners[slot], borders, step, waves)
                 used = _emit(edits, used, winners[slot], _NEW, _OPENING)
     return used
-
-
-def room_for(edits: int) -> FloatArray:
-    """An empty list of edits."""
-    return np.empty((edits, EDIT_FIELDS))

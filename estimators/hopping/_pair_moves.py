@@ -1,8 +1,6 @@
 """Moves that keep an emitter's stop and its next start together. Only a blind search needs them."""
 
-import numpy as np
-
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, fast_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
 from subnyq.estimators.hopping._table import FIRST, LAST, NEW, OPENS, SLOT, TONE_FIELDS
 
 _REACH = 4  # borders by which a hop slides
@@ -10,7 +8,7 @@ _GAP = 8  # borders between a stop and a start that may be one hop
 _SHORTEST = 3  # borders in either part of a tone that is cut in two
 
 
-@fast_kernel
+@inner_kernel
 def _emit_hop(
     edits: FloatArray,
     used: int,
@@ -29,7 +27,7 @@ def _emit_hop(
     return used + 2
 
 
-@fast_kernel
+@bare_kernel
 def pair_moves(
     edits: FloatArray,
     used: int,
@@ -42,9 +40,9 @@ def pair_moves(
     borders: IntArray,
     seen: IntArray,
     due: BoolArray,
+    running: ComplexArray,
 ) -> int:
     """Slide one emitter's hop, choose its instant and carriers anew, or cut a tone in two."""
-    running = np.zeros((len(borders), len(columns)), np.complex128)
     for i in range(len(table)):
         for j in range(len(table)):
             first, stop = int(table[i, FIRST]), int(table[i, LAST])

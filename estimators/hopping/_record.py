@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,14 @@ class Window:
     present: BoolArray
     dictionary: Dictionary
     kept: slice
+
+    @property
+    def basis(self) -> ComplexArray:
+        """The dictionary's columns over the window, shape (samples, columns)."""
+        return _basis(self.dictionary, len(self.y))
+
+
+_basis = lru_cache(maxsize=1)(Dictionary.matrix)
 
 
 @dataclass(frozen=True, eq=False)

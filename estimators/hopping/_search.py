@@ -1,12 +1,15 @@
 """Describe one window as a few tones, by steepest descent on a penalised likelihood."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from subnyq.estimators.hopping import _fit, _moves, _pair_moves
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.estimators.hopping import _fit
 from subnyq.estimators.hopping._dictionary import Dictionary
+from subnyq.estimators.hopping._proposals import Proposer
 from subnyq.estimators.hopping._record import Window
 from subnyq.estimators.hopping._table import (
     CARRIER,
@@ -30,6 +33,7 @@ _PAIRED_INSTANT = 1.0
 _PAIRED_RELIEF = 2.0  # off _ODDITY: real carriers do leave the grid, and collide
 _UNPAIRED = 6.0
 _BRIEF = 60.0  # at the floor; in noise, where no transient shows, it shrinks to almost nothing
+_FORBIDDEN = 1e100
 _LEAST_GAIN = 0.05
 _SAMPLES_PER_TONE = 3
 _CREST_FACTOR = 1.7
@@ -80,22 +84,16 @@ class Search:
         self.window, self.borders, self.prior = window, borders, prior
         self.rounds = 0
         self.converged = True
-        dictionary = window.dictionary
-        self._basis = dictionary.matrix(len(window.y)).conj()
-        self._columns = np.zeros((len(dictionary.carriers), TONE_FIELDS))
-        self._columns[:, CARRIER], self._columns[:, CHIRP] = dictionary.carriers, dictionary.chirps
-        self._columns[:, COLUMN] = np.arange(len(self._columns))
-        self._seen = np.append(0, np.cumsum(window.present))[borders]
-        self._samples = int(self._seen[-1])
+        self._propose = Proposer(window, borders, prior.off_grid, prior.paired)
+        self._samples = int(np.count_nonzero(window.present))
         self.max_tones = max(self._samples // _SAMPLES_PER_TONE, 1)
         # In a quiet window the floor stays with the record's peak, or every spur is an emitter.
         energy = float(np.vdot(window.y, window.y).real)
         energy = max(energy, max(self._samples, 1) / _CREST_FACTOR**2)
         self._floor = 10 ** (-prior.floor_db / 10) * energy
         # The more places there are to look, the better the best match to noise alone.
-        places = max(self._samples / 48, 1) * max(len(self._columns) / 32, 1)
-        self._tone_price = _TONE + np.log(places)
-        self._edits = _moves.room_for(512)
+        places = max(self._samples / 48, 1) * max(len(window.dictionary.carriers) / 32, 1)
+        self._tone_price = _TONE + math.log(places)
         self._ends: dict[frozenset[tuple[float, ...]], Fit] = {}  # where descents came to rest
 
     def descend(self, table: FloatArray) -> Fit:
@@ -123,8 +121,10 @@ class Search:
         The one settles through brief, weaker tones. The other smears a hop over one sample, which
         would count as a stop and a start; so would a ramp down and up.
         """
-        start, stop = self.borders[fit.table[:, [FIRST, LAST]].astype(np.int64)].T
+        start, stop = self.borders[fit.table[:, FIRST : LAST + 1].astype(np.int64)].T
         size, length = np.abs(fit.amplitudes), stop - start
+        if length.min(initial=99) > _fit.BRIEF_SAMPLES and not fit.totals[_fit.UNPAIRED]:
+            return fit
         overlaps = (start[:, None] < stop) & (start < stop[:, None])
         strongest = np.max(overlaps * size, axis=1, initial=0)
         limit = np.where(length <= 2, 1, _TRANSIENT_SIZE) * (length <= _fit.BRIEF_SAMPLES)
@@ -140,9 +140,9 @@ class Search:
             table = table[table[:, FIRST] < table[:, LAST]]
         return fit if np.array_equal(table, fit.table) else self.refit(table)
 
-    def _cost(self, totals: FloatArray) -> Array:
-        """Cost of the misfit and the counts of `_fit.tally`, along the last axis."""
-        misfit, tones, oddities, brief, instants, hops, unpaired = totals.T
+    def _cost(self, misfit: Any, *counts: Any) -> Any:
+        """Cost of the misfit and the counts of `_fit.tally`: numbers, or arrays of them."""
+        tones, oddities, brief, instants, hops, unpaired = counts
         prior, floor_variance = self.prior, self._floor / max(self._samples, 1)
         misfit = misfit + _BRIEF * floor_variance * brief
         if prior.noise_variance is None:
@@ -157,7 +157,7 @@ class Search:
             cost = cost + _UNPAIRED * unpaired - _PAIRED_RELIEF * oddities
         elif not prior.borders_are_hops:
             cost = cost + _INSTANT * instants
-        return np.where(tones > self.max_tones, np.inf, cost)
+        return cost + _FORBIDDEN * (tones > self.max_tones)
 
     def _evaluate(self, table: FloatArray) -> Fit:
         window = self.window
@@ -166,8 +166,8 @@ class Search:
         )
         marks = np.zeros(len(self.borders), np.int64)
         counts = _fit.tally(table, self.borders, 0, len(marks), window.dictionary.step, marks)
-        totals = np.array([np.vdot(residual, residual).real, *counts])
-        cost = float(self._cost(totals))
+        misfit = float(np.vdot(residual, residual).real)
+        totals, cost = np.array([misfit, *counts]), float(self._cost(misfit, *counts))
         return Fit(table, atoms, gram, amplitudes, residual, steps, marks, totals, cost)
 
     def refit(self, table: FloatArray) -> Fit:
@@ -183,58 +183,38 @@ class Search:
                 break
         return fit
 
-    def _propose(self, fit: Fit, due: BoolArray) -> FloatArray:
-        in_use = fit.marks > 0
-        in_use[[0, -1]] = True
-        instants = np.flatnonzero(in_use)
-        grid = self._basis, self._columns, self.borders
-        where = due, self.window.dictionary.step, self.prior.off_grid
-        while True:
-            edits = self._edits
-            used = _moves.timing_moves(edits, 0, fit.table, instants, due)
-            used = _moves.carrier_moves(
-                edits, used, fit.table, fit.atoms, fit.amplitudes, fit.residual, *grid, *where
-            )
-            used = _moves.regrouping_moves(
-                edits,
-                used,
-                fit.table,
-                fit.atoms,
-                fit.amplitudes,
-                fit.residual,
-                self.borders,
-                *where,
-            )
-            used = _moves.new_tones(edits, used, fit.residual, *grid, self._seen, instants, *where)
-            if self.prior.paired:
-                tones = fit.table, fit.atoms, fit.amplitudes, fit.residual
-                used = _pair_moves.pair_moves(edits, used, *tones, *grid, self._seen, due)
-            if used <= len(edits):
-                return edits[:used]
-            self._edits = _moves.room_for(2 * used)
-
     def weigh(self, fit: Fit, edits: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
         """Where each move of `edits` opens, what it changes, and by how much it lowers the cost."""
         window, opens = self.window, _fit.move_starts(edits)
         tones = fit.table, fit.atoms, fit.gram, fit.amplitudes, fit.residual
-        changes = _fit.score(
-            edits, opens, *tones, window.present, self.borders, window.dictionary.step
+        changes = np.empty((len(opens) - 1, _fit.SPAN_LAST + 1))
+        longest = int((opens[1:] - opens[:-1]).max(initial=0))
+        room = _fit.score_room(len(fit.table), longest, len(window.y), len(self.borders))
+        where = window.present, self.borders, window.dictionary.step
+        _fit.score(edits, opens, *tones, *where, changes, *room)
+        return (
+            opens,
+            changes,
+            fit.cost - self._cost(*(fit.totals + changes[:, : _fit.SPAN_FIRST]).T),
         )
-        return opens, changes, fit.cost - self._cost(fit.totals + changes[:, : _fit.SPAN_FIRST])
 
     def _improve(self, fit: Fit, due: BoolArray) -> tuple[Fit | None, BoolArray]:
         """Make the best moves that are far enough apart, and say where to look next."""
-        edits = self._propose(fit, due)
+        in_use = fit.marks > 0
+        in_use[0] = in_use[-1] = True
+        tones = fit.table, fit.atoms, fit.amplitudes, fit.residual
+        edits = self._propose(tones, in_use.nonzero()[0], due)
         opens, changes, gains = self.weigh(fit, edits)
-        helpful = np.flatnonzero(gains > _LEAST_GAIN)
-        helpful = helpful[np.argsort(-gains[helpful], kind="stable")]
+        helpful = (gains > _LEAST_GAIN).nonzero()[0]
+        if not len(helpful):
+            return None, due
+        helpful = helpful[(-gains[helpful]).argsort(kind="stable")]
         first, last = changes[helpful, _fit.SPAN_FIRST :].astype(np.int64).T
         edges = np.bincount(first, minlength=len(due) + 1)
         edges -= np.bincount(last + 1, minlength=len(due) + 1)
-        unsettled = np.cumsum(edges[:-1]) > 0
+        unsettled = edges[:-1].cumsum() > 0
         chosen, free = [], np.ones(len(helpful), bool)
-        while free.any():
-            k = free.argmax()
+        while free[k := free.argmax()]:
             chosen.append(edits[opens[helpful[k]] : opens[helpful[k] + 1]])
             free &= (first > last[k]) | (last < first[k])
         # Moves interact through the tones between them; if together they fail, take the best.
@@ -261,27 +241,30 @@ def runs_of(x: ComplexArray, dictionary: Dictionary, level: float) -> FloatArray
     The result is a table whose FIRST and LAST are samples.
     """
     size = np.abs(x)
-    active = np.zeros((x.shape[1], len(x) + 2), bool)
-    active[:, 1:-1] = level * size.max() < size.T
-    column, edge = np.nonzero(active[:, 1:] != active[:, :-1])
-    column, start, stop = column[::2], edge[::2], edge[1::2]
+    strong = size > level * size.max()
+    used = strong.any(axis=0).nonzero()[0]
+    x, active = x[:, used], np.zeros((len(used), len(x) + 2), bool)
+    active[:, 1:-1] = strong.T[used]
+    row, edge = (active[:, 1:] != active[:, :-1]).nonzero()
+    row, start, stop = row[::2], edge[::2], edge[1::2]
     # A tone between two carriers shows as an amplitude that keeps turning.
-    turning = np.zeros_like(x)
-    np.cumsum(x[1:] * x[:-1].conj(), axis=0, out=turning[1:])
-    turn = turning[stop - 1, column] - turning[start, column]
-    adrift = np.abs(np.angle(turn)) * (stop - start) > np.pi
+    turning = np.zeros(x.shape, complex)
+    (x[1:] * x[:-1].conj()).cumsum(axis=0, out=turning[1:])
+    turn, column = turning[stop - 1, row] - turning[start, row], used[row]
+    drift = np.arctan2(turn.imag, turn.real)
+    adrift = np.abs(drift) * (stop - start) > np.pi
     runs = np.empty((len(column), TONE_FIELDS))
     runs[:, FIRST], runs[:, LAST], runs[:, CHIRP] = start, stop, dictionary.chirps[column]
-    runs[:, CARRIER] = dictionary.carriers[column] + adrift * np.angle(turn)
+    runs[:, CARRIER] = dictionary.carriers[column] + adrift * drift
     runs[:, COLUMN] = np.where(adrift, OFF_GRID, column)
-    return runs[np.argsort(-np.abs(turn), kind="stable")[: np.count_nonzero(stop - start > 1)]]
+    return runs[(-np.abs(turn)).argsort(kind="stable")[: np.count_nonzero(stop - start > 1)]]
 
 
 def table_of(search: Search, runs: FloatArray) -> FloatArray:
     """A table to start from: the strongest `runs`, moved to the nearest borders."""
     table = runs.copy()
     middles = (search.borders[1:] + search.borders[:-1]) / 2
-    table[:, [FIRST, LAST]] = np.searchsorted(middles, runs[:, [FIRST, LAST]])
+    table[:, FIRST : LAST + 1] = middles.searchsorted(runs[:, FIRST : LAST + 1])
     usable = table[:, FIRST] < table[:, LAST]
     if not search.prior.off_grid:
         usable &= table[:, COLUMN] != OFF_GRID

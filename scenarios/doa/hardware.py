@@ -1,5 +1,7 @@
 """From the elements to the bitstream: an amplifier and a converter for each rail, then the core."""
 
+from functools import cache
+
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.capture import MAIN
 from subnyq.emulator.core.design import CoreDesign
@@ -20,10 +22,12 @@ CALIBRATION = "calibration"
 
 def core_design(design: DoaSettings) -> CoreDesign:
     """Every chip strobes all converters, and each snapshot is one packet."""
-    channels = design.array.count * design.rails
-    return CoreDesign(
-        name="doa", adc_bits=design.adc.bits, channels=channels, packet_codes=channels
-    )
+    return _core_design(design.adc.bits, design.array.count * design.rails)
+
+
+@cache
+def _core_design(bits: int, channels: int) -> CoreDesign:
+    return CoreDesign(name="doa", adc_bits=bits, channels=channels, packet_codes=channels)
 
 
 def acquire(settings: DoaSettings, scene: Scene, bench: Bench) -> Acquisition:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -54,16 +53,17 @@ def draw_tones(signal: HoppingSignal, streams: Streams) -> list[Tone]:
     is_fixed = bool(signal.dwells) or signal.pattern in _PAPER
     step, tones = channel_step(signal), []
     for index, dwells in enumerate(_emitters(signal, streams)):
-        rng = streams.rng(f"signal.tones{index}")
+        is_drawn = signal.carrier_spread or not is_fixed
+        rng = streams.rng(f"signal.tones{index}") if is_drawn else None
         level = 10 ** (-index * signal.near_far_db / 20)
         for channel, start, stop, *chirp in dwells:
-            spread, phase = rng.uniform(-1, 1, 2).tolist()
+            spread, phase = rng.uniform(-1, 1, 2).tolist() if rng else (0.0, 0.0)
             place = channel - 0.5 + signal.carrier_offset + spread * signal.carrier_spread
-            tone = Tone(place * step - math.pi, int(start), int(min(stop, signal.samples)), level)
-            if not is_fixed:  # the paper's emitters are in phase
-                tone = replace(tone, amplitude=level * complex(np.exp(1j * math.pi * phase)))
-            if tone.start < tone.stop:
-                tones.append(replace(tone, chirp=chirp[0] if chirp else 0.0))
+            # The paper's emitters are in phase.
+            amplitude = level if is_fixed else level * complex(np.exp(1j * math.pi * phase))
+            ends = int(start), int(min(stop, signal.samples))
+            if ends[0] < ends[1]:
+                tones.append(Tone(place * step - math.pi, *ends, amplitude, *chirp))
     return sorted(tones, key=lambda tone: tone.start)
 
 

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.signals.waveform import from_rails
 from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import InputError
@@ -83,14 +84,19 @@ class Reading(HopEstimate):
 def core_design(design: HoppingSettings) -> CoreDesign:
     """A strobe on every clock, or on those whose LFSR byte is below the gate."""
     gate = round(design.sampler.keep * 2**GATE_BITS)
-    is_gated = gate < 2**GATE_BITS
+    register = design.lfsr.register() if gate < 2**GATE_BITS else None
+    return _core_design(register, gate, design.adc.bits, design.sampler.packet)
+
+
+@lru_cache(maxsize=8)
+def _core_design(register: Lfsr | None, gate: int, bits: int, packet: int) -> CoreDesign:
     return CoreDesign(
         name="hopping",
-        drive=LfsrDrive(design.lfsr.register(), GATE_BITS) if is_gated else None,
-        gate=gate if is_gated else None,
-        adc_bits=design.adc.bits,
+        drive=None if register is None else LfsrDrive(register, GATE_BITS),
+        gate=None if register is None else gate,
+        adc_bits=bits,
         channels=2,
-        packet_codes=2 * design.sampler.packet,
+        packet_codes=2 * packet,
     )
 
 

@@ -92,10 +92,10 @@ class _Emitters:
         times = np.arange(start, stop) / self._oversampling
         total = np.zeros(len(times), np.complex128)
         for k in np.flatnonzero((self._starts <= times[-1]) & (self._stops > times[0])).tolist():
-            part = slice(*np.searchsorted(times, [self._starts[k], self._stops[k]]))
+            part = slice(*times.searchsorted([self._starts[k], self._stops[k]]))
             tone, t = self._tones[k], times[part]
             # Expanding about the nearest sample makes a chirp wrap round the band.
-            n = np.round(t)
+            n = np.rint(t)
             phase = (tone.carrier + tone.chirp * n / 2) * n
             phase += (tone.frequency(n) + tone.chirp * (t - n) / 2) * (t - n)
             wave = tone.amplitude * np.exp(1j * phase)
