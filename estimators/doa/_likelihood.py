@@ -78,7 +78,8 @@ def _despite_array_errors(problem: Problem, fit: Polished) -> Polished:
     if error < _EVIDENT * variances[-1]:
         return fit
     weights = error / (error + variances)
-    refit = polish((vectors * weights) @ vectors.conj().T, fit.waves, fit.places)
+    R = (vectors * weights) @ vectors.conj().T
+    refit = polish(R, problem.waves, search(R, problem.waves, fit.places, count))
     return refit if refit.converged and not refit.merged else fit
 
 

@@ -10,6 +10,7 @@ from subnyq.estimators.hopping._joining import greedy_table
 from subnyq.estimators.hopping._search import Fit, Search
 from subnyq.estimators.hopping._table import EDIT_FIELDS, FIRST, LAST, OPENS, SLOT, TONE_FIELDS
 
+_SHORT = 128  # samples
 _REACH = 6  # borders on each side of a hop that may be its place
 _LEVEL_STEP = 0.8  # the usual |ln| of the ratio of an emitter's powers on two channels
 _STEP_PRICE = 6.0
@@ -21,9 +22,13 @@ def search_blind(search: Search, starts: Sequence[FloatArray]) -> Fit:
     The price of an unpaired end is a barrier to some moves, so one descent starts without it.
     """
     loose = Search(search.window, search.borders, replace(search.prior, paired=False))
-    tables = [*starts, loose.descend(starts[-1]).table, greedy_table(search)]
+    if len(search.window.y) <= _SHORT:
+        tables = [*starts, loose.descend(starts[-1]).table, greedy_table(search)]
+    else:  # each descent errs somewhere, so more of them gain nothing
+        tables = [min(map(loose.descend, starts), key=lambda fit: fit.cost).table]
     best = min(map(search.descend, tables), key=lambda fit: fit.cost + _level_steps(fit))
-    return _centred(search, search.without_transients(best))
+    search.converged &= loose.converged
+    return search.without_transients(_centred(search, best))
 
 
 def _level_steps(fit: Fit) -> float:

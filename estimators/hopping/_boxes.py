@@ -10,7 +10,7 @@ from subnyq.estimators.hopping._plane import Plane
 _SMOOTHING = (5, 3)  # frames and bins over which a seed is averaged
 _SEED = 4.0  # times the noise
 _SKIRT = 0.05  # of a signal's peak density: where its band ends
-_PRESENT = 0.35  # of a signal's power: a frame with less speaks against the signal
+_PRESENT = (0.1, 0.35)  # of a signal's power, without and in noise: less speaks against it
 _SIGNIFICANT = 60.0  # log likelihood over noise alone, with overlapping cells counted in full
 _SHORTEST = 6  # frames
 
@@ -102,14 +102,16 @@ def _extent(plane: Plane, left: Array, box: Box, seed: int) -> Box:
     """The frames round `seed` in which the box's band is most likely occupied."""
     columns = box.bins(plane)
     level = float(left[box.first : box.last, columns].sum(axis=1).mean())
+    doubt = 2 * float(plane.noise[seed, columns].sum())
+    least = min(max(doubt, _PRESENT[0] * level), _PRESENT[1] * level)
 
     def reach(frames: Array) -> int:
         """Frames until the evidence peaks. A pause of six frames ends the search."""
         length = 64
         while True:
             power = np.minimum(frames[:length, columns].sum(axis=1), level)
-            evidence: FloatArray = np.append(0, np.cumsum(power - _PRESENT * level))
-            ended = np.maximum.accumulate(evidence) - evidence > 6 * _PRESENT * level
+            evidence: FloatArray = np.append(0, np.cumsum(power - least))
+            ended = np.maximum.accumulate(evidence) - evidence > 6 * least
             if ended.any() or length >= len(frames):
                 return int(evidence[: int(np.append(ended, True).argmax()) or 1].argmax())
             length *= 4

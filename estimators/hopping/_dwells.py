@@ -4,6 +4,7 @@ Nothing is assumed of the modulation. A dwell is a box of power in the spectrogr
 are where the envelope in its own band passes half its level.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -141,16 +142,11 @@ def find_dwells(
 def _measure(x: Array, mask: BoolArray, plane: Plane, box: Box) -> tuple[Dwell, _Edge, _Edge]:
     """The dwell in a box with its edges still to the nearest frame, and their likelihoods."""
     start, stop = box.first * plane.stride, min((box.last - 1) * plane.stride, len(x))
-    rows = slice(box.first + 1, box.last - 1)
-    columns, kept = box.bins(plane, box.skirt), max(float(mask[start:stop].mean()), 1e-3)
-    noise = float(plane.noise[rows, columns].mean()) * plane.frame
-    spectrum = (plane.power[rows, columns] - plane.noise[rows, columns]).mean(axis=0, dtype=float)
-    spectrum = np.maximum(spectrum, 1e-30)
-    power, places = float(spectrum.sum()), np.arange(len(columns) + 1)
-    frequency = float((columns[0] + spectrum @ places[:-1] / power) / plane.frame + 0.5) % 1 - 0.5
-    shares = np.append(0, np.cumsum(spectrum)) / power
-    low, high = np.interp([(1 - _OCCUPIED) / 2, (1 + _OCCUPIED) / 2], shares, places)
-    bandwidth = float(high - low) / plane.frame
+    kept = max(float(mask[start:stop].mean()), 1e-3)
+    noise = float(plane.noise[box.first : box.last, box.bins(plane)].mean()) * plane.frame
+    low, high = (np.array([box.low - box.skirt, box.high + box.skirt]) - 0.5) / plane.frame
+    inner = x[start + plane.stride : stop - plane.stride]
+    frequency, bandwidth, power = _spectrum(inner, low, min(high, low + 1), noise)
 
     def baseband(first: int, last: int, length: int) -> ComplexArray:
         """Samples `first` to `last` at 0 Hz, behind a triangular filter of twice `length`."""
@@ -161,7 +157,7 @@ def _measure(x: Array, mask: BoolArray, plane: Plane, box: Box) -> tuple[Dwell, 
             z = (sums[length:] - sums[:-length]) / length
         return np.asarray(z)
 
-    matched = max(round(0.8 / bandwidth), 1)
+    matched = max(min(round(0.8 / bandwidth), plane.frame), 1)
     inside = baseband(start, stop, matched)[:: max(matched // 2, 1)]
     energies = np.abs(inside) ** 2
     lines = np.abs(np.fft.fft(inside, 4 * len(inside))) ** 2
@@ -186,6 +182,22 @@ def _measure(x: Array, mask: BoolArray, plane: Plane, box: Box) -> tuple[Dwell, 
         return _Edge(first, sign * 2 * on / noise * np.append(0, np.cumsum(evidence)))
 
     return dwell, edge(start, -1), edge(stop, 1)
+
+
+def _spectrum(x: Array, low: float, high: float, noise: float) -> tuple[float, float, float]:
+    """Centre, bandwidth and power of what `x` has over white `noise` between two frequencies."""
+    length = 1 << (len(x) - 1).bit_length()
+    taper = np.minimum(np.minimum(np.arange(len(x)) + 1, np.arange(len(x), 0, -1)) * 8 / len(x), 1)
+    bins = np.arange(math.floor(low * length), math.ceil(high * length))
+    lines = np.abs(np.fft.fft(x * taper, length)[bins % length]) ** 2 / (taper @ taper)
+    below = np.append(0, np.cumsum(lines - noise)) / length
+    power = max(float(below[-1]), 1e-3 * noise)
+    shares = np.maximum.accumulate(below) / power
+    first, last = np.interp(
+        [(1 - _OCCUPIED) / 2, (1 + _OCCUPIED) / 2], shares, np.arange(len(shares))
+    )
+    centre = np.average(bins, weights=np.maximum(lines - noise, 1e-300)) / length
+    return float(centre + 0.5) % 1 - 0.5, max(float(last - first) / length, 1 / len(x)), power
 
 
 def _timed(measured: Sequence[tuple[Dwell, _Edge, _Edge]]) -> list[Dwell]:

@@ -125,7 +125,8 @@ class Search:
         size, length = np.abs(fit.amplitudes), stop - start
         if length.min(initial=99) > _fit.BRIEF_SAMPLES and not fit.totals[_fit.UNPAIRED]:
             return fit
-        overlaps = (start[:, None] < stop) & (start < stop[:, None])
+        reach = stop + self.prior.paired  # that prior fills a smeared sample with a tone of its own
+        overlaps = (start[:, None] < reach) & (start < reach[:, None])
         strongest = np.max(overlaps * size, axis=1, initial=0)
         limit = np.where(length <= 2, 1, _TRANSIENT_SIZE) * (length <= _fit.BRIEF_SAMPLES)
         table = fit.table[size >= limit * strongest]

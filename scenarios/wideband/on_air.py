@@ -11,7 +11,7 @@ from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_sizes
 
 _KINDS = ("qpsk", "ofdm", "qam16", "gfsk")
-_OCCUPYING = 1 / 3  # of a sub-channel
+_OCCUPYING = 0.5  # of a sub-channel
 
 
 def scene(settings: WidebandSettings, streams: Streams) -> tuple[Source, BoolArray, BoolArray]:
@@ -41,7 +41,7 @@ def _draw(settings: WidebandSettings, streams: Streams) -> tuple[Emitter, ...]:
 def _occupancy(
     settings: WidebandSettings, emitters: tuple[Emitter, ...]
 ) -> tuple[BoolArray, BoolArray]:
-    """The sub-channels of which an emitter covers a third, and those clear of every skirt."""
+    """The sub-channels of which an emitter covers half, and those clear of every skirt."""
     widths = subchannel_sizes(settings) / settings.aic.frame
     tops = bin_frequencies(settings)[0] - 0.5 / settings.aic.frame + np.cumsum(widths)
     occupied, vacant = np.zeros(len(tops), bool), np.ones(len(tops), bool)
