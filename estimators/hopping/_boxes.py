@@ -12,7 +12,7 @@ _SEED = 4.0  # times the noise
 _SKIRT = 0.05  # of a signal's peak density: where its band ends
 _PRESENT = (0.1, 0.35)  # of a signal's power, without and in noise: less speaks against it
 _SIGNIFICANT = 60.0  # log likelihood over noise alone, with overlapping cells counted in full
-_SHORTEST = 6  # frames
+_SHORTEST = 4  # frames
 
 
 @dataclass(frozen=True)
@@ -101,15 +101,17 @@ def _band(plane: Plane, left: Array, box: Box) -> Box:
 def _extent(plane: Plane, left: Array, box: Box, seed: int) -> Box:
     """The frames round `seed` in which the box's band is most likely occupied."""
     columns = box.bins(plane)
-    level = float(left[box.first : box.last, columns].sum(axis=1).mean())
-    doubt = 2 * float(plane.noise[seed, columns].sum())
+    # Weighted by the signal's own spectrum, a neighbouring channel's skirt counts for little.
+    shape = np.maximum(left[box.first : box.last, columns].mean(axis=0, dtype=np.float64), 1e-30)
+    weights = shape / shape.max()
+    level, doubt = float(shape @ weights), 2 * float(plane.noise[seed, columns] @ weights)
     least = min(max(doubt, _PRESENT[0] * level), _PRESENT[1] * level)
 
     def reach(frames: Array) -> int:
         """Frames until the evidence peaks. A pause of six frames ends the search."""
         length = 64
         while True:
-            power = np.minimum(frames[:length, columns].sum(axis=1), level)
+            power = np.minimum(frames[:length, columns] @ weights, level)
             evidence: FloatArray = np.append(0, np.cumsum(power - least))
             ended = np.maximum.accumulate(evidence) - evidence > 6 * least
             if ended.any() or length >= len(frames):

@@ -9,7 +9,7 @@ from subnyq._numeric import Array, FloatArray
 
 SHORTEST_FRAME, _LONGEST_FRAME = 32, 1 << 14
 FEWEST_FRAMES = 16
-_ENOUGH = 0.55  # of the best concentration; longer frames than that only blur the edges
+_ENOUGH = 0.7  # of the best concentration; longer frames than that only blur the edges
 _BLOCK = 1 << 18
 
 

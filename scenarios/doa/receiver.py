@@ -1,6 +1,5 @@
 """The back end: snapshots from the bitstream, their corrections, and the estimators."""
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from subnyq.estimators.result import Result
 from subnyq.scenarios.doa import response
 from subnyq.scenarios.doa.hardware import CALIBRATION, core_design
 from subnyq.scenarios.doa.settings import DoaSettings
-from subnyq.scenarios.framework.scenario import Estimator
+from subnyq.scenarios.framework.scenario import Estimator, accepts
 
 _FAINT = 0.1  # of the median amplitude: an element below it is dead
 
@@ -159,7 +158,7 @@ def near_field_option(design: DoaSettings, name: str, estimator: Estimator) -> d
     """The keyword for ``receiver.near_field``, if it is set."""
     if not design.receiver.near_field:
         return {}
-    if "near_field" not in inspect.signature(estimator).parameters:
+    if not accepts(estimator, "near_field"):
         raise InputError(f"receiver.near_field needs --estimator spice_ml, not {name}")
     return {"near_field": True}
 

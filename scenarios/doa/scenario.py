@@ -1,6 +1,6 @@
 """The `doa` scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from subnyq.scenarios.doa.settings import DoaSettings
 from subnyq.scenarios.doa.stimulus import Scene
 from subnyq.scenarios.framework.excerpt import Excerpt, refuse_second_record
 from subnyq.scenarios.framework.metrics import Score
-from subnyq.scenarios.framework.scenario import Acquisition, Scenario
+from subnyq.scenarios.framework.scenario import Acquisition, Revision, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,7 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     default_estimators = ("spice_plus", "spice_ml", "music")
     recording_parameters = frozenset({"signal.angles", "signal.start"})
     metrics = scoring.METRICS
+    revisions = (Revision("spice_ml allows for errors of the array; iaa no longer leans upwards"),)
     presets = {
         "paper": {"adc.bits": 24, "adc.full_scale": 16.0, "receiver.drop_dead": False},
         "realistic": {
@@ -92,10 +93,6 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     def score(self, settings: DoaSettings, truth: Scene, result: Bearings) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def told(self, settings: DoaSettings, estimator: str, recorded: bool) -> Sequence[str]:
-        facts = [f"the source count ({settings.signal.count})"] * settings.receiver.count_known
-        return facts + ["the calibration source's angle"] * settings.calibration.enabled
-
     def describe(self, design: DoaSettings, result: Bearings) -> dict[str, Any]:
         estimate = receiver.as_estimate(design, result.latest)
         if result.dropped:
@@ -108,7 +105,7 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
         return estimate
 
     def told(self, settings: DoaSettings, estimator: str, recorded: bool) -> list[str]:
-        return ["the number of sources"]
+        return ["the number of sources"] * settings.receiver.count_known
 
     def draw(
         self,

@@ -12,6 +12,7 @@ from subnyq.scenarios.hopping.settings import HoppingSettings
 _EXPLAINED = 0.8
 _PURE = 0.5
 _MOST_PAUSES = 0.2  # more is keying, whose transitions the tones follow
+_SHORT_RECORD = 2048  # samples below which a spectrogram cannot part neighbouring channels
 _LONG_RECORD = 1 << 15  # samples from which fitting tones takes over ten seconds
 _SHORTEST_TONE = 8  # samples; a median below it means that the tones chase a modulation
 
@@ -24,7 +25,7 @@ def stand_alone(design: HoppingSettings, found: DwellEstimate) -> bool:
     """
     if design.search.method != "auto":
         return design.search.method == "dwells"
-    if found.explained < _EXPLAINED:
+    if found.explained < _EXPLAINED or design.signal.samples < _SHORT_RECORD:
         return False
     energies = [dwell.power * (dwell.stop - dwell.start) for dwell in found.dwells]
     traits = [(dwell.purity, dwell.pauses, dwell.bandwidth) for dwell in found.dwells]

@@ -15,7 +15,7 @@ from subnyq.estimators import hopping
 from subnyq.scenarios.framework.excerpt import Excerpt
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values, sampled
 from subnyq.scenarios.framework.metrics import Score
-from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
+from subnyq.scenarios.framework.scenario import Acquisition, Detection, Revision, Scenario
 from subnyq.scenarios.hopping import dump, picture, receiver, scoring, tuner
 from subnyq.scenarios.hopping.patterns import PAPER_CHIRP
 from subnyq.scenarios.hopping.receiver import Reading, Received
@@ -36,6 +36,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     estimators = dict(hopping.ESTIMATORS)
     default_estimators = ("slr_polish", "slr", "entropy")
     metrics = scoring.METRICS
+    revisions = (Revision("a blind slr_polish parts close hops; modulated dwells stay whole"),)
     presets = {
         "paper": HoppingSettings().at_level("off").changes(),
         "realistic": {
@@ -117,14 +118,6 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     def score(self, settings: HoppingSettings, truth: Scene, result: Reading) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def told(self, settings: HoppingSettings, estimator: str, recorded: bool) -> Sequence[str]:
-        search = settings.search
-        if search.method == "dwells":
-            return ()
-        if search.hops is not None:
-            return [f"the hop count ({search.hops})"]
-        return ["the hop count"] * (search.count_known and not recorded)
-
     def describe(self, design: HoppingSettings, result: Reading) -> dict[str, Any]:
         clock = tuner.input_clock(design)
         per_radian = clock.rate / (2 * math.pi)
@@ -159,6 +152,8 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
         }
 
     def told(self, settings: HoppingSettings, estimator: str, recorded: bool) -> list[str]:
+        if settings.search.method == "dwells":
+            return []
         if settings.search.hops is not None:
             return [f"that there are {settings.search.hops} hops"]
         return ["the number of hops"] * (settings.search.count_known and not recorded)

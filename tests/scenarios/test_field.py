@@ -23,7 +23,7 @@ def rates(scenario, estimator, trials, **options):
 
 
 def share(scores):
-    return scores[:, 0].sum() / scores[:, 1].sum()
+    return np.average(scores[:, 0], weights=scores[:, 1])
 
 
 def estimate_of(scenario, estimator, **options):
