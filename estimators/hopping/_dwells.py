@@ -202,7 +202,7 @@ def _spectrum(x: Array, low: float, high: float, noise: float) -> tuple[float, f
 
 def _timed(measured: Sequence[tuple[Dwell, _Edge, _Edge]]) -> list[Dwell]:
     """The dwells with their edges. A stop and a start that may be one hop are timed together."""
-    starts, stops = [[edges[side].best for edges in measured] for side in (1, 2)]
+    starts, stops = [rise.best for _, rise, _ in measured], [fall.best for *_, fall in measured]
     origins = np.array([rise.origin for _, rise, _ in measured])
     ends = origins + [len(rise.likelihood) for _, rise, _ in measured]
     for k, (_, _, fall) in enumerate(measured):

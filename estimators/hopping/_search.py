@@ -258,7 +258,8 @@ def runs_of(x: ComplexArray, dictionary: Dictionary, level: float) -> FloatArray
     runs[:, FIRST], runs[:, LAST], runs[:, CHIRP] = start, stop, dictionary.chirps[column]
     runs[:, CARRIER] = dictionary.carriers[column] + adrift * drift
     runs[:, COLUMN] = np.where(adrift, OFF_GRID, column)
-    return runs[(-np.abs(turn)).argsort(kind="stable")[: np.count_nonzero(stop - start > 1)]]
+    order: IntArray = (-np.abs(turn)).argsort(kind="stable")
+    return runs[order[: np.count_nonzero(stop - start > 1)]]
 
 
 def table_of(search: Search, runs: FloatArray) -> FloatArray:

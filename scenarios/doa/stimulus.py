@@ -16,7 +16,7 @@ from subnyq.scenarios.doa.settings import MOST_SAMPLES, DoaSettings
 from subnyq.scenarios.framework.inputs import agc_gain, rate_values
 
 _SECTOR = 60.0
-_KINDS = ("qpsk", "ofdm", "gfsk")
+_KINDS: tuple[Any, ...] = ("qpsk", "ofdm", "gfsk")
 _AGC_SAMPLES = 512
 _LEAST_REAL_SAMPLES = 256
 _USUAL_SAMPLES = MOST_SAMPLES // 4

@@ -1,5 +1,7 @@
 """The model `emitters`: modulated transmitters at random frequencies and unequal levels."""
 
+from typing import Any
+
 import numpy as np
 
 from subnyq._numeric import BoolArray
@@ -10,7 +12,7 @@ from subnyq.emulator.signals.waveform import Source
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_sizes
 
-_KINDS = ("qpsk", "ofdm", "qam16", "gfsk")
+_KINDS: tuple[Any, ...] = ("qpsk", "ofdm", "qam16", "gfsk")
 _OCCUPYING = 0.5  # of a sub-channel
 
 

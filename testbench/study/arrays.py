@@ -53,8 +53,10 @@ def calibrate(
                 raise InputError(f"{recording.name} must hold I/Q samples; for pairs add --iq")
         records = [_covariance(recording.blocks()) for recording in recordings]
         frequency = recordings[0].center_frequency
-    setup, given = _setup(scenario, options, len(np.asarray(records[0].matrix)), frequency)
-    settings, ranges = setup.settings(given), None
+    setup, settings, given = _setup(
+        scenario, options, len(np.asarray(records[0].matrix)), frequency
+    )
+    ranges = None
     if places["ranges"]:
         if not settings.signal.frequency:
             raise InputError("--ranges are in metres, so they need the carrier: give --center")
@@ -85,8 +87,9 @@ def bearings(
 ) -> list[dict[str, Any]]:
     """For each estimator its estimate and message. Without ``signal.sources`` they count."""
     found = read_correlations(file, variable)
-    setup, given = _setup(scenario, options, len(found.matrix), found.frequency, found.positions)
-    settings = setup.settings(given)
+    setup, settings, _ = _setup(
+        scenario, options, len(found.matrix), found.frequency, found.positions
+    )
     measured = response.of(settings)
     array: object = settings.positions
     if measured is not None:
@@ -111,8 +114,8 @@ def _setup(
     elements: int,
     frequency: float | None,
     positions: FloatArray | None = None,
-) -> tuple[Setup, dict[str, Any]]:
-    """The user's setup, and the values that the data adds to it."""
+) -> tuple[Setup, DoaSettings, dict[str, Any]]:
+    """The user's setup, its settings, and the values that the data adds to them."""
     setup = prepare(scenario, **options)
     check_choice("scenario", setup.name, ["doa"])
     given: dict[str, Any] = {"signal.frequency": frequency} if frequency else {}
@@ -132,7 +135,7 @@ def _setup(
     if not settings.array.positions and "array.geometry" not in setup.values:
         layout = f"a {settings.array.geometry}, {settings.array.spacing:g} wavelengths apart"
         warnings.warn(f"without --array: assuming {layout}", SubnyqWarning, stacklevel=3)
-    return setup, given
+    return setup, settings, given
 
 
 def _covariance(blocks: Any) -> doa.Covariance:
@@ -169,7 +172,7 @@ def _errors(
 
     def errors(chosen: Array, array: object, near_field: bool) -> list[float]:
         found = [doa.spice_ml(records[k], array, 1, near_field=near_field).angles for k in chosen]
-        return ((np.concatenate(found) - angles[chosen] + 180) % 360 - 180).tolist()
+        return list((np.concatenate(found) - angles[chosen] + 180) % 360 - 180)
 
     def rms(values: list[float]) -> float:
         return math.sqrt(np.mean(np.square(values)))
