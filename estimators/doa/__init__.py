@@ -2,8 +2,8 @@
 
 Every estimator is called as ``NAME(snapshots, array, sources=3)`` and returns `Directions`.
 Snapshots are elements by time, or a `Covariance`; ``sources=None`` counts the sources. Positions
-are in wavelengths, or come from `calibrate_array`. Element n of ``ula(N)`` sees a
-source at an angle from broadside with the phase exp(+j pi n sin(angle)).
+are in wavelengths, or come from `calibrate_array`. Element n of ``ula(N)`` sees a source at an
+angle from broadside with the phase exp(+j pi n sin(angle)).
 """
 
 from collections.abc import Callable

@@ -30,7 +30,8 @@ def spice_ml(
     It minimises the power left outside the sources' steering vectors: first by moving each source
     in turn to its best cell, then by Gauss-Newton steps. Sources may be coherent; the noise is
     taken to be equal at all elements. If the array's own errors show in the misfit, strong sources
-    then count for less. The spectrum is that of the start, and the other arguments are those of `periodogram`.
+    then count for less. The spectrum is that of the start, and the other arguments are those of
+    `periodogram`.
 
     Args:
         near_field: Fit each source's range too, from 1.5 radii of the array outwards. Angles and

@@ -3,8 +3,8 @@
 After Angelosante, Giannakis and Sidiropoulos, "Estimating Multiple Frequency-Hopping Signal
 Parameters via Sparse Linear Regression", IEEE Transactions on Signal Processing, 2010.
 
-`find_dwells` measures long, modulated dwells. Every other estimator fits tones; it is called
- as ``NAME(y, carriers=32, hops=None)`` and shares these arguments:
+`find_dwells` measures long, modulated dwells. Every other estimator fits tones, is called as
+``NAME(y, carriers=32, hops=None)`` and shares these arguments:
 
 y:
     Evenly spaced samples at any scale. Masked entries of a masked array are missing.

@@ -228,7 +228,7 @@ def _excess(
 
 @bare_kernel
 def _snap(x: FloatArray, z: FloatArray, u: FloatArray, snapped: FloatArray) -> None:
-    """Fill the zeros `snapped` with `x` made constant between the jumps of `u`, where `z` is active.
+    """Fill the zeros `snapped` with `x` made constant between `u`'s jumps, where `z` is active.
 
     The iterate's small errors cost in proportion to their size under an l1 norm. Without them
     the objective is in error only to second order.

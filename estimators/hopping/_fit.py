@@ -165,9 +165,9 @@ def tally(
 ) -> tuple[int, int, int, int, int, int]:
     """Count tones, oddities, brief tones; and instants, hops and unpaired ends at `low` to `high`.
 
-    An oddity is a tone off the grid, or two tones on one carrier at once. A stop is unpaired if
-    no tone starts there, and so is such a start. `marks` has
-    an entry for each border, and gets 1 at an instant and 2 at a hop.
+    An oddity is a tone off the grid, or two tones on one carrier at once. A stop is unpaired if no
+    tone starts there, and a start if none stops. `marks` has an entry for each border, and gets 1
+    at an instant and 2 at a hop.
     """
     low, high = max(low, 1), min(high, len(marks) - 2)
     oddities = brief = instants = hops = unpaired = 0
