@@ -21,7 +21,7 @@ from subnyq.estimators.result import Result
 
 _OCCUPIED = 0.99  # of a dwell's power lies within its bandwidth
 _ENVELOPE_SNR = 30.0  # the filter that times an edge is as wide as this allows
-_TOGETHER = 10.0  # log likelihood by which a gap or an overlap must beat a plain hop
+_TOGETHER = 20.0  # log likelihood by which a gap or an overlap must beat a plain hop
 _FADED = 0.3  # of the rms envelope
 
 
@@ -75,7 +75,7 @@ class _Edge:
 
     @property
     def best(self) -> int:
-        return self.origin + int(self.likelihood.argmax())
+        return self.origin + _mean_place(self.likelihood)
 
     def at(self, samples: IntArray) -> FloatArray:
         return np.asarray(self.likelihood[samples - self.origin] - self.likelihood.max())
@@ -211,8 +211,7 @@ def _timed(measured: Sequence[tuple[Dwell, _Edge, _Edge]]) -> list[Dwell]:
             shared = np.arange(max(origins[other], fall.origin), min(ends[other], end))
             joint = fall.at(shared) + measured[other][1].at(shared)
             if other != k and joint.max() > -_TOGETHER:
-                weights = np.exp(joint - joint.max())
-                stops[k] = starts[other] = round(float(weights @ shared / weights.sum()))
+                stops[k] = starts[other] = int(shared[0]) + _mean_place(joint)
                 break
     timed = (
         replace(dwell, start=start, stop=stop)
@@ -220,6 +219,11 @@ def _timed(measured: Sequence[tuple[Dwell, _Edge, _Edge]]) -> list[Dwell]:
         if start < stop
     )
     return sorted(timed, key=lambda dwell: (dwell.start, dwell.frequency))
+
+
+def _mean_place(likelihood: FloatArray) -> int:
+    weights = np.exp(likelihood - likelihood.max())
+    return round(float(weights @ np.arange(len(weights)) / weights.sum()))
 
 
 def _hops(dwells: Sequence[Dwell], samples: int) -> IntArray:
