@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from subnyq.testbench.analog import analog
     from subnyq.testbench.api import budget, run, sensitivity, sweep
+    from subnyq.testbench.datasheet import datasheet
     from subnyq.testbench.io import open_recording
     from subnyq.testbench.regression.cosimulation import cosim
     from subnyq.testbench.study.lineup import lineup
@@ -34,6 +35,7 @@ __all__ = [
     "analog",
     "budget",
     "cosim",
+    "datasheet",
     "lineup",
     "open_recording",
     "register_component",
@@ -50,6 +52,7 @@ _HOMES = {
     "Recording": "subnyq.emulator.signals.recording",
     "analog": "subnyq.testbench.analog",
     "cosim": "subnyq.testbench.regression.cosimulation",
+    "datasheet": "subnyq.testbench.datasheet",
     "lineup": "subnyq.testbench.study.lineup",
     "open_recording": "subnyq.testbench.io",
     **dict.fromkeys(

@@ -88,10 +88,14 @@ def score(settings: MonitorSettings, scene: Scene, findings: Findings) -> dict[s
     return scores
 
 
+def noise_floor_db(settings: MonitorSettings, survey: Survey) -> float:
+    """The mean density of the noise that a signal meets, in dBm/Hz."""
+    return decibels(float(survey.noise_floor.sum()) / settings.band, settings.milliwatt)
+
+
 def _detection(settings: MonitorSettings, scene: Scene, survey: Survey) -> dict[str, Score]:
     wanted, words = targets.targets(settings, scene), _words(e.name for e in scene.emitters)
-    density = float(survey.noise_floor.sum()) / settings.band
-    scores: dict[str, Score] = {"noise_floor_db": decibels(density, settings.milliwatt)}
+    scores: dict[str, Score] = {"noise_floor_db": noise_floor_db(settings, survey)}
     shares, errors = [], []
     for target, entries in zip(wanted, targets.matches(wanted, survey), strict=True):
         shares.append(targets.share_found(target, entries))

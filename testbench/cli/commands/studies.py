@@ -62,7 +62,7 @@ def sweep(
     with _storing_in(out):
         results = api.sweep(
             scenario,
-            _axes(vary),
+            varied(vary),
             sobol=sobol,
             precision=precision,
             max_trials=max_trials,
@@ -123,7 +123,7 @@ def budget(
     with _storing_in(out):
         results = api.budget(
             scenario,
-            _axes(vary),
+            varied(vary),
             require,
             min_yield=min_yield,
             confirm=confirm,
@@ -166,7 +166,8 @@ def _storing_in(out: Path | None) -> Iterator[None]:
         raise
 
 
-def _axes(texts: list[str]) -> dict[str, str]:
+def varied(texts: list[str]) -> dict[str, str]:
+    """The values of each ``--vary``, by path."""
     axes = assignments("--vary", texts)
     if len(axes) < len(texts):
         raise InputError(f"--vary must name each parameter once, not {' '.join(texts)}")
