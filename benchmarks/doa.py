@@ -162,7 +162,12 @@ def peer_wideband(name, x, positions, sources):
 
 
 def wideband_methods():
-    methods = {"spice_plus": lambda *given: doa.wideband(*given, sample_rate=RATE).angles}
+    """The periodogram runs in the same voting, which shows that the lead is not SPICE's."""
+
+    def voting(method, *given):
+        return doa.wideband(*given, sample_rate=RATE, method=method).angles
+
+    methods = {f"patch voting, {m}": partial(voting, m) for m in ("spice_plus", "periodogram")}
     if not find_spec("pyroomacoustics"):
         print("pyroomacoustics is not installed: its rows and the rooms are left out")
         return methods

@@ -3,6 +3,7 @@
 Run it with ``python benchmarks/hopping.py``.
 """
 
+import time
 import tracemalloc
 from functools import partial
 
@@ -39,13 +40,19 @@ def objective(y, x):
 
 
 def clarabel(y, tolerance):
+    """The solution, and the seconds of Clarabel itself, without CVXPY's compilation."""
     lambda1, lambda2 = weights(y)
     x = cp.Variable(BASIS.shape, complex=True)
     misfit = cp.sum_squares(y - cp.sum(cp.multiply(BASIS, x), axis=1)) / 2
     cost = misfit + lambda1 * cp.sum(cp.abs(x)) + lambda2 * cp.sum(cp.abs(x[1:] - x[:-1]))
     limits = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-    cp.Problem(cp.Minimize(cost)).solve(solver="CLARABEL", **limits)
-    return x.value
+    problem = cp.Problem(cp.Minimize(cost))
+    data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=limits)
+    start = time.process_time()
+    solution = chain.solve_via_data(problem, data, solver_opts=limits)
+    seconds = time.process_time() - start
+    problem.unpack_results(solution, chain, inverse)
+    return x.value, seconds
 
 
 def dense_inverse():
@@ -74,18 +81,19 @@ def dense_admm(y, inverse):
         zeta, mu = zeta + c * (x - z), mu + c * (jumps - u)
         if np.sum(np.abs(x - previous) ** 2) < 1e-8 * np.sum(np.abs(x) ** 2):
             break
-    return x
+    return x, np.nan
 
 
 def race(y, rival, optimum):
     """Time `rival`, and the whole of `slr` at the loosest tolerance that is no worse."""
-    goal = objective(y, rival(y))
+    goal = objective(y, rival(y)[0])
     for tolerance in np.logspace(-2, -10, 17):
         ours = partial(hopping.slr, y, CARRIERS, 2, tolerance=tolerance)
         if (reached := objective(y, ours().x)) <= goal:
             break
     theirs, mine = cpu_seconds(partial(rival, y), 2, warm_up=False), cpu_seconds(ours, 5)
-    return goal / optimum - 1, 1e3 * theirs, reached / optimum - 1, 1e3 * mine, theirs / mine
+    ratios = theirs / mine, rival(y)[1] / mine
+    return goal / optimum - 1, 1e3 * theirs, reached / optimum - 1, 1e3 * mine, *ratios
 
 
 def against_rivals():
@@ -104,7 +112,15 @@ def against_rivals():
         rows.append([name, *np.median(races, axis=0)])
     print_table(
         f"N={SAMPLES}, P={CARRIERS}, two tones at 10 dB: medians of {SCENES} records",
-        ["rival", "its excess objective", "its ms", "slr's excess", "slr's ms", "ratio"],
+        [
+            "rival",
+            "its excess objective",
+            "its ms",
+            "slr's excess",
+            "slr's ms",
+            "ratio",
+            "less compiling",
+        ],
         rows,
     )
 

@@ -12,7 +12,7 @@ from typing import Any, Unpack, cast
 from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.scenarios.framework.pipeline import check_trial
+from subnyq.scenarios.framework.pipeline import check_fits, check_record
 from subnyq.testbench.config.advice import warn_if_idle
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare, value_text
@@ -89,7 +89,8 @@ class _Request:
     def check(self, cases: Sequence[Case]) -> None:
         for case in cases:
             settings = self.setup.settings(case.values)
-            check_trial(self.setup.scenario, settings, self.setup.estimators)
+            check_record(self.setup.scenario, settings, self.setup.recording)
+            check_fits(self.setup.scenario, settings, self.setup.estimators)
             self.setup.check_core(settings)
 
     @contextmanager

@@ -1,6 +1,6 @@
 """The `doa` scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -132,6 +132,9 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
 
     def antennas(self, settings: DoaSettings) -> int:
         return settings.array.count
+
+    def memory(self, settings: DoaSettings, estimators: Sequence[str]) -> int:
+        return 130 * settings.signal.snapshots * settings.array.count  # as measured
 
     def branches(self, settings: DoaSettings) -> int:
         return settings.array.count

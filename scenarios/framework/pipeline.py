@@ -83,18 +83,20 @@ class _WatchedStreams(Streams):
         return super().fixed(name)
 
 
-def check_record(scenario: AnyScenario, settings: Settings) -> None:
+def check_record(
+    scenario: AnyScenario, settings: Settings, recording: Recording | None = None
+) -> None:
     """Refuse a record that is too long to estimate from. A capture streams, and may be longer."""
-    if (samples := scenario.record_samples(settings)) > MOST_RECORD_SAMPLES:
+    taken = recording.samples if recording and scenario.whole_recording else 0
+    if (samples := taken or scenario.record_samples(settings)) > MOST_RECORD_SAMPLES:
         raise InputError(
             f"estimators hold the record in memory, so it must have at most {MOST_RECORD_SAMPLES} "
             f"samples, not {samples}; shorten it, or choose a span with --start and --count"
         )
 
 
-def check_trial(scenario: AnyScenario, settings: Settings, estimators: Sequence[str]) -> None:
-    """Refuse a trial whose record is too long, or that cannot fit in this machine's memory."""
-    check_record(scenario, settings)
+def check_fits(scenario: AnyScenario, settings: Settings, estimators: Sequence[str]) -> None:
+    """Refuse a trial that cannot fit in this machine's memory."""
     needed = scenario.memory(settings, estimators)
     if is_large(needed):
         declared = settings.declarations()

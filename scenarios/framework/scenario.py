@@ -85,6 +85,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         estimator_parameter: If the estimator changes the hardware, the path that names it. Each
             estimator then gets a capture of its own.
         revisions: Each change to its results since it was released, the latest last.
+        whole_recording: Whether a trial takes all of a recording, whatever the settings.
         paper: The module whose ``EXPERIMENTS`` put a publication to the test. It imports the
             scenario, never the reverse.
     """
@@ -102,6 +103,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     recording_parameters: ClassVar[frozenset[str]] = frozenset()
     estimator_parameter: ClassVar[str | None] = None
     revisions: ClassVar[tuple[Revision, ...]] = ()
+    whole_recording: ClassVar[bool] = False
     paper: ClassVar[str | None] = None
 
     def recording_values(self, settings: SettingsT, recording: Recording) -> Mapping[str, Any]:
@@ -190,8 +192,11 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         return 0
 
     def memory(self, settings: SettingsT, estimators: Sequence[str]) -> int:
-        """About the most bytes that a trial holds at once. One that cannot fit is refused."""
-        return _BYTES_A_SAMPLE * self.record_samples(settings)
+        """About the most bytes that a trial holds at once. One that cannot fit is refused.
+
+        Without `estimators` it is only captured, which streams unless a scenario says otherwise.
+        """
+        return _BYTES_A_SAMPLE * self.record_samples(settings) * bool(estimators)
 
     def branches(self, settings: SettingsT) -> int:
         """Analog signal paths in the whole receiver: mixers, elements or sensors."""

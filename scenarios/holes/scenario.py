@@ -57,6 +57,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             "detector.idle_frames": 16,
         },
     }
+    whole_recording = True
     small: ClassVar[Mapping[str, Any]] = {"graph.subchannels": 200}
 
     def recording_values(self, settings: HolesSettings, recording: Recording) -> dict[str, Any]:

@@ -89,6 +89,9 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     def record_samples(self, settings: HoppingSettings) -> int:
         return settings.signal.samples
 
+    def memory(self, settings: HoppingSettings, estimators: Sequence[str]) -> int:
+        return 370 * settings.signal.samples  # as measured; the scene's tones take most
+
     def core_design(self, settings: HoppingSettings) -> CoreDesign:
         return receiver.core_design(settings)
 

@@ -164,5 +164,14 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     def record_samples(self, settings: WidebandSettings) -> int:
         return settings.signal.frames * settings.aic.frame
 
+    def memory(self, settings: WidebandSettings, estimators: Sequence[str]) -> int:
+        if not estimators:
+            return 0
+        # Measured bytes for each entry of the sensing matrix, and of its Gram matrix.
+        entry, gram = (75, 30) if {*estimators} <= {"block_sbl", "vamp"} else (170, 90)
+        rows = settings.frame_windows * settings.aic.branches
+        solver = rows * (entry * settings.aic.frame + gram * rows) * settings.rails // 2
+        return solver + super().memory(settings, estimators)
+
     def branches(self, settings: WidebandSettings) -> int:
         return settings.aic.branches

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,7 +51,7 @@ def print_table(table: "Table") -> None:
             shown.add_row(*(Text(row[column].text) for column in columns))
         console.print(shown, "", sep="\n")
     for note in table.notes:
-        print(note, end="\n\n")
+        print(textwrap.fill(note, console.width), end="\n\n")
 
 
 def _column_groups(table: "Table", width: int) -> list[list[int]]:

@@ -25,13 +25,17 @@ _FAILED = Metric("failed", "Share of the trials that gave no estimate.", "rate")
 
 
 class Baseline(BaseModel):
-    """`scores` maps estimator, then metric, to [trial, value, weight] for each scored trial."""
+    """`scores` maps estimator, then metric, to [trial, value, weight] for each scored trial.
+
+    `name` is the file's own. Files without one are from when several tests could share a name.
+    """
 
     version: int = VERSION
     scenario: str
     seed: int
     trials: int
     command: str
+    name: str = ""
     scores: dict[str, dict[str, list[tuple[int, FiniteFloat, FiniteFloat]]]]
 
     @classmethod
@@ -58,7 +62,7 @@ class Baseline(BaseModel):
 
     def write(self, path: Path) -> None:
         """Write a baseline file."""
-        write_atomically(path, self.model_dump_json() + "\n")
+        write_atomically(path, self.model_copy(update={"name": path.stem}).model_dump_json() + "\n")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import pytest
 
 from subnyq._checks import check_choice
 from subnyq.emulator.parameters.rivals import rivals_of
-from subnyq.errors import SubnyqError
+from subnyq.errors import SubnyqError, SubnyqWarning
 from subnyq.hdl.verification.lockstep import Agreement, MismatchError
 from subnyq.scenarios.framework.registry import scenario_names
 from subnyq.scenarios.framework.style import image_bytes
@@ -40,6 +41,7 @@ class RegressionBench:
         corner: A level for every nonideality, or values by path.
         folder: The test's own folder, from which scenario files and ``baselines/`` are found.
         artifacts: Where a failure leaves its capture, VCD and plot.
+        earlier_baseline_name: What release 0.1.0 called this test's baseline.
         properties: The test's properties for JUnit XML.
     """
 
@@ -49,6 +51,7 @@ class RegressionBench:
     folder: Path
     artifacts: Path
     baseline_name: str
+    earlier_baseline_name: str = ""
     update_baselines: bool
     properties: list[tuple[str, object]]
 
@@ -111,6 +114,8 @@ class RegressionBench:
         current = Baseline.of(results)
         if self.update_baselines:
             current.write(path)
+        if not (name or path.exists()):
+            path = self._earlier_baseline(current) or path
         if not path.exists():
             pytest.fail(f"there is no baseline {path}: run pytest --subnyq-update-baselines")
         known = {metric.name: metric for metric in results.setup.metrics()}
@@ -130,6 +135,20 @@ class RegressionBench:
         if problems:
             problems.append(f"baseline: {path}; --subnyq-update-baselines accepts a change")
             self._fail(results.setup, "\n".join(problems), results.plan.command)
+
+    def _earlier_baseline(self, current: Baseline) -> Path | None:
+        """The file under the test's earlier name, unless that is now another test's."""
+        path = self.folder / "baselines" / f"{self.earlier_baseline_name}.json"
+        if not path.exists() or (stored := Baseline.read(path)).name:
+            return None
+        if stored.command != current.command:
+            warnings.warn(
+                f"{path.name} was made by `{stored.command}`, and may be another test's: "
+                "--subnyq-update-baselines gives each test a file of its own",
+                SubnyqWarning,
+                stacklevel=3,
+            )
+        return path
 
     def _locate(self, scenario: PathLike) -> PathLike:
         beside = self.folder / scenario

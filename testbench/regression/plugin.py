@@ -75,16 +75,22 @@ def subnyq_bench(
     own_folder = f"{_file_name(node.name)}-{hashlib.sha256(node.nodeid.encode()).hexdigest()[:6]}"
     # Every core must give the same numbers, so the cores of a test share one baseline.
     varied = getattr(getattr(node, "callspec", None), "id", "")
+    own = earlier = varied
     if subnyq_core:
-        varied = re.sub(rf"(^|-){re.escape(subnyq_core)}(?=-|$)", "", varied, count=1).strip("-")
-    test = filter(None, [getattr(request.cls, "__name__", ""), node.originalname, varied])
+        core = re.escape(subnyq_core)
+        own = re.sub(rf"^{core}(-|$)|-{core}(?=-|$)", "", varied, count=1)
+        earlier = re.sub(rf"(^|-){core}(?=-|$)", "", varied, count=1).strip("-")
+    classes = getattr(request.cls, "__qualname__", "")
+    exact = "-".join(filter(None, [request.path.stem, classes, node.originalname, own]))
+    parts = [request.path.stem, classes.rpartition(".")[2], node.originalname, earlier]
     return RegressionBench(
         core=subnyq_core,
         corner=subnyq_corner[1] if subnyq_corner else None,
         seed=option("subnyq_seed"),
         folder=request.path.parent,
         artifacts=Path(request.config.rootpath, option("subnyq_artifacts"), own_folder),
-        baseline_name=_file_name("-".join([request.path.stem, *test])),
+        baseline_name=_distinct_name(exact),
+        earlier_baseline_name=_file_name("-".join(filter(None, parts))),
         update_baselines=option("subnyq_update_baselines"),
         properties=node.user_properties,
     )
@@ -92,3 +98,9 @@ def subnyq_bench(
 
 def _file_name(text: str) -> str:
     return re.sub(r"[^\w.-]+", "-", text).strip("-")[:150]
+
+
+def _distinct_name(text: str) -> str:
+    """`text` as a file name, with a digest of it wherever that loses anything."""
+    name = _file_name(text)
+    return name if name == text else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

@@ -55,8 +55,18 @@ class Budget(Results):
         return [Requirement.parse(text, names) for text in self.plan.requirements]
 
     @cached_property
+    def fragile(self) -> frozenset[str]:
+        """The estimators that were seen to collapse at a value where other trials did well."""
+        return frozenset(
+            row.estimator
+            for row in (*self.rows, *self.confirmations)
+            if row.compliance and row.compliance.collapsed and row.compliance.met
+        )
+
+    @cached_property
     def _criteria(self) -> Criteria:
-        return Criteria(tuple(self.requirements), self.plan.min_yield, self.plan.confirm)
+        plan = self.plan
+        return Criteria(tuple(self.requirements), plan.min_yield, plan.confirm, self.fragile)
 
     def meets(self, row: Row) -> bool:
         """Whether each whole interval of `row` keeps to its limit, and no trial collapses."""

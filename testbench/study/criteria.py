@@ -14,7 +14,7 @@ from subnyq.testbench.study.rows import Row
 DEFAULT_CONFIRM = 600
 """Trials that show, 19 times in 20, a collapse that hits one board in 200."""
 HEAVY_TAIL_FACTOR = 3
-"""How many times as many it takes once a trial has come near to collapse."""
+"""How many times as many it takes where there are signs of collapse."""
 _MOST_YIELD = 0.99999
 
 
@@ -52,11 +52,13 @@ class Criteria:
     """The requirements, the least yield if one is demanded, and the trials of a confirmation.
 
     Without a yield no trial may fail or collapse. With one, those count against it instead.
+    The `fragile` estimators were seen to collapse in some trials of a row but do well in others.
     """
 
     requirements: tuple[Requirement, ...]
     min_yield: float | None = None
     confirm: int = 0
+    fragile: frozenset[str] = frozenset()
 
     def passes(self, row: Row) -> bool:
         """Whether `row` is worth confirming: each interval keeps to its limit."""
@@ -110,7 +112,9 @@ class Criteria:
         return ""
 
     def _enough(self, row: Row) -> int:
-        is_heavy = row.compliance and row.compliance.near_collapse
+        is_heavy = row.estimator in self.fragile or (
+            row.compliance and row.compliance.near_collapse
+        )
         return self.confirm * (HEAVY_TAIL_FACTOR if is_heavy else 1)
 
     def _powers(self, row: Row) -> list[tuple[Requirement, Interval]]:

@@ -10,7 +10,14 @@ from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.sim.port_vcd import PortProbe
 from subnyq.emulator.sim.vcd import VcdProbe
 from subnyq.errors import InputError
-from subnyq.scenarios.framework.pipeline import BackEnd, Watcher, nominal_design, unwatched
+from subnyq.scenarios.framework.pipeline import (
+    BackEnd,
+    Watcher,
+    check_fits,
+    check_record,
+    nominal_design,
+    unwatched,
+)
 from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.config.setup import Setup, choose_estimators
 from subnyq.testbench.io import atomic_path, refuse_overwrite
@@ -42,6 +49,7 @@ def acquire(trial: Trial) -> tuple[Capture, Origin | None]:
     """The capture of `trial`, and its origin unless the scene is a recording."""
     setup = trial.point.setup
     check_integer("trial", trial.index)
+    check_fits(trial.scenario, trial.point.settings, ())
     with single_threaded():
         capture = trial.capture(setup.estimators[0])
     return capture, origin_of(trial, capture)
@@ -72,6 +80,8 @@ def estimate(
                 f"this capture was made with {built_with}, so {path} cannot be {names[0]}"
             )
         names = (built_with,)
+    check_record(scenario, design)
+    check_fits(scenario, design, names)
     setup = Setup(name=scenario.name, values=capture.design, estimators=names)
     trial = None
     if origin:

@@ -12,6 +12,8 @@ from subnyq.testbench.study.ranges import Axis
 
 _RESOLUTION = 0.05
 _CONFIRMED_RESOLUTION = 0.1  # each step beyond a confirmed value costs another confirmation
+_FRAGILE_RESOLUTION = 0.4  # where rare collapses set the limit, chance blurs it more than this
+_SHORT_WALK = 16
 _BATCHES = 16  # a confirmation starts with this share of its trials, and doubles them
 
 Cases = Callable[[Sequence[Mapping[str, Any]]], list[Case]]
@@ -67,16 +69,19 @@ def _open_values(results: Budget, name: str, axis: Axis) -> list[Any]:
     candidates, failed, confirmed = results.bracket(name, axis.path)
     if not candidates or failed == len(candidates) - 1:
         return []
-    if failed < 0:
-        resolution = _RESOLUTION if confirmed is None else _CONFIRMED_RESOLUTION
-        if between := list(_between(results, name, axis, candidates[0], resolution)):
-            return between
+    coarse = _FRAGILE_RESOLUTION if name in results.fragile else _CONFIRMED_RESOLUTION
     if confirmed == failed + 1:
-        return list(_between(results, name, axis, candidates[confirmed], _CONFIRMED_RESOLUTION))
-    # A failure stops early and is cheap, so the steps back start small and double.
-    last = len(candidates) - 1
-    place = min(2 * failed + 1, last) if confirmed is None else (failed + confirmed) // 2
-    return results.both_signs(name, axis.path, candidates[max(place, failed + 1)])
+        return list(_between(results, name, axis, candidates[confirmed], coarse))
+    untested = failed < 0 and confirmed is None
+    if untested and (between := list(_between(results, name, axis, candidates[0], _RESOLUTION))):
+        return between
+    # A failure stops early and a pass does not, so few candidates are best taken one by one.
+    place, last = failed + 1, len(candidates) - 1
+    if confirmed is not None:
+        place = (failed + confirmed) // 2
+    elif last > _SHORT_WALK:
+        place = min(max(2 * failed, place), last)
+    return results.both_signs(name, axis.path, candidates[place])
 
 
 def _between(

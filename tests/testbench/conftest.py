@@ -12,3 +12,9 @@ def toy(own_extensions):
     """Loads the `voltmeter` scenario for one test, and gives the plugin's path."""
     load_plugins([str(TOY_PLUGIN)])
     return TOY_PLUGIN
+
+
+@pytest.fixture
+def dice(own_extensions):
+    """Loads the `dice` scenario for one test."""
+    load_plugins([str(TOY_PLUGIN.with_name("dice_plugin.py"))])

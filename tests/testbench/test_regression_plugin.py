@@ -4,6 +4,7 @@ import shlex
 import subprocess
 import sys
 import xml.etree.ElementTree as ElementTree
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,6 +71,42 @@ def test_a_users_suite_under_xdist_and_junit(tmp_path, monkeypatch):
     )
     assert list(failed) == ["test_golden[model]"]
     assert "block_sbl: nmse_db regressed from" in failed["test_golden[model]"]
+
+
+SIGNED_TESTS = """
+import pytest
+
+@pytest.mark.subnyq_cores("model")
+@pytest.mark.parametrize("snr", [-10, 10, "1 0", "1/0"])
+def test_it(subnyq_bench, snr):
+    subnyq_bench.properties.append(("names", subnyq_bench.baseline_name))
+    subnyq_bench.properties.append(("earlier", subnyq_bench.earlier_baseline_name))
+"""
+
+
+def test_distinct_tests_have_distinct_baselines(tmp_path):
+    (tmp_path / "test_a.py").write_text(SIGNED_TESTS)
+    found = [
+        [each.get("value") for each in case.iter("property")]
+        for case in run_pytest(tmp_path).values()
+    ]
+    names, earlier = zip(*found, strict=True)
+    assert len(set(names)) == 4
+    assert names[:2] == ("test_a-test_it--10", "test_a-test_it-10")
+    assert earlier == ("test_a-test_it-10",) * 2 + ("test_a-test_it-1-0",) * 2
+
+
+def test_a_released_baseline_is_found_under_its_old_name(subnyq_bench, toy, tmp_path):
+    bench = replace(subnyq_bench, folder=tmp_path, baseline_name="new", earlier_baseline_name="old")
+    results, path = bench.run("voltmeter", trials=3), tmp_path / "baselines" / "old.json"
+    path.parent.mkdir()
+    path.write_text(Baseline.of(results).model_dump_json(exclude={"name"}))
+    bench.assert_baseline(results)
+    with pytest.warns(subnyq.SubnyqWarning, match="may be another test's"):
+        bench.assert_baseline(bench.run("voltmeter", trials=4))
+    Baseline.of(results).write(path)  # now it is the file of the test that is called so today
+    with pytest.raises(pytest.fail.Exception, match="there is no baseline"):
+        bench.assert_baseline(results)
 
 
 def test_the_plugin_is_cheap_to_import():

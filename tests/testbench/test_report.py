@@ -10,10 +10,12 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from cli_tools import subnyq as cli
 
 import subnyq
+from subnyq.estimators.recovery import ESTIMATORS
 from subnyq.scenarios.framework.metrics import Interval
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.testbench.cli import main
@@ -88,7 +90,12 @@ def test_names_stay_text_and_the_shown_command_repeats_the_run(swept, tmp_path):
 def test_one_report_holds_every_study_of_a_folder(toy, tmp_path):
     common = ["voltmeter", "--trials", 3, "--workers", 1, "--out", tmp_path]
     assert cli("sensitivity", *common, "--only", "link").status == 0
-    assert cli("budget", *common, "--vary", "adc.bits=2,12", "--require", "error<0.01").status == 0
+    assert (
+        cli(
+            "budget", *common, "--confirm=8", "--vary", "adc.bits=2,12", "--require", "error<0.01"
+        ).status
+        == 0
+    )
     page = (tmp_path / "report.html").read_text()
     assert re.findall(r"<h2>(.*?)</h2>", page) == [
         "Sensitivity",
@@ -150,3 +157,11 @@ def test_a_narrow_terminal_lists_every_path_in_one_piece(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     assert main(["list", "wideband"]) == 0
     assert set(WidebandSettings.declarations()) <= set(capsys.readouterr().out.split())
+
+
+def test_an_estimator_named_like_bad_mathematics_has_its_picture(own_extensions, tmp_path):
+    subnyq.register_estimator("wideband", "$x^$")(ESTIMATORS["vamp"])
+    np.save(tmp_path / "tone.npy", np.exp(0.7j * np.arange(512)))
+    flags = ["--input", tmp_path / "tone.npy", "--estimator", "$x^$", "--out", tmp_path]
+    assert cli("run", "wideband", *flags).status == 0
+    assert (tmp_path / "run.png").is_file()

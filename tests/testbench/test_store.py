@@ -188,7 +188,7 @@ def test_a_damaged_store_is_called_damaged(toy, tmp_path, damage):
 
 
 def test_the_stored_budget_has_the_limits_that_its_command_gave(toy, tmp_path):
-    options = {"trials": 3, "workers": 1, "estimators": "mean", "out": tmp_path}
+    options = {"trials": 3, "confirm": 4, "workers": 1, "estimators": "mean", "out": tmp_path}
     for values in ([0.01, 0.09], [0.01, 0.02]), ([0.01, 0.02], [0.01, 0.09]):
         vary = dict(zip(("amplifier.pedestal", "amplifier.dc_offset"), values, strict=True))
         results = subnyq.budget("voltmeter", vary, "bias<=0.12", **options)

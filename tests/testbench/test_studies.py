@@ -157,7 +157,9 @@ def test_what_the_user_sets_stays_on_in_the_ideal_receiver():
 
 
 def budget(vary, require, **options):
-    return subnyq.budget("voltmeter", vary, require, **{"trials": 60, "workers": 1, **options})
+    return subnyq.budget(
+        "voltmeter", vary, require, **{"trials": 60, "confirm": 60, "workers": 1, **options}
+    )
 
 
 def test_a_budget_agrees_with_the_closed_form():
