@@ -20,7 +20,7 @@ from subnyq.emulator.sim.chains import demodulator
 from subnyq.hdl.backends import core_factory
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
-SECONDS = 0.6  # for each case
+SECONDS = 1.0  # for each case
 SIGNAL = repeating(np.sin(2 * np.pi * np.arange(4096) * 53 / 4096)[:, None])
 
 
@@ -29,10 +29,11 @@ def against_the_release() -> list[list[object]]:
     with Worker(released_tree(), script) as release, Worker(TODAY, script) as today:
         for case in CASES:
             same = release.run(case)[1] == today.run(case)[1]
+            trials = min(max(round(0.03 / release.run(case)[0]), 1), 20)  # in a row, as in a study
             turns = []  # they take turns, so that a busy spell of the machine slows both alike
             while len(turns) < 3 or np.sum(turns) < SECONDS:
-                turns.append([worker.run(case)[0] for worker in (release, today)])
-            before, now = 1e3 * np.min(turns, axis=0)
+                turns.append([[w.run(case)[0] for _ in range(trials)] for w in (release, today)])
+            before, now = 1e3 * np.min(turns, axis=(0, 2))
             rows.append([case, before, now, f"{before / now:.0%}", "yes" if same else "NO"])
     return rows
 

@@ -32,7 +32,7 @@ def check_array(name: str, value: object, *, ndim: int | Collection[int]) -> Arr
 
 def check_integer(name: str, value: object, low: float = 0, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`, both included."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)):  # int is quick to test
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not low <= int(value) <= high:
         raise InputError(f"{name} must be {describe_range(low, high)}, not {value}")

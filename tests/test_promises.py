@@ -23,7 +23,9 @@ from public_api import surface  # noqa: E402
 from subnyq._released import MOVED, current_path  # noqa: E402
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names  # noqa: E402
 from subnyq.testbench.config.setup import prepare  # noqa: E402
+from subnyq.testbench.io.capture_file import read_capture  # noqa: E402
 from subnyq.testbench.regression.baseline import Baseline  # noqa: E402
+from subnyq.testbench.trial import Point, Trial  # noqa: E402
 
 SCENARIOS = ["blocker", "doa", "frugal", "holes", "hopping", "wideband"]
 
@@ -123,6 +125,16 @@ def test_capture_1(name):
     assert (row["failed"], row["counts"]["crc_errors"]) == (0, 0)
     assert row["counts"]["packets_received"] == expected["packets"]
     assert row["metrics"][expected["metric"]]["value"] == pytest.approx(expected["value"], rel=0.05)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_hardware_gives_capture_1_byte_for_byte(name):
+    frozen, origin = read_capture(FORMATS / f"{name}-1.capture")
+    setup = prepare(name, set={**origin.values, **frozen.design}, seed=origin.seed)
+    fresh = Trial(Point(setup), origin.trial).capture(setup.estimators[0])
+    assert {n: bytes(b) for n, b in fresh.streams.items()} == {
+        n: bytes(b) for n, b in frozen.streams.items()
+    }
 
 
 def test_store_1(tmp_path):

@@ -1,5 +1,7 @@
 """Clocked 1-bit comparators."""
 
+from functools import cached_property
+
 import numpy as np
 
 from subnyq._numeric import FloatArray, IntArray
@@ -48,8 +50,12 @@ class Comparator:
         self._settings = settings
         self._offsets = spread(streams, "comparator.offset", settings.offset, channels)
         self._noise = Noise(streams, "comparator.noise", settings.noise)
-        self._coin_rng = streams.rng("comparator.metastability")
+        self._streams = streams
         self.high = np.zeros((1, channels), bool)
+
+    @cached_property
+    def _coin_rng(self) -> np.random.Generator:
+        return self._streams.rng("comparator.metastability")
 
     def decide(self, volts: FloatArray) -> IntArray:
         """Codes as a 1-bit ADC gives them, 0 for high and -1 for low; shape (time, channels)."""

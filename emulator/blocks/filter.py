@@ -135,7 +135,11 @@ def _modes(kind: str, order: int, band: str, ripple: float, rejection: float) ->
     residues = gain * np.prod(poles[:, None] - zeros, axis=1) / spacings
     direct = float(gain) if len(zeros) == order else 0.0
     if band == "highpass":  # s becomes 1 / s
-        return Modes(1 / poles, -residues / poles**2, direct - float(np.sum(residues / poles).real))
+        return Modes(
+            np.reciprocal(poles),
+            -residues / poles**2,
+            direct - float(np.sum(residues / poles).real),
+        )
     return Modes(poles, residues, direct)
 
 

@@ -1,13 +1,14 @@
 """The LFSR as a piece of hardware: its settings and its faults."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subnyq.emulator.core.design import LfsrDrive
-from subnyq.emulator.core.lfsr import Lfsr
+from subnyq.emulator.core.lfsr import Form, Lfsr
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError
@@ -51,8 +52,13 @@ class LfsrSettings(Block):
 
     def register(self) -> Lfsr:
         """The nominal register."""
-        register = Lfsr.maximal(self.bits, self.seed or None, self.form)
-        return replace(register, polynomial=self.polynomial) if self.polynomial else register
+        return _register(self.bits, self.seed, self.form, self.polynomial)
+
+
+@lru_cache(maxsize=64)
+def _register(bits: int, seed: int, form: Form, polynomial: tuple[int, ...]) -> Lfsr:
+    register = Lfsr.maximal(bits, seed or None, form)
+    return replace(register, polynomial=polynomial) if polynomial else register
 
 
 class RegisterFaults:

@@ -83,21 +83,21 @@ class PacketModel:
         inputs["adc_valid"][entering] = 1
         inputs["adc_data"][entering] = codes & (1 << self._design.adc_bits) - 1
         valid, data, *_ = self._process(inputs)
-        return data[valid != 0].astype(np.int64)
+        return np.asarray(data[valid != 0], np.int64)
 
 
 @kernel
 def _shift(tables: _Words, state: int, width: int, chips: _Words) -> int:
     mask = ~np.uint64(0) >> np.uint64(64 - width)
     for i in range(len(chips)):
-        word, following = np.uint64(0), 0
+        word, following = np.uint64(0), np.int64(0)
         for byte in range(4):
             value = np.uint8(state >> 8 * byte)
             word ^= tables[0, byte, value]
             following ^= np.int64(tables[1, byte, value])
         for k in range(chips.shape[1]):
             chips[i, k] = word >> np.uint64(k * width) & mask
-        state = following
+        state = int(following)
     return state
 
 

@@ -25,7 +25,8 @@ def normal_values(rng: np.random.Generator, rms: float, shape: tuple[int, ...]) 
 def _drawn(rng: Any, rms: float, shape: tuple[int, ...], tables: tuple[Any, ...]) -> FloatArray:
     values, saved = np.empty(shape), rng.bit_generator.state
     halves = [*divmod(saved["state"]["state"], 2**64), *divmod(saved["state"]["inc"], 2**64)]
-    high, low = _ziggurat(np.array(halves, np.uint64), *tables, float(rms), values.reshape(-1))
+    (limits, widths, heights, tail), state = tables, np.array(halves, np.uint64)
+    high, low = _ziggurat(state, limits, widths, heights, tail, float(rms), values.reshape(-1))
     saved["state"]["state"] = int(high) << 64 | int(low)
     rng.bit_generator.state = saved
     return values

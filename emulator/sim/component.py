@@ -11,6 +11,7 @@ import numpy as np
 from subnyq._checks import check_integer
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.core.protocol import CoreFactory
+from subnyq.emulator.parameters import Block
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Tape
 from subnyq.emulator.sim.ports import Kind, PortType, Samples
@@ -184,3 +185,9 @@ def check_rows(component: Component, block: Samples, port: PortType) -> None:
         raise InputError(f"{component.context.name} must put out real numbers, not complex ones")
     dtype = {"codes": np.int64, "word": np.uint64}.get(port.kind, np.float64)
     block.values = block.values.astype(complex if port.grid and port.iq else dtype, copy=False)
+
+
+def has_defaults(settings: Block, kind: type[Block], *apart_from: str) -> bool:
+    """Whether `settings` are a plain `kind` in which nothing was ever set but `apart_from`."""
+    untouched = settings.model_fields_set.issubset(apart_from) and not settings.model_extra
+    return untouched and type(settings) is kind

@@ -14,7 +14,7 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.component import Context, Progress
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.continuous import Continuous
-from subnyq.emulator.sim.events import Event
+from subnyq.emulator.sim.events import Action, Event
 from subnyq.emulator.sim.graph import MAIN_CLOCK, Netlist, Node
 from subnyq.emulator.sim.ports import Samples
 from subnyq.emulator.sim.wires import Pins, Reader, Steps, Wire
@@ -111,7 +111,7 @@ class Simulation:
             node.component.close()
         for pins in self.pins.values():  # break the circles, so that arrays are freed at once
             for wire in pins.outputs.values():
-                wire.readers, wire.extend = [], None
+                wire.readers, wire.taps, wire.extend = [], [], None
 
     def _watched(self, name: str, steps: Steps) -> Any:
         """SimPy would raise a copy of an error, which loses the attributes of ours."""
@@ -130,7 +130,7 @@ class Simulation:
         return chips
 
     def _schedule(self, events: Iterable[Event], duration: float) -> None:
-        actions = []
+        actions: list[Action] = []
         for event in events:
             actions += event.actions(self.netlist)
             if event.at >= duration:

@@ -272,17 +272,9 @@ class Netlist:
     def _order(self) -> None:
         """Sort by the wires that have no latency, and mark the components that lie on a loop."""
         ordered: dict[str, Node] = {}
-
-        def visit(node: Node, trail: tuple[str, ...]) -> None:
-            if node.name in trail:
-                self._refuse_without_latency(trail[trail.index(node.name) :][::-1])
-            for name, _ in () if node.component.input_latency else node.feeds.values():
-                if name not in ordered and not self.nodes[name].component.latency:
-                    visit(self.nodes[name], (*trail, node.name))
-            ordered[node.name] = node
-
         for node in self.nodes.values():
-            visit(node, ())
+            if node.name not in ordered:
+                self._visit(node, (), ordered)
         self.nodes = ordered
         upstream = {name: {feed[0] for feed in n.feeds.values()} for name, n in ordered.items()}
         for through, sources in upstream.items():
@@ -291,6 +283,14 @@ class Netlist:
                     reached |= sources
         for name, node in ordered.items():
             node.in_loop = name in upstream[name]
+
+    def _visit(self, node: Node, trail: tuple[str, ...], ordered: dict[str, Node]) -> None:
+        if node.name in trail:
+            self._refuse_without_latency(trail[trail.index(node.name) :][::-1])
+        for name, _ in () if node.component.input_latency else node.feeds.values():
+            if name not in ordered and not self.nodes[name].component.latency:
+                self._visit(self.nodes[name], (*trail, node.name), ordered)
+        ordered[node.name] = node
 
     def _refuse_without_latency(self, loop: tuple[str, ...]) -> None:
         parts = [self.nodes[name].component for name in loop]

@@ -76,7 +76,9 @@ class Sensors:
         if sensor.are_alike(settings):
             one = replace(bench, counts=Counter())
             powers = stage.powers(codes(one), taps)
+            peak = max(bench.counts["peak_ppm"], one.counts.pop("peak_ppm", 0))
             bench.counts.update({name: count * len(taps) for name, count in one.counts.items()})
+            bench.counts["peak_ppm"] = peak
             return powers
         pairs = zip(self._benches(bench), taps, strict=True)
         return np.hstack([stage.powers(codes(own), g[None]) for own, g in pairs])

@@ -64,7 +64,7 @@ def loop_gains(
     found, gains = capture.packets(core), np.full((packets, 1), np.nan)
     wanted = (found.sequence >= 0) & (found.sequence < packets)
     gains[found.sequence[wanted]] = untagged(design, core, found.codes[wanted, :1])[1]
-    return np.nan_to_num(gains, nan=np.nanmin(gains))
+    return np.asarray(np.nan_to_num(gains, nan=np.nanmin(gains)))
 
 
 def _amplifier(settings: MonitorSettings, control: GainControl) -> VgaSettings:

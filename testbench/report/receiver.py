@@ -2,7 +2,6 @@
 
 import warnings
 
-from subnyq.errors import SubnyqError
 from subnyq.scenarios.framework.diagram import draw_receiver
 from subnyq.testbench.report.page import Section
 from subnyq.testbench.study.results import Results
@@ -16,7 +15,7 @@ def receiver_sections(results: Results) -> list[Section]:
     try:
         with warnings.catch_warnings(action="ignore"):  # the study has given them already
             graphs = Trial(Point(setup, point)).receivers(results.plan.estimators[0])
-    except (SubnyqError, OSError):
+    except Exception:  # a stored study may lack its recording, and its results still count
         return []
     text = [f"At {results.params_text(point)}."] if point else []
     figures = {"receiver": draw_receiver(*graphs)} if graphs else {}

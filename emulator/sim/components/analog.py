@@ -14,7 +14,7 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.filter import FilterBank, FilterSettings
 from subnyq.emulator.blocks.vga import VariableGain, VgaSettings
 from subnyq.emulator.signals.waveform import Source, as_rails, from_rails
-from subnyq.emulator.sim.component import SIGNAL, Component
+from subnyq.emulator.sim.component import SIGNAL, Component, has_defaults
 from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.emulator.sim.wires import HISTORY_CHIPS, LEAD_CHIPS
 from subnyq.errors import InputError
@@ -102,12 +102,14 @@ class Amplifier(Component):
 
     def start(self) -> None:
         self._point = 0
-        self.retune()
+        self._is_wire = has_defaults(self.settings, amplifier.AmplifierSettings)
+        if not self._is_wire:
+            self.retune()
 
     def retune(self) -> None:
         port, clock = self.context.inputs["signal"], self.context.clock
         clock = port.grid or clock.model_copy(update={"rate": clock.rate / port.period})
-        self._port, self._oversampling = port, clock.oversampling
+        self._port, self._oversampling, self._is_wire = port, clock.oversampling, False
         self._passing: list[Array] = []
         passing = self._passing
         self._model = amplifier.Amplifier(
@@ -115,10 +117,10 @@ class Amplifier(Component):
         )
 
     def step(self, signal: Samples) -> Samples:
+        if self._is_wire or not len(signal.values):
+            return signal
         if self._port.grid:
             return signal.carrying(self._amplified(signal.values, signal.first))
-        if not len(signal.values):
-            return signal
         held = np.repeat(from_rails(signal.values, self._port.iq), self._oversampling, axis=0)
         start, self._point = self._point, self._point + len(held)
         output = as_rails(self._amplified(held, start)[:: self._oversampling])

@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq.emulator.blocks import clock as model
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.sim.component import Component
+from subnyq.emulator.sim.component import Component, has_defaults
 from subnyq.emulator.sim.ports import PortType, Samples
 
 
@@ -28,21 +28,24 @@ class Clock(Component):
         return {"out": PortType("edges")}
 
     def start(self) -> None:
-        self._model = model.Clock(self.settings, self.context.streams, self.branches)
-        self._last, self._edge, self._wander = self._model.advance(1), 0, 0.0
-        self._running = self.settings
+        self._running, self._edge, self._wander = self.settings, 0, 0.0
+        self._model: model.Clock | None = None
+        if not has_defaults(self.settings, ClockSettings, "rate", "oversampling"):
+            self._model = model.Clock(self.settings, self.context.streams, self.branches)
+        self._last = self._model.advance(1) if self._model else np.zeros((1, 1))
 
     def retune(self) -> None:
         """The phase runs on from where offset and phase noise have taken it."""
-        steady = self._running.model_copy(update={"jitter": 0.0, "skew": 0.0})
-        if self._running.rate_offset or steady != ClockSettings(rate=steady.rate):
+        bounded = dict.fromkeys(("jitter", "skew", "duty_cycle_error"), 0.0)
+        drifting = model.Clock(self._running.model_copy(update=bounded), self.context.streams)
+        if drifting.advance(2).any():
             self._wander = float(self._last.mean())
         self._model = model.Clock(self.settings, self.context.streams, self.branches)
         self._model.advance(1 + self._edge % 2)  # keeps odd edges odd
         self._running = self.settings
 
     def step(self, first: int, count: int) -> Samples:
-        fresh = self._model.advance(count)
+        fresh = self._model.advance(count) if self._model else np.zeros((count, 1))
         edges = np.empty((count + 1, max(fresh.shape[1], self._last.shape[1])))
         edges[:1], edges[1:] = self._last, fresh + self._wander if self._wander else fresh
         self._last, self._edge = edges[-1:], first + count

@@ -113,7 +113,7 @@ class Fifo(Component):
                 stop = pins.begin(first)
                 if reads.available < stop:
                     yield reads.wait(pins.environment, stop)
-                edges = np.arange(first, stop) + reads.take(stop).values[:, 0, 0]
+                edges = reads.take(stop).values[:, 0, 0] + np.arange(first, stop)
             while horizon <= edges[0]:
                 for reader in (data, writes):
                     if reader.available <= reader.position:

@@ -59,7 +59,7 @@ class Sampler(Component):
         rows = np.arange(clock.count) if strobe is None else np.flatnonzero(strobe.values)
         errors, at = clock.values[rows, 0, : port.channels], rows + first if strobe else None
         if port.grid:
-            held = sample(on_clock(signal, self.context), first, rows[:, None] + errors)
+            held = sample(on_clock(signal, self.context), first, errors + rows[:, None])
             return Samples(first, clock.count, held.volts, clock.rate, at, held.slopes)
         volts = signal.values[rows]
         if errors.any():
