@@ -37,7 +37,7 @@ def sine_histogram(x: FloatArray, sine: FloatArray) -> Linearity | str:
     If n samples lie below a code, its lower edge lies between the nth and the next lowest value
     of the sine. That is the usual arccosine formula, without its need for whole cycles.
     """
-    lattice = _as_codes(x)
+    lattice = as_codes(x)
     if lattice is None:
         return "the samples do not lie on evenly spaced codes"
     codes, step = lattice
@@ -70,7 +70,7 @@ def sine_histogram(x: FloatArray, sine: FloatArray) -> Linearity | str:
     )
 
 
-def _as_codes(x: FloatArray) -> tuple[IntArray, float] | None:
+def as_codes(x: FloatArray) -> tuple[IntArray, float] | None:
     """The samples as whole steps above the lowest, and the step, allowing for printed digits."""
     values, places = np.unique(x, return_inverse=True)
     gaps = np.diff(values)

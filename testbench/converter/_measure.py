@@ -9,7 +9,15 @@ from subnyq._checks import check_array, check_integer, check_positive
 from subnyq._numeric import Array, FloatArray
 from subnyq.emulator.signals.recording import Recording
 from subnyq.errors import InputError
-from subnyq.testbench.converter._fit import (
+from subnyq.testbench.converter._cores import (
+    Interleaving,
+    Spur,
+    describe_cores,
+    fit_cores,
+    input_cycles,
+)
+from subnyq.testbench.converter._linearity import Linearity, sine_histogram
+from subnyq.testbench.converter._sine_fit import (
     PADDING,
     alias,
     fit_fixed,
@@ -17,10 +25,12 @@ from subnyq.testbench.converter._fit import (
     padded_spectrum,
     strongest,
 )
-from subnyq.testbench.converter._linearity import Linearity, sine_histogram
 
 MAX_SAMPLES = 1 << 22
 """The longest record that is measured."""
+
+CLIPPED = "the tone is clipped, which suits INL and DNL but lowers the other figures"
+UNSTEADY = "the record is not one steady tone, so the figures say little of a converter"
 
 _FEWEST_SAMPLES = 64
 _FLOOR = 1e-30  # 300 dB, so that a perfect record still has finite figures
@@ -42,7 +52,7 @@ class Harmonic:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ConverterMeasurement:
-    """Figures relative to the tone, not to full scale. DC counts as neither noise nor spur.
+    """Figures relative to the tone, unless they name full scale. DC is neither noise nor spur.
 
     Frequencies are in Hz, or in cycles per sample if `sample_rate` is None.
 
@@ -64,6 +74,8 @@ class ConverterMeasurement:
         spectrum: Shape (2, points): frequency, and the highest level in dB relative to the tone
             of what is left when the tone and `harmonics` are taken out.
         notes: What limits the figures.
+        full_scale: The peak of a full-scale tone in the units of the samples, if it is known.
+        interleaving: The errors of the cores and their spurs, if there are several.
     """
 
     samples: int
@@ -82,6 +94,24 @@ class ConverterMeasurement:
     linearity_note: str
     spectrum: FloatArray
     notes: tuple[str, ...]
+    full_scale: float | None = None
+    interleaving: Interleaving | None = None
+
+    @property
+    def level_dbfs(self) -> float | None:
+        """The tone over a full-scale one."""
+        return 20 * math.log10(self.amplitude / self.full_scale) if self.full_scale else None
+
+    @property
+    def enob_full_scale(self) -> float | None:
+        """ENOB as datasheets give it: as if the tone were at full scale, with the same errors."""
+        level = self.level_dbfs
+        return None if level is None else self.enob - level / (20 * math.log10(2))
+
+    @property
+    def spurs(self) -> tuple[Spur, ...]:
+        """Those of `interleaving`, if it was measured."""
+        return self.interleaving.spurs if self.interleaving else ()
 
     @property
     def inl(self) -> float | None:
@@ -97,11 +127,19 @@ class ConverterMeasurement:
         """The figures without the curves, ready for strict JSON."""
         figures = {k: v for k, v in vars(self).items() if k not in ("linearity", "spectrum")}
         harmonics = [asdict(harmonic) for harmonic in self.harmonics]
-        return figures | {"harmonics": harmonics, "inl": self.inl, "dnl": self.dnl}
+        cores = asdict(self.interleaving) if self.interleaving else None
+        derived = {k: getattr(self, k) for k in ("inl", "dnl", "level_dbfs", "enob_full_scale")}
+        return figures | {"harmonics": harmonics, "interleaving": cores} | derived
 
 
 def measure_converter(
-    samples: object, sample_rate: float | None = None, *, harmonics: int = 10
+    samples: object,
+    sample_rate: float | None = None,
+    *,
+    harmonics: int = 10,
+    full_scale: float | None = None,
+    interleave: int = 1,
+    tone: float | None = None,
 ) -> ConverterMeasurement:
     """Measure a converter from its record of one steady tone, which need not fall on a bin.
 
@@ -109,21 +147,22 @@ def measure_converter(
         samples: Shape (time,), real or I/Q, in any unit.
         sample_rate: In Hz. It only labels the frequencies.
         harmonics: The highest order that counts as distortion and not as noise.
+        full_scale: The peak of a full-scale tone in the unit of `samples`, for figures in dBFS.
+        interleave: Cores that take the samples in turn, whose errors are then measured.
+        tone: The input's frequency in Hz if it lies above half the rate. The skews need it.
 
     Raises:
         InputError: The record is too short or too long, is silent, or has its tone within a bin
             of DC or of half the rate.
     """
-    record = check_array("samples", samples, ndim=1)
-    length = check_integer("the number of samples", len(record), _FEWEST_SAMPLES, MAX_SAMPLES)
+    x, mean, scale = checked_record(samples)
+    length, is_complex = len(x), np.iscomplexobj(x)
     rate = 1.0 if sample_rate is None else check_positive("sample_rate", sample_rate)
     highest = min(check_integer("harmonics", harmonics, 2, 50), length // 16)
-    if (record == record[0]).all():
-        raise InputError("the record is silent: all its samples have the same value")
-    is_complex = np.iscomplexobj(record)
-    x = record - record.mean()
-    scale = float(np.abs(x).max())
-    x /= scale
+    if check_integer("interleave", interleave, 1) > 1 and is_complex:
+        raise InputError("interleave needs real samples: I and Q are two converters")
+    if tone is not None and sample_rate is None:
+        raise InputError("the frequency of a tone needs the sample rate; give --rate")
 
     frequency = fit_tone(x, strongest(*padded_spectrum(x)), (0, 1))[0].frequency
     orders, notes = _separable_orders(frequency, highest, length, is_complex)
@@ -135,26 +174,31 @@ def measure_converter(
         return 10 * math.log10(max(power / tone_power, _FLOOR))
 
     sine, residual = fit.waveform(x, (0, 1)), x - fit.waveform(x)
-    powers = {order: _power(fit.waveform(x, [order])) for order in orders[2:]}
+    powers = {order: mean_power(fit.waveform(x, [order])) for order in orders[2:]}
     # Each fitted number takes its share of the noise with it.
     per_order = 1 if is_complex else 2
-    unwanted = _power(x - sine) * length / (length - 2 * per_order)
-    noise = min(_power(residual) * length / (length - len(orders) * per_order), unwanted)
+    unwanted = mean_power(x - sine) * length / (length - 2 * per_order)
+    noise = min(mean_power(residual) * length / (length - len(orders) * per_order), unwanted)
     distortion = [power for order, power in powers.items() if order != _IMAGE]
 
     frequencies, spectrum = padded_spectrum(residual)
     peak = strongest(frequencies, spectrum)
-    spurs = [(_power(fit_fixed(residual, peak, [1]).waveform(x)), peak)]
+    spurs = [(mean_power(fit_fixed(residual, peak, [1]).waveform(x)), peak)]
     spurs += [(power, order * fit.frequency) for order, power in powers.items()]
     spur_power, spur_frequency = max(spurs)
 
     linearity: Linearity | str = "I and Q are two converters; measure the real part of each alone"
     if not is_complex:
-        linearity = sine_histogram(record, sine * scale)
+        linearity = sine_histogram(np.asarray(samples, float), sine * scale)
     if not settled or unwanted > tone_power:
-        notes.append("the record is not one steady tone, so the figures say little of a converter")
+        notes.append(UNSTEADY)
     elif _is_clipped(x.real, sine.real):
-        notes.append("the tone is clipped, which suits INL and DNL but lowers the other figures")
+        notes.append(CLIPPED)
+    interleaving = None
+    if interleave > 1:
+        cycles = input_cycles(fit.frequency, tone, rate)
+        cores = fit_cores(x, fit, interleave)
+        interleaving = describe_cores(x, cores, cycles, rate, mean.real, scale)
     sinad_db = -relative_db(unwanted)
     return ConverterMeasurement(
         samples=length,
@@ -178,32 +222,59 @@ def measure_converter(
         ),
         linearity=None if isinstance(linearity, str) else linearity,
         linearity_note=linearity if isinstance(linearity, str) else "",
-        spectrum=_peak_hold(frequencies * rate, spectrum / tone_power),
+        spectrum=peak_hold(frequencies * rate, spectrum / tone_power),
         notes=tuple(notes),
+        full_scale=None if full_scale is None else check_positive("full_scale", full_scale),
+        interleaving=interleaving,
     )
 
 
 def measure_recording(
-    recording: Recording, *, channel: int | None = None, harmonics: int = 10
+    recording: Recording, *, channel: int | None = None, harmonics: int = 10, interleave: int = 1
 ) -> ConverterMeasurement:
-    """`measure_converter` on one `channel`, counted from 0, of at most `MAX_SAMPLES` samples."""
+    """`measure_converter` on one `channel`, counted from 0, of at most `MAX_SAMPLES` samples.
+
+    The figures in dBFS are given if the file's format has a full scale.
+    """
+    recording.require(samples=_FEWEST_SAMPLES)
+    samples, notes = one_channel(recording, channel)
+    measurement = measure_converter(
+        samples,
+        recording.sample_rate,
+        harmonics=harmonics,
+        full_scale=1.0 if recording.rails else None,
+        interleave=interleave,
+    )
+    return replace(measurement, notes=(*notes, *measurement.notes))
+
+
+def checked_record(samples: object) -> tuple[Array, complex, float]:
+    """The record less its mean and over its peak, with that mean and that peak."""
+    record = check_array("samples", samples, ndim=1)
+    check_integer("the number of samples", len(record), _FEWEST_SAMPLES, MAX_SAMPLES)
+    if (record == record[0]).all():
+        raise InputError("the record is silent: all its samples have the same value")
+    x = record - record.mean()
+    scale = float(np.abs(x).max())
+    return x / scale, complex(record.mean()), scale
+
+
+def one_channel(recording: Recording, channel: int | None) -> tuple[Array, list[str]]:
+    """At most `MAX_SAMPLES` samples of a channel, and the notes on them."""
     if channel is None and recording.channels > 1:
+        names = f" ({', '.join(recording.channel_names):.200})" * bool(recording.channel_names)
         raise InputError(
-            f"{recording.name} has {recording.channels} channels; choose one with --channel, "
-            "or give --iq if they are I and Q"
+            f"{recording.name} has {recording.channels} channels{names}; choose one with "
+            "--channel, counted from 0, or give --iq if they are I and Q"
         )
     channel = check_integer("channel", channel or 0, 0, recording.channels - 1)
     head = replace(recording, samples=min(recording.samples, MAX_SAMPLES))
-    head.require(samples=_FEWEST_SAMPLES)
     samples = np.concatenate([block[:, channel].copy() for block in head.blocks()])
-    measurement = measure_converter(samples, recording.sample_rate, harmonics=harmonics)
-    cut = [f"only the first {MAX_SAMPLES} samples were measured"] * (
-        recording.samples > len(samples)
-    )
-    return replace(measurement, notes=(*recording.notes, *cut, *measurement.notes))
+    cut = [f"only the first {MAX_SAMPLES} samples were used"] * (recording.samples > len(samples))
+    return samples, [*recording.notes, *cut]
 
 
-def _power(x: Array) -> float:
+def mean_power(x: Array) -> float:
     return float(np.vdot(x, x).real) / len(x)
 
 
@@ -251,7 +322,7 @@ def _is_clipped(x: FloatArray, sine: FloatArray) -> bool:
     return False
 
 
-def _peak_hold(frequencies: FloatArray, power: FloatArray) -> FloatArray:
+def peak_hold(frequencies: FloatArray, power: FloatArray) -> FloatArray:
     starts = np.arange(0, len(power), max(PADDING, len(power) // _PLOT_POINTS))
     held = np.maximum(np.maximum.reduceat(power, starts), _FLOOR)
     return np.stack([frequencies[starts], 10 * np.log10(held)])

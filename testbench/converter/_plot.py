@@ -1,23 +1,29 @@
 """The picture of a converter's measurement."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from subnyq.testbench.converter._measure import ConverterMeasurement
+from subnyq.testbench.converter._two_tone import TwoToneMeasurement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_NAMED = 24
+
 
 def plot_converter(
-    measurement: ConverterMeasurement, figure: "Figure | None" = None, *, title: str = ""
+    measurement: ConverterMeasurement | TwoToneMeasurement,
+    figure: "Figure | None" = None,
+    *,
+    title: str = "",
 ) -> "Figure":
     """Draw the spectrum, and INL and DNL if they were measured, on `figure` or on a new one."""
     from matplotlib.figure import Figure
 
-    linearity = measurement.linearity
+    linearity = measurement.linearity if isinstance(measurement, ConverterMeasurement) else None
     figure = figure or Figure(figsize=(10, 7.5 if linearity else 5), layout="constrained")
     grid = figure.add_gridspec(3 if linearity else 2, 2)
     _draw_spectrum(figure.add_subplot(grid[:2, :]), measurement)
@@ -36,34 +42,56 @@ def plot_converter(
     return figure
 
 
-def _draw_spectrum(axes: "Axes", measurement: ConverterMeasurement) -> None:
+def frequency_axis(axes: "Axes", sample_rate: float | None, label: str = "Frequency") -> None:
+    """Label the x axis in Hz, or in cycles per sample without a rate."""
     from matplotlib.ticker import EngFormatter
 
-    frequencies, levels = measurement.spectrum
-    floor = float(np.median(levels))
-    bottom = min(floor, -measurement.sfdr_db) - 20
-    axes.plot(frequencies, levels, color="0.55", linewidth=0.6, label="Noise and other spurs")
-    axes.vlines(measurement.frequency, bottom, 0, color="C0", label="Tone")
-    visible = [harmonic for harmonic in measurement.harmonics if harmonic.level_db > floor + 6]
-    for harmonic in visible:
-        place = (harmonic.frequency, harmonic.level_db)
-        label = "Harmonics" if harmonic is visible[0] else ""
-        axes.vlines(place[0], bottom, place[1], color="C1", label=label)
-        name = "image" if harmonic.order == -1 else str(harmonic.order)
-        axes.annotate(name, place, (0, 3), textcoords="offset points", ha="center", fontsize=8)
-    axes.axhline(-measurement.sfdr_db, color="C3", linestyle=":", label="Largest spur")
-    figures = [f"SINAD {measurement.sinad_db:.2f} dB", f"SNR {measurement.snr_db:.2f} dB"]
-    if measurement.thd_db is not None:
-        figures.append(f"THD {measurement.thd_db:.2f} dB")
-    figures += [f"SFDR {measurement.sfdr_db:.2f} dB", f"ENOB {measurement.enob:.2f}"]
-    axes.set(
-        xlabel="Frequency" if measurement.sample_rate else "Frequency (cycles per sample)",
-        ylabel="Level (dBc)",
-        ylim=(bottom, 5),
-        title="    ".join(figures),
-    )
-    if measurement.sample_rate:
+    axes.set_xlabel(label if sample_rate else f"{label} (cycles per sample)")
+    if sample_rate:
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+
+
+def _draw_spectrum(axes: "Axes", measured: ConverterMeasurement | TwoToneMeasurement) -> None:
+    frequencies, levels = measured.spectrum
+    floor = float(np.median(levels))
+    bottom = min(floor, -measured.sfdr_db) - 20
+    axes.plot(frequencies, levels, color="0.55", linewidth=0.6, label="Noise and other spurs")
+    figures = {"SINAD": measured.sinad_db, "SFDR": measured.sfdr_db}
+    if isinstance(measured, ConverterMeasurement):
+        axes.vlines(measured.frequency, bottom, 0, color="C0", label="Tone")
+        names = ["image" if h.order == -1 else str(h.order) for h in measured.harmonics]
+        groups: dict[str, Any] = {
+            "Harmonics": zip(names, measured.harmonics, strict=True),
+            "Interleaving": [(spur.name, spur) for spur in measured.spurs[:_MOST_NAMED]],
+        }
+        others = {"SNR": measured.snr_db, "THD": measured.thd_db}
+        ending = f"    ENOB {measured.enob:.2f}"
+        if measured.level_dbfs is not None:
+            ending += f" at {measured.level_dbfs:.1f} dBFS"
+    else:
+        peaks = 20 * np.log10(np.divide(measured.amplitudes, max(measured.amplitudes)))
+        axes.vlines(measured.frequencies, bottom, peaks, color="C0", label="Tones")
+        groups = {"Products": [(product.name, product) for product in measured.products]}
+        others, ending = {"IMD2": measured.imd2_db, "IMD3": measured.imd3_db}, ""
+    for colour, (label, lines) in zip(("C1", "C2"), groups.items(), strict=False):
+        visible = [(name, line) for name, line in lines if line.level_db > floor + 6]
+        for index, (name, line) in enumerate(visible):
+            place = (line.frequency, line.level_db)
+            axes.vlines(place[0], bottom, place[1], color=colour, label="" if index else label)
+            turned = 90 * (label != "Harmonics")
+            axes.annotate(
+                name,
+                place,
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                size=8,
+                rotation=turned,
+            )
+    axes.axhline(-measured.sfdr_db, color="C3", linestyle=":", label="Largest spur")
+    shown = [f"{name} {db:.2f} dB" for name, db in (figures | others).items() if db is not None]
+    axes.set(ylabel="Level (dBc)", ylim=(bottom, 5), title="    ".join(shown) + ending)
+    frequency_axis(axes, measured.sample_rate)
     axes.margins(x=0.01)
     axes.grid(alpha=0.3)
     axes.legend(loc="best", fontsize=8)

@@ -14,14 +14,21 @@ from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.parameters import Settings, Stimulus, parameter
 from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.waveform import Tape, white_noise
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.front_ends import sampling_front_end
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.converter._measure import MAX_SAMPLES, ConverterMeasurement, measure_converter
+from subnyq.testbench.converter._two_tone import TwoToneMeasurement, measure_two_tones
 
-__all__ = ["ConverterSettings", "measure_emulated"]
+__all__ = [
+    "ConverterSettings",
+    "emulated_recording",
+    "measure_emulated",
+    "measure_emulated_two_tones",
+]
 
 _DEFAULT_CYCLES = (3 - math.sqrt(5)) / 8  # a sample; far from any ratio of small numbers
 _SHORTEST = 1 << 15
@@ -47,6 +54,15 @@ class ToneSettings(Stimulus):
         low=64,
         high=MAX_SAMPLES,
     )
+    second_frequency: float | None = parameter(
+        None,
+        "A second tone, for IMD. Each of the two then lies 6.02 dB under level_dbfs.",
+        unit="Hz",
+        low=1e-6,
+    )
+    snr_db: float | None = parameter(
+        None, "The generator's tone over its own white noise.", unit="dB", low=0, high=200
+    )
 
 
 class ConverterSettings(Settings):
@@ -58,12 +74,17 @@ class ConverterSettings(Settings):
 
     def check(self) -> None:
         highest = _MOST_RATES * self.clock.rate
-        if (self.signal.frequency or 0) > highest:
-            raise InputError(
-                f"signal.frequency must be at most {_MOST_RATES} times clock.rate "
-                f"({format_quantity(highest, 'Hz')}), "
-                f"not {format_quantity(self.signal.frequency, 'Hz')}"
-            )
+        for name in ("frequency", "second_frequency"):
+            if (frequency := getattr(self.signal, name) or 0) > highest:
+                raise InputError(
+                    f"signal.{name} must be at most {_MOST_RATES} times clock.rate "
+                    f"({format_quantity(highest, 'Hz')}), not {format_quantity(frequency, 'Hz')}"
+                )
+
+    @property
+    def tone_frequency(self) -> float:
+        """In Hz, before sampling."""
+        return self.signal.frequency or _DEFAULT_CYCLES * self.clock.rate
 
 
 def _unlocked(cycles: float, samples: int) -> float:
@@ -79,9 +100,36 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
     Raises:
         CheckError: The converter gave one code throughout.
     """
+    if settings.signal.second_frequency:
+        raise InputError("with signal.second_frequency, call measure_emulated_two_tones")
+    volts, cycles, notes = _convert(settings, seed)
+    adc, rate = settings.adc, settings.clock.rate
+    measurement = measure_converter(
+        volts, rate, full_scale=adc.full_scale, interleave=adc.interleave, tone=cycles * rate
+    )
+    return replace(measurement, notes=(*measurement.notes, *notes))
+
+
+def measure_emulated_two_tones(settings: ConverterSettings, *, seed: int = 0) -> TwoToneMeasurement:
+    """As `measure_emulated`, with a second tone at ``signal.second_frequency``."""
+    if not settings.signal.second_frequency:
+        raise InputError("two tones need signal.second_frequency")
+    volts, _, notes = _convert(settings, seed)
+    measurement = measure_two_tones(volts, settings.clock.rate, full_scale=settings.adc.full_scale)
+    return replace(measurement, notes=(*measurement.notes, *notes))
+
+
+def emulated_recording(settings: ConverterSettings, *, seed: int = 0) -> Recording:
+    """The decoded samples in volts, as if captured from a board."""
+    return Recording.from_array(_convert(settings, seed)[0], sample_rate=settings.clock.rate)
+
+
+def _convert(settings: ConverterSettings, seed: int) -> tuple[FloatArray, float, list[str]]:
+    """The decoded record in volts, the cycles a sample of its first tone, and notes."""
     signal, clock, adc = settings.signal, settings.clock, settings.adc
     cycles = signal.frequency / clock.rate if signal.frequency else _DEFAULT_CYCLES
     histogram = _SAMPLES_A_CODE << adc.bits if adc.bits <= _MOST_HISTOGRAM_BITS else 0
+    histogram *= not signal.second_frequency
     samples = signal.samples or max(histogram, _SHORTEST)
     if abs(2 * cycles - round(2 * cycles)) * samples < 2:
         raise InputError(
@@ -89,15 +137,19 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
             f"not at {format_quantity(cycles * clock.rate, 'Hz')} with {samples} samples"
         )
     asked, cycles = cycles, _unlocked(cycles, samples)
-    oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * cycles))
-    amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20)
+    tones = [cycles, *([signal.second_frequency / clock.rate] if signal.second_frequency else [])]
+    oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * max(tones)))
+    amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20) / len(tones)
+    bench = Bench(streams=Streams(seed))
+    noise = white_noise(bench.streams.rng("signal.snr_db"), 1, False)
 
     def tone(start: int, stop: int) -> FloatArray:
-        return amplitude * np.sin(
-            np.arange(start, stop)[:, None] * (math.tau * cycles / oversampling) + 1
-        )
+        phases = np.arange(start, stop)[:, None] * (math.tau * np.array(tones) / oversampling) + 1
+        wave = np.sin(phases).sum(axis=1, keepdims=True)
+        if signal.snr_db is not None:
+            wave += noise(start, stop) * 10 ** (-signal.snr_db / 20) / math.sqrt(2)
+        return np.asarray(amplitude * wave)
 
-    bench = Bench(streams=Streams(seed))
     design = CoreDesign(name="adc", adc_bits=adc.bits, channels=1, packet_codes=_PACKET_CODES)
     front_end = sampling_front_end(settings, bench, Tape(tone, oversampling))
     windows = -(-samples // _PACKET_CODES) * _PACKET_CODES
@@ -107,7 +159,6 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
     if np.all(codes == codes[0]):
         late = ": adc.conversion_time is longer than a period" if bench.counts["overruns"] else ""
         raise CheckError(f"the converter gave code {codes[0]} throughout{late}")
-    measurement = measure_converter(adc.volts(codes), clock.rate)
     idle = [
         path for path in ("adc.sharing", "adc.droop", "clock.skew") if path in settings.changes()
     ]
@@ -121,4 +172,4 @@ def measure_emulated(settings: ConverterSettings, *, seed: int = 0) -> Converter
         notes.append("a random walk has no fixed power: more signal.samples give a lower SINAD")
     if clipped := bench.counts["clipped"]:
         notes.append(f"{clipped} inputs lay beyond full scale; a lower signal.level_dbfs avoids it")
-    return replace(measurement, notes=(*measurement.notes, *notes))
+    return adc.volts(codes), cycles, notes

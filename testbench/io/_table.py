@@ -232,7 +232,7 @@ def _read_cells(
 ) -> tuple[Array, IntArray, list[str]]:
     """The numbers, their lines, and what stands beside the first of them."""
     split, wanted = splitter(delimiter), set(columns)
-    values, lines, beside = array("d"), array("q"), []
+    values, lines, beside = array("d"), array("q"), list[str]()
     marks = DecimalMarks(name, delimiter)
     for number, line in filled_rows(text, name, first):
         row = split(line)

@@ -24,10 +24,15 @@ class ToneFit:
     """
 
     frequency: float
-    orders: tuple[int, ...]
+    orders: tuple[float, ...]
     amplitudes: ComplexArray
 
-    def waveform(self, like: Array, orders: Sequence[int] | None = None) -> Array:
+    def phase(self, length: int) -> FloatArray:
+        """The tone's phase at each sample, in radians: 0 at a crest."""
+        time = np.arange(length) - (length - 1) / 2
+        return np.asarray(2 * np.pi * self.frequency * time + np.angle(self.amplitudes[1]))
+
+    def waveform(self, like: Array, orders: Sequence[float] | None = None) -> Array:
         """The sum of the given orders, or of all, with the length and type of `like`."""
         orders = self.orders if orders is None else orders
         amplitudes = self.amplitudes[[self.orders.index(order) for order in orders]]
@@ -36,12 +41,12 @@ class ToneFit:
         return total if np.iscomplexobj(like) else total.real
 
 
-def fit_fixed(x: Array, frequency: float, orders: Sequence[int]) -> ToneFit:
+def fit_fixed(x: Array, frequency: float, orders: Sequence[float]) -> ToneFit:
     """Fit the amplitudes at a known frequency."""
     return _step(x, ToneFit(frequency, tuple(orders), np.zeros(len(orders), complex)))
 
 
-def fit_tone(x: Array, frequency: float, orders: Sequence[int]) -> tuple[ToneFit, bool]:
+def fit_tone(x: Array, frequency: float, orders: Sequence[float]) -> tuple[ToneFit, bool]:
     """Fit amplitudes and frequency by Gauss-Newton steps; also says whether they settled."""
     fit = fit_fixed(x, frequency, orders)
     for _ in range(_MAX_STEPS):
@@ -80,7 +85,7 @@ def alias(frequency: float, is_complex: bool) -> float:
 
 
 def _phasors(
-    length: int, frequency: float, orders: Sequence[int]
+    length: int, frequency: float, orders: Sequence[float]
 ) -> Iterator[tuple[slice, Array, ComplexArray]]:
     """Block by block: its place, its times and a column for each order."""
     turn = 2j * np.pi * frequency * np.array(orders)
