@@ -141,6 +141,9 @@ def _declared_fields(block: type[Block]) -> dict[str, Declaration]:
     return declared
 
 
+_REVISED: dict[tuple[type, str], tuple[dict[str, Declaration], dict[str, Declaration]]] = {}
+
+
 class _Paths(dict[str, Declaration]):
     """Lists the fixed paths, and also answers for those with a name of the user's in them."""
 
@@ -222,18 +225,25 @@ class Settings(BaseModel):
     def _paths(cls) -> _Paths:
         declared = _Paths({prefix: info.default for prefix, info in cls.model_fields.items()})
         for prefix, info in cls.model_fields.items():
-            defaults = info.default.declared_values()
-            for name, declaration in info.default.declarations().items():
-                path = f"{prefix}.{name}"
-                if path not in cls.unused:
-                    default = defaults.get(name, declaration.default)
-                    changes = cls.revised.get(path, {})
-                    unchanged = not changes and default == declaration.default
-                    declared[path] = (
-                        declaration
-                        if unchanged
-                        else replace(declaration, default=default, **changes)
-                    )
+            usual, made = info.default.declarations(), _REVISED.get((cls, prefix))
+            if made is None or made[0] != usual:  # a user may have added to the block since
+                made = _REVISED[cls, prefix] = dict(usual), cls._revised(prefix, info.default)
+            declared.update(made[1])
+        return declared
+
+    @classmethod
+    def _revised(cls, prefix: str, block: Block) -> dict[str, Declaration]:
+        declared, defaults = {}, block.declared_values()
+        for name, declaration in block.declarations().items():
+            if (path := f"{prefix}.{name}") not in cls.unused:
+                default, changes = (
+                    defaults.get(name, declaration.default),
+                    cls.revised.get(path, {}),
+                )
+                unchanged = not changes and default == declaration.default
+                declared[path] = (
+                    declaration if unchanged else replace(declaration, default=default, **changes)
+                )
         return declared
 
     @classmethod

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar, Literal
 
 from subnyq.emulator.parameters import Block, Stimulus, parameter
@@ -30,6 +31,7 @@ class Group(Stimulus):
     )
 
     @classmethod
+    @cache
     def declarations(cls) -> Mapping[str, Declaration]:
         """The group's own fields, then those of its default members."""
         declared = dict(super().declarations())

@@ -20,7 +20,7 @@ from subnyq.scenarios.monitor.targets import Target
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.datasheet import _conditions as terms
 from subnyq.testbench.datasheet._conditions import Conditions
-from subnyq.testbench.datasheet._search import threshold
+from subnyq.testbench.datasheet._search import refined, threshold
 
 _BAND_EDGE = 0.05  # of the band, where no test signal is centred
 _MOST_EXCESS = 4.0  # of a listed power over the test signal's; beyond it a spur was found
@@ -67,13 +67,17 @@ class Lab:
         return Reading(method(offset) if offset else method(), self._remarks)
 
     def _sensitivity(self) -> dict[str, Interval]:
+        looks, pfa = list[tuple[float, float]](), self._settings.detector.pfa
+
         def found(level: float, trial: int) -> bool:
             band = int(self._rng(trial).choice(self._inner))
             seen = self._look(trial, probe=self._signal(level, self._centres[band]))
-            return bool(seen and seen[0].occupied[:, band].any())
+            looks.append((level, float(np.fmin.reduce(seen[0].p_values[:, band])) if seen else 1.0))
+            return looks[-1][1] < pfa
 
         low, high = self._noise_dbm - _UNDER_NOISE_DB, self._noise_dbm + _OVER_NOISE_DB
-        return {"sensitivity_dbm": threshold(found, low, high, **self._search)}
+        rough = threshold(found, low, high, pd=self._terms.pd, trials=2 * self._trials)
+        return {"sensitivity_dbm": refined(rough, looks, self._terms.pd, pfa)}
 
     def _dynamic_range(self, offset: float) -> dict[str, Interval]:
         blocker, half = self._terms.blocker, self._width / 2

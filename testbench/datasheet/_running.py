@@ -56,7 +56,8 @@ def datasheet(
         scenario: ``monitor``, or a scenario file for it.
         vary: Values by path, as for `sweep`. Each combination is one design.
         conditions: The chance of detection, the observation time and the test signals.
-        trials: For each figure; 40 by default. Four times as many halve the intervals.
+        trials: For each figure, 40 by default; the sensitivity takes twice as many, and the
+            noise a third. Four times as many halve the intervals.
         workers: Local processes; by default one for each core.
         progress: Show progress on standard error.
         options: See `SetupOptions`.
