@@ -16,7 +16,7 @@ from subnyq.hdl.user.buses import BitMatrix, as_integers, from_bits
 from subnyq.hdl.user.checksums import Crc, CrcMatrix
 from subnyq.hdl.user.conventions import Frame
 from subnyq.hdl.user.expressions import Evaluate
-from subnyq.hdl.user.layout import CHECKS, Field, fields_of
+from subnyq.hdl.user.layout import CHECKS, Field, fields_of, our_packet
 
 Decoder = Callable[[list[int]], Any]
 """A user's function from the words of one frame to its codes, or to a dict with ``codes``."""
@@ -97,6 +97,8 @@ class FrameReader(ABC):
         cycle = int(self._cycles[start + word])
         shown = as_integers(self._bits[start : start + (self.words or word + 1)][:12])
         words = " ".join(f"{value:0{-(-self._width // 4)}x}" for value in shown)
+        if self._frame == our_packet(self._design):
+            words += "\n  without [core.frame], frames are read as subnyq's own packets"
         raise DesignError(
             f"frame {self._count + frame} is wrong in cycle {cycle}: {fault}\n  it starts: {words}",
             "frame", cycle, "tx_data",

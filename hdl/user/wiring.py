@@ -204,8 +204,10 @@ class Wiring:
                 elif found.width != share:
                     advice = f" ({_WIDTH_ADVICE[bus.name]})" if bus.name in _WIDTH_ADVICE else ""
                     faults.append(f"port {own} must have {share:g} bits, not {found.width}{advice}")
-        for own in spare:
-            if declared[own].direction == "input":
+        if any(own not in declared for own in taken):
+            faults += [f"its ports that are not mapped yet: {', '.join(spare)}"] if spare else []
+        else:
+            for own in (own for own in spare if declared[own].direction == "input"):
                 other = "name it in [core.clocks]" if "clk" in own.lower() else ""
                 advice = other or "map it in [core.ports] or give it a value in [core.tie]"
                 faults.append(f"input {own} is not connected: {advice}")
@@ -214,7 +216,7 @@ class Wiring:
         return spare
 
     def _missing(self, design: CoreDesign, bus: Bus, own: str, spare: list[str]) -> str:
-        nearest = get_close_matches(own, spare, n=1)
+        nearest = get_close_matches(own, spare, n=1) or [name for name in spare if own in name]
         fault = f"{bus.direction} {own} is missing"
         if bus.name in self.names or own != bus.name:
             return fault + (f"; did you mean {nearest[0]}?" if nearest else "")

@@ -153,13 +153,15 @@ class LockstepCore(Core):
         """Add advice and the log to `error`. The core is run on, and may be reset, to find out."""
         if isinstance(self._core, SimulatedCore):
             error.log = error.log or self._core.log.quoted()
-        if error.kind != "value" or not self.user:
+        if not self.user or error.kind in ("handshake", "reset"):
             return
-        advice = explain_chips(self._core, error.signal)
+        advice = []
         if error.signal == "overflow" and error.actual:
-            advice = ["the core's FIFO filled up: it must hold a frame while the link is not ready"]
+            advice = ["the core's FIFO filled up: its link is too slow, or it cannot hold a frame"]
         elif error.signal.startswith("tx_") and error.actual is not None:
             advice = self._explain_bytes(error)
+        if not error.under_stress or error.signal in ("chips", "strobe"):
+            advice += explain_chips(self._core, error.signal, stressed=error.under_stress)
         error.advice = tuple(advice)
 
     def _explain_bytes(self, error: MismatchError) -> list[str]:

@@ -65,6 +65,9 @@ class AuditedCore(Core):
             outputs = self._core.step(inputs)
         except UndefinedError as error:
             raise self._error(str(error), error.signal, error.cycle) from None
+        except DesignError as error:
+            error.message = "\n  ".join([error.message, *explain_chips(self._core, error.signal)])
+            raise
         since = slice(resets[-1] + 1 if len(resets) else 0, None)
         enables = np.flatnonzero(inputs["enable"][since]) + since.start
         self._chip = 0 if len(resets) else self._chip

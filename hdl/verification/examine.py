@@ -55,10 +55,13 @@ class _Likeness:
     late: int
 
 
-def explain_chips(core: Core, signal: str) -> list[str]:
-    """Sentences on how `core`, whose `signal` was wrong, differs from the model. Resets it."""
+def explain_chips(core: Core, signal: str, *, stressed: bool = False) -> list[str]:
+    """Sentences on how `core`, whose `signal` was wrong, differs from the model. Resets it.
+
+    A fault in another signal counts too, since a late strobe brings its codes at a wrong time.
+    """
     design = core.design
-    if not isinstance(core, UserCore) or signal not in ("chips", "strobe"):
+    if not isinstance(core, UserCore):
         return []
     count = max(3 * design.window, 96) + 2 * _LONGEST_SHIFT
     try:
@@ -81,8 +84,10 @@ def explain_chips(core: Core, signal: str) -> list[str]:
         late = like.late if like else 0
     if design.gate is None:
         sentences += _strobe_advice(core, strobe, late)
-    if sentences:
+    if sentences or signal not in ("chips", "strobe"):
         return sentences
+    if stressed and core.is_adapted:
+        return [f"in a clean run {signal} is right, so a pause or a reset has upset it"]
     return _timing_advice(core, signal, chips if signal == "chips" else strobe, due_strobe)
 
 
@@ -142,9 +147,11 @@ def _strobe_advice(core: UserCore, strobe: NDArray[np.uint64], chips_late: int) 
     fault, latency = f"the strobe is {_shifted(late)}", latency + late // told.chips.per_clock
     if latency < 0:
         return [f"{fault}: it must be high in the last chip of a window"]
-    follows = told.strobe.latency is None and told.chips.source == "core"
-    keys = f"latency = {latency}" + (" (or in [core.strobe], if the chips are not)" * follows)
-    return [_advice(fault, "chips" if follows else "strobe", keys)]
+    # A core's own chips cannot be told late, so they are taken to come with its strobe.
+    is_shared = (
+        told.strobe.latency is None and told.chips.source == "core" and not told.chips.latency
+    )
+    return [_advice(fault, "chips" if is_shared else "strobe", f"latency = {latency}")]
 
 
 def _timing_advice(
