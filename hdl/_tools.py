@@ -67,7 +67,9 @@ class Child:
     """
 
     def __init__(self, command: Sequence[str | Path], **options: Any) -> None:
-        self.process = subprocess.Popen(command, start_new_session=True, **options)
+        self.process: subprocess.Popen[bytes] = subprocess.Popen(
+            command, start_new_session=True, **options
+        )
         # No handler runs in a killed Python, but the pipe that this shell waits on still closes.
         self._guard = subprocess.Popen(
             ["/bin/sh", "-c", f"read line; kill -9 -{self.process.pid}"], stdin=subprocess.PIPE,

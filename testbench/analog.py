@@ -57,7 +57,8 @@ def analog(scenario: PathLike, *, trial: int = 0, **options: Unpack[SetupOptions
     """
     if options.get("core"):
         raise InputError("analog takes no core, since your bench runs that")
-    point = Point(prepare(scenario, **{**options, "core": HOSTED}))
+    options["core"] = HOSTED
+    point = Point(prepare(scenario, **options))
     return Analog(Trial(point, check_integer("trial", trial)))
 
 

@@ -72,7 +72,7 @@ class MyhdlSimulator(Simulator):
 
     def _advance(self, duration: int) -> None:
         try:
-            with redirect_stdout(self.log):  # type: ignore[type-var]
+            with redirect_stdout(self.log):
                 self._simulate(duration)
         except (AssertionError, ValueError) as error:  # the second from an intbv out of range
             frames = traceback.extract_tb(error.__traceback__)

@@ -117,7 +117,7 @@ class Installation:
 
         def attempt(standard: str) -> str:
             language = ["+1364-2005ext+v"] if standard == "2005" else []
-            command = [self.translator, *language, *options, *module.files]
+            command: list[str | Path] = [self.translator, *language, *options, *module.files]
             return run_tool(command, cwd=folder, env=environment)
 
         under_first_standard(module, attempt)

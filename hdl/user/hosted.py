@@ -31,8 +31,9 @@ class HostedCore(OwnCore):
         wiring, top = self.wiring, self.dut._name
         for name, value in self.parameters.items():
             wanted = value.value if isinstance(value, Bits) else value
-            built = getattr(self.dut, name, None) if isinstance(wanted, int) else None
-            if built is not None and int(built.value) != wanted and wanted >= 0:
+            built = getattr(self.dut, name, None)
+            is_shown = built is not None and isinstance(wanted, int) and 0 <= wanted < 1 << 31
+            if built is not None and is_shown and int(built.value) != wanted:
                 raise InputError(
                     f"{top} must be built with {name} = {wanted}, not {int(built.value)}"
                 )

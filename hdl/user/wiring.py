@@ -127,10 +127,9 @@ class Wiring:
         spelled = str.lower if vhdl else str
         buses, owners = [Bus("clk", "input", 1)], {"clk": self.own_names("clk")[:1]}
         for bus in self.present(design):
-            own = self.own_names(bus.name)
-            if bus.name in self.names or own[0] in declared or not self._optional(design, bus):
+            if bus.name in self.names or bus.name in declared or not self._optional(design, bus):
                 buses.append(bus)
-                owners[bus.name] = own
+                owners[bus.name] = self.own_names(bus.name)
         ours = [bus.name for bus in buses[1:]]
         inverted, ties, resets = set(self.active_low), {}, set()
 

@@ -32,7 +32,7 @@ class _Found:
 
 def read_sources(table: CoreTable, folder: Path) -> tuple[tuple[Path, ...], Build]:
     """The HDL files in the order of compilation, and how to build them."""
-    found, libraries = _Found(), {}
+    found, libraries = _Found(), dict[Path, str]()
     for library, names in [*table.libraries.items(), ("", table.files)]:
         before = len(found.files)
         for file in _expanded(names, folder):

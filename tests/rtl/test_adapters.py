@@ -11,7 +11,7 @@ from cli_tools import subnyq as cli
 from hdl_tools import require
 from hypothesis import given
 from hypothesis import strategies as st
-from rtl_tools import EXAMPLES, OWN, QUICK, edit, nmse, rd_rx_project
+from rtl_tools import EXAMPLES, OWN, QUICK, edit, example_project, nmse, rd_rx_project
 
 from subnyq.hdl.user.checksums import CATALOGUE, CrcMatrix
 from subnyq.hdl.user.conventions import Domain
@@ -186,3 +186,21 @@ def test_each_clock_keeps_its_period_however_the_run_is_cut(ratio, blocks):
         now = ends[-1]
     assert rises[0] == list(range(5000, 10_000 * sum(blocks), 10_000))
     assert np.diff(rises[1]) == pytest.approx(10_000 / ratio, abs=10)
+
+
+@pytest.mark.parametrize("core", ["icarus", "verilator"])
+def test_codes_and_packets_on_a_clock_of_their_own(core):
+    example_project()
+    require(core)
+    edit("hdl/aic_top.v", "    input  wire                clk,", "input clk, other_clk, other_rst,")
+    edit(
+        "hdl/aic_top.v",
+        ".clk(clk), .rst_n(rst_n), .source",
+        ".clk(other_clk), .rst_n(!other_rst), .source",
+    )
+    clock = 'clocks.other_clk = { ratio = 0.83, times = ["tx", "adc"], reset = "other_rst" }'
+    edit(OWN, "[core.ports]", f"{clock}\n[core.ports]")
+    done = cli("cosim", OWN, f"--core={core}", "--stress=3000")
+    assert done.status == 0, done.err
+    edit(OWN, '"tx", "adc"', '"tx"')
+    assert cli("cosim", OWN, f"--core={core}").status == 1

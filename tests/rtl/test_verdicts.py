@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import myhdl
 import numpy as np
 import pytest
 from cli_tools import subnyq as cli
@@ -14,7 +15,9 @@ from subnyq.emulator.core.design import Port
 from subnyq.errors import InputError
 from subnyq.hdl.backends import start_simulator
 from subnyq.hdl.conversion.rtl import Rtl
+from subnyq.hdl.conversion.unit import Unit
 from subnyq.hdl.simulators.log import DesignError
+from subnyq.hdl.simulators.myhdl import MyhdlSimulator
 
 PACKETIZER, GENERATOR, TOP = "hdl/packetizer.v", "hdl/chip_generator.v", "hdl/aic_top.v"
 PORTS = (Port("x", "input", 8, ""), Port("y", "output", 8, ""))
@@ -181,3 +184,28 @@ def test_an_output_that_nothing_reads_is_noted():
     assert "note: nothing reads the output gain of aic_top" in cli("run", OWN, *QUICK).err
     edit(OWN, "[core.ports]", 'open = ["gain"]\n[core.ports]')
     assert cli("run", OWN, *QUICK).err == ""
+
+
+def test_a_myhdl_assertion_gives_its_message_and_time():
+    @myhdl.block
+    def watching(clk, x, y):
+        @myhdl.always(clk.posedge)
+        def check():
+            print("only chatter")
+            assert x <= 9, "too high"
+
+        return check
+
+    with (
+        MyhdlSimulator.of(Unit("watcher", PORTS, watching)) as simulator,
+        pytest.raises(DesignError, match=r"(?s)at 26 ns, in cycle 2: too high.*only chatter"),
+    ):
+        simulator.step({"x": np.array([9, 9, 10], np.uint64)})
+
+
+def test_a_core_that_arms_its_capture_on_its_strobe_survives_the_paced_stress(shared_rtl):
+    require("icarus")
+    cli("hdl", "export", "wideband", "--out=rtl")
+    files = [f"--rtl={file}" for file in (shared_rtl / "armed.v", "rtl/wideband_core.v")]
+    done = cli("cosim", "wideband", *files, "--top=armed", "--compare=stream", "--stress=3000")
+    assert done.status == 0, done.err
