@@ -20,9 +20,9 @@ from subnyq.emulator.sim.graph import Receiver
 from subnyq.emulator.sim.outside import AnalogSide
 from subnyq.errors import CheckError, InputError
 from subnyq.hdl.user.buses import from_integers
-from subnyq.hdl.user.frames import LayoutReader, gain_bits
+from subnyq.hdl.user.frames import LayoutReader
 from subnyq.hdl.user.lanes import chip_words
-from subnyq.hdl.user.layout import our_packet
+from subnyq.hdl.user.layout import gain_bits, our_packet
 from subnyq.testbench.config.core_table import design_values
 from subnyq.testbench.config.cores import HOSTED
 from subnyq.testbench.config.setup import PathLike, SetupOptions, prepare
@@ -152,7 +152,7 @@ class Analog:
         if frame.decoder:
             raise InputError(f"call {frame.decoder} yourself: decode reads only layouts")
         width = check_integer("width", width, 1)
-        reader = LayoutReader(frame, self._design, width, False, self._evaluate)
+        reader = LayoutReader(frame, self._design, width, (), self._evaluate)
         bits = from_integers("words", _integers("words", words), width)
         codes, _ = reader.take(bits, np.zeros(len(bits), np.bool_), np.arange(len(bits)))
         return (codes.ravel() >> gain_bits(self._design)) + self._offset

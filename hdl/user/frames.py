@@ -1,7 +1,7 @@
 """A core's output words, cut into frames, checked against their layout, and read as codes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,20 +16,18 @@ from subnyq.hdl.user.buses import BitMatrix, as_integers, from_bits
 from subnyq.hdl.user.checksums import Crc, CrcMatrix
 from subnyq.hdl.user.conventions import Frame
 from subnyq.hdl.user.expressions import Evaluate
-from subnyq.hdl.user.layout import CHECKS, Field, fields_of, our_packet
+from subnyq.hdl.user.layout import CHECKS, Field, fields_of, gain_bits, our_packet
 
 Decoder = Callable[[list[int]], Any]
 """A user's function from the words of one frame to its codes, or to a dict with ``codes``."""
 
 
-def gain_bits(design: CoreDesign) -> int:
-    """Low bits of each of our codes that hold the gain at which it was taken."""
-    has_gain = any(port.name == "gain" for port in design.control_ports)
-    return design.code_bits - design.adc_bits if has_gain else 0
-
-
 class FrameReader(ABC):
     """Collects words until they make frames.
+
+    Args:
+        width: Of a word.
+        ports: Those of ours that the core has.
 
     Attributes:
         codes: In a frame.
@@ -39,10 +37,15 @@ class FrameReader(ABC):
 
     words = sequence_bits = 0
 
-    def __init__(self, frame: Frame, design: CoreDesign, width: int, has_last: bool) -> None:
+    def __init__(
+        self, frame: Frame, design: CoreDesign, width: int, ports: Collection[str]
+    ) -> None:
         self.codes = frame.codes or design.packet_codes
-        self._frame, self._design, self._width, self._has_last = frame, design, width, has_last
-        self._gain_bits = gain_bits(design)
+        self._frame, self._design, self._width = frame, design, width
+        self._has_last, self._gain_bits = "tx_last" in ports, gain_bits(design)
+        self._code_bits = design.code_bits - self._gain_bits
+        self._fixed_gain = next((p.initial for p in design.control_ports if p.name == "gain"), 0)
+        self._needs_gain = self._gain_bits > 0 and "gain" in ports
         self.restart(0)
 
     def restart(self, source: int) -> None:
@@ -119,11 +122,14 @@ class LayoutReader(FrameReader):
     """Reads frames by their `fields`, and checks every field that has a known value."""
 
     def __init__(
-        self, frame: Frame, design: CoreDesign, width: int, has_last: bool, evaluate: Evaluate
+        self,
+        frame: Frame,
+        design: CoreDesign,
+        width: int,
+        ports: Collection[str],
+        evaluate: Evaluate,
     ) -> None:
-        super().__init__(frame, design, width, has_last)
-        has_gain = "gain:" in f"{frame.header} {frame.payload} {frame.trailer}"
-        self._code_bits = design.code_bits - (self._gain_bits if has_gain else 0)
+        super().__init__(frame, design, width, ports)
         fields = fields_of(frame, self.codes, self._code_bits, width, evaluate)
         self.words = fields[-1].start // width
         self.sequence_bits = max((f.width for f in fields if f.kind == "sequence"), default=0)
@@ -134,6 +140,11 @@ class LayoutReader(FrameReader):
         if len({field.width for field in self._code_fields}) > 1:
             raise InputError(
                 f"[core] frame.payload needs codes of one width, not {frame.payload!r}"
+            )
+        if self._needs_gain and not self._gain_fields:
+            raise InputError(
+                "the core steers a gain, so [core] frame needs a field such as gain:4: the back "
+                "end must divide it out"
             )
         if self._gain_fields and self.codes % len(self._gain_fields):
             raise InputError("[core] frame must have gain once, or once in each payload group")
@@ -157,11 +168,11 @@ class LayoutReader(FrameReader):
                 fault = self._fault(field, int(found[frame]), int(due[frame]), frame, ends)
                 self._refuse(frame, frame * self.words, field.start // self._width, fault)
         codes = self._codes(self._values(bits, self._code_fields, self._lsb_first))
-        if self._gain_bits and self._gain_fields:
+        gains = np.full((len(codes), 1), self._fixed_gain)
+        if self._gain_fields:
             gains = self._values(bits, self._gain_fields, self._lsb_first).astype(np.int64)
-            gains = np.repeat(gains, self.codes // len(self._gain_fields), axis=1)
-            codes = codes << self._gain_bits | gains & (1 << self._gain_bits) - 1
-        return codes
+        gains = np.repeat(gains, self.codes // gains.shape[1], axis=1)
+        return codes << self._gain_bits | gains & (1 << self._gain_bits) - 1
 
     def _strings(self, ends: IntArray, lsb_first: bool) -> BitMatrix:
         """Each frame as one string of bits, in the order in which its fields are listed."""
@@ -222,11 +233,11 @@ class FunctionReader(FrameReader):
     """Hands each frame to the user's `decoder`."""
 
     def __init__(
-        self, frame: Frame, design: CoreDesign, width: int, has_last: bool, decoder: Decoder
+        self, frame: Frame, design: CoreDesign, width: int, ports: Collection[str], decoder: Decoder
     ) -> None:
-        super().__init__(frame, design, width, has_last)
+        super().__init__(frame, design, width, ports)
         self._decoder, self.words = decoder, frame.words or 0
-        if not (has_last or self.words):
+        if not (self._has_last or self.words):
             raise InputError("[core] frame.decoder needs the port tx_last, or frame.words")
 
     def _read(self, ends: IntArray) -> IntArray:
@@ -242,13 +253,13 @@ class FunctionReader(FrameReader):
     def _decoded(self, words: list[int]) -> IntArray:
         result = self._decoder(words)
         result = result if isinstance(result, dict) else {"codes": result}
-        shift = self._gain_bits if "gain" in result else 0
-        codes, half = np.ravel(result["codes"]), 1 << self._design.code_bits - shift - 1
+        codes, half = np.ravel(result["codes"]), 1 << self._code_bits - 1
         if len(codes) != self.codes or codes.dtype.kind not in "iu":
             raise ValueError(f"{len(codes)} {codes.dtype} values, not {self.codes} whole numbers")
         if codes.min() < -half or codes.max() >= half:
             raise ValueError(
                 f"codes from {codes.min()} to {codes.max()}, not {-half} to {half - 1}"
             )
-        gain: IntArray = np.ravel(result["gain"]).astype(np.int64) if shift else np.zeros(1, int)
-        return codes.astype(np.int64) << shift | gain
+        gain = result["gain"] if self._needs_gain else self._fixed_gain
+        tags: IntArray = np.ravel(gain).astype(np.int64) & (1 << self._gain_bits) - 1
+        return codes.astype(np.int64) << self._gain_bits | tags

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import cocotb
 import numpy as np
 from cocotb.task import resume
 from cocotb.triggers import Timer
@@ -29,7 +30,8 @@ class HostedCore(OwnCore):
     def _connect(self, design: CoreDesign) -> Connection:
         """cocotb does not tell ports from signals, so only those that are named are looked at."""
         wiring, top = self.wiring, self.dut._name
-        for name, value in self.parameters.items():
+        # GHDL ends with an internal error when it is asked for a generic.
+        for name, value in () if cocotb.SIM_NAME == "GHDL" else self.parameters.items():
             wanted = value.value if isinstance(value, Bits) else value
             built = getattr(self.dut, name, None)
             is_shown = built is not None and isinstance(wanted, int) and 0 <= wanted < 1 << 31

@@ -31,11 +31,17 @@ class Field:
     start: int = 0
 
 
+def gain_bits(design: CoreDesign) -> int:
+    """Low bits of each of our codes that hold the gain at which it was taken."""
+    has_gain = any(port.name == "gain" for port in design.control_ports)
+    return design.code_bits - design.adc_bits if has_gain else 0
+
+
 def our_packet(design: CoreDesign) -> Frame:
     """The layout of a core that describes none."""
     return Frame(
         header="0x1ACF:16 source:16 sequence:16",
-        payload=f"code:{8 * design.code_bytes}",
+        payload=f"code:{8 * design.code_bytes - gain_bits(design)} gain:{gain_bits(design)}",
         trailer="crc:16",
         check_from=16,
     )

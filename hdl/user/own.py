@@ -77,10 +77,10 @@ class OwnCore(ABC):
             return None
         Pace(design, self.wiring.conventions, connection.buses)
         frame = self.wiring.conventions.frame or our_packet(design)
-        width, has_last = connection.buses["tx_data"].width or 0, "tx_last" in connection.buses
+        buses, width = connection.buses, connection.buses["tx_data"].width or 0
         if self.decoder:
-            return FunctionReader(frame, design, width, has_last, self.decoder)
-        return LayoutReader(frame, design, width, has_last, self.evaluate or evaluator({}))
+            return FunctionReader(frame, design, width, buses, self.decoder)
+        return LayoutReader(frame, design, width, buses, self.evaluate or evaluator({}))
 
     def _start_external(self, rtl: Rtl) -> Simulator:
         return start_simulator(self.simulator, rtl, vcd=self.vcd, timeout=self.timeout)

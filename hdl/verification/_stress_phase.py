@@ -62,9 +62,7 @@ class StressPhase:
         bits = user.sequence_bits if user else 16
         if bits and highest < 1 << bits:
             sentence = f"the sequence number did not wrap: of its {bits} bits, "
-            sentence += (
-                f"{highest.bit_length()} were tested" if highest else "only the lowest moved"
-            )
+            sentence += f"{highest.bit_length() or 'only the first few'} were tested"
             needed = self._thorough + self._pacer.cycles_for((1 << bits) + 2)
             if user and needed <= 10**9:
                 sentence += f"; --stress {needed} wraps it"

@@ -110,8 +110,9 @@ def _chip_advice(core: UserCore, chips: NDArray[np.uint64], like: _Likeness | No
         assert core.design.drive
         width = core.design.drive.width
         found = identify(chips ^ np.uint64(((1 << width) - 1) * (told.one == "+1")), width)
+        turned = ", once chips.order has turned it round" * (told.order == "msb_first")
         return [
-            f"the chips are not those of [lfsr], but, with the bit order that is set, {found}"
+            f"the chips are not those of [lfsr], but {found}{turned}"
             if found
             else "the chips are not those of [lfsr], nor of any one LFSR",
             'to have the back end use them as they are, set [core.chips] source = "core"',

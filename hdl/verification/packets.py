@@ -8,7 +8,7 @@ from subnyq._numeric import IntArray
 from subnyq.emulator.core.bitstream import Packets, decode_packets
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.hdl.user.buses import from_bits, to_bits
-from subnyq.hdl.user.frames import gain_bits
+from subnyq.hdl.user.layout import gain_bits
 
 _FEWEST_CODES = 8  # that must fit before a pattern counts as found
 

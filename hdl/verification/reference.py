@@ -9,7 +9,7 @@ from subnyq.emulator.core.design import Signals
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core
 from subnyq.hdl.user.core import UserCore
-from subnyq.hdl.user.frames import gain_bits
+from subnyq.hdl.user.layout import gain_bits
 
 
 class Reference:
