@@ -24,6 +24,7 @@ from subnyq.emulator.sim.components.converters import Adc, Comparator, Dac
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.components.link import Fifo, Link
 from subnyq.emulator.sim.components.preselector import Preselector
+from subnyq.emulator.sim.components.sampler_bank import SamplerBank, Splitter
 from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.events import Event
 from subnyq.emulator.sim.graph import Receiver
@@ -71,7 +72,9 @@ __all__ = [
     "Receiver",
     "Record",
     "Sampler",
+    "SamplerBank",
     "Samples",
+    "Splitter",
     "Summer",
     "Vga",
     "VgaSettings",

@@ -1,5 +1,6 @@
 """What a digital core is made of. One design feeds the Python model and the MyHDL description."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -71,16 +72,22 @@ class LfsrDrive:
 
 @dataclass(frozen=True)
 class PatternDrive:
-    """One chip at a time from a ROM that repeats. Bit 1 drives a mixer to -1."""
+    """One chip at a time from a ROM that repeats. Bit 1 drives a mixer to -1.
+
+    With a `width` above 1 each of `bits` is a word, whose bit b is branch b's chip.
+    """
 
     bits: tuple[int, ...]
-    width = 1
+    width: int = 1
 
     def __post_init__(self) -> None:
-        strays = [bit for bit in self.bits if bit not in (0, 1)]
+        store_integer(self, "width", 1, 64, label="drive width")
+        words = range(1 << self.width)
+        strays = [word for word in self.bits if word != int(word) or int(word) not in words]
         if strays or len(self.bits) == 0:
             found = strays[0] if strays else "none"
-            raise InputError(f"a pattern must have one or more bits, each 0 or 1, not {found}")
+            rule = "bits, each 0 or 1" if self.width == 1 else f"words of {self.width} bits"
+            raise InputError(f"a pattern must have one or more {rule}, not {found}")
         object.__setattr__(self, "bits", tuple(int(bit) for bit in self.bits))
 
 
@@ -212,9 +219,14 @@ class CoreDesign:
         cycles = max(self.channels, -(-self.channels * self.packet_cycles // adc_codes))
         return -(-cycles // self.window)
 
-    @property
+    @cached_property
     def strobe_share(self) -> float:
         """The share of windows that the gate lets through, on average."""
+        if self.gate and isinstance(self.drive, PatternDrive):
+            words = self.drive.bits
+            step = math.gcd(self.window, len(words))
+            last = words[(self.window - 1) % step :: step]
+            return sum(word < self.gate for word in last) / len(last)
         return self.gate / (1 << self.drive.width) if self.gate and self.drive else 1.0
 
     @property

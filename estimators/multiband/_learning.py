@@ -9,6 +9,7 @@ import numpy as np
 from subnyq._numeric import Array, ComplexArray, FloatArray
 from subnyq.errors import CheckError
 from subnyq.estimators.multiband._fit import Fit, Pool, Record
+from subnyq.estimators.multiband._grid import Grid
 
 Solver = Callable[[Array, Array], Any]
 """Takes A and y, and gives a result whose ``x`` solves y = A x."""
@@ -117,6 +118,13 @@ def _white_part(record: Record, powers: FloatArray) -> float:
     return float(np.partition(powers, rank)[rank]) * record.white_gain
 
 
+def periodogram(grid: Grid, frames: ComplexArray) -> FloatArray:
+    """The power in each cell of frames that another method has recovered."""
+    taper = np.hanning(grid.frame + 2)[1:-1]
+    spectra = np.abs(grid.analyse(frames * taper)) ** 2
+    return np.asarray(spectra.mean(axis=0) / (grid.cells * taper @ taper))
+
+
 def solved_by(solver: Solver, record: Record, pool: Pool) -> Learnt:
     """What a sparse `solver` makes of each frame, in the basis of the frame's DFT."""
     length = record.grid.frame
@@ -144,8 +152,6 @@ def solved_by(solver: Solver, record: Record, pool: Pool) -> Learnt:
         frame = np.fft.ifft(bins, length, norm="forward")
         samples[index] = frame.real if record.real else frame
         rounds, unsettled = rounds + result.iterations, unsettled + (not result.converged)
-    taper = np.hanning(length + 2)[1:-1]
-    spectra = np.abs(record.grid.analyse(samples * taper)) ** 2
-    powers = spectra.mean(axis=0) / (record.grid.cells * taper @ taper)
+    powers = periodogram(record.grid, samples)
     noise = residual / pool.counts.sum() + _white_part(record, powers)
     return Learnt(samples, powers, max(noise, 1e-12 * pool.power), rounds, unsettled)

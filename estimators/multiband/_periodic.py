@@ -24,6 +24,7 @@ class Periodic(Response):
             at sample 0: frequencies in, shape (measurements in a period, frequencies) out. Behind
             a filter, take the measurements later by its delay, so that they tell of period 0.
         frame: The frame length that suits it. A filter needs several times its memory.
+        cosets: For a receiver that samples the input itself, the sample that each channel takes.
 
     Raises:
         InputError: A count is not positive, or `response` gives another shape.
@@ -34,7 +35,13 @@ class Periodic(Response):
     """
 
     def __init__(
-        self, period: int, periods: int, response: Transfer, frame: int | None = None
+        self,
+        period: int,
+        periods: int,
+        response: Transfer,
+        frame: int | None = None,
+        *,
+        cosets: ArrayLike | None = None,
     ) -> None:
         self.step = check_integer("period", period, 1)
         self.periods = check_integer("periods", periods, 1)
@@ -45,6 +52,7 @@ class Periodic(Response):
             raise InputError(f"response(f) must have a column for each f, not shape {probe.shape}")
         self.channels = len(probe)
         self.samples, self.size = period * periods, self.channels * periods
+        self.cosets = None if cosets is None else check_instants("cosets", cosets, period)
         self._folded: dict[Grid, _Folded] = {}
 
     @classmethod
@@ -60,7 +68,7 @@ class Periodic(Response):
         def response(f: FloatArray) -> ComplexArray:
             return np.asarray(np.exp(2j * np.pi * np.outer(offsets, f)) * transfer_at(transfer, f))
 
-        return cls(period, periods, response)
+        return cls(period, periods, response, cosets=offsets)
 
     @classmethod
     def nyquist(cls, samples: int, transfer: Transfer | None = None) -> Self:

@@ -11,6 +11,11 @@ _MOST_ROWS = 20_000
 _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # sidelobes 92 dB down
 
 
+def bin_frequencies(real: bool) -> FloatArray:
+    """The centres of a survey's bins in cycles a sample."""
+    return (np.arange(0 if real else -WINDOW // 2, WINDOW // 2) + 0.5) / WINDOW
+
+
 class Waterfall:
     """Takes a record's samples in order.
 
@@ -24,15 +29,14 @@ class Waterfall:
         self.row_samples = _HOP
         while samples > _MOST_ROWS * self.row_samples and 2 * self.row_samples <= longest_row:
             self.row_samples *= 2
-        frequencies = (np.arange(WINDOW) + 0.5) / WINDOW - 0.5
         self._first_bin = WINDOW // 2 if real else 0
-        self.frequencies: FloatArray = frequencies[self._first_bin :]
+        self.frequencies = bin_frequencies(real)
         self.powers = np.zeros((-(-samples // self.row_samples), len(self.frequencies)), np.float32)
         length = min(WINDOW, samples)
         angles = 2 * np.pi * (np.arange(length) + 0.5) / length
         taper = np.cos(np.outer(angles, np.arange(4))) @ _BLACKMAN_HARRIS
         taper *= np.sqrt((2 if real else 1) / (WINDOW * taper @ taper))
-        self._taper = taper * np.exp(-2j * np.pi * frequencies[0] * np.arange(length))
+        self._taper = taper * np.exp(-2j * np.pi * bin_frequencies(False)[0] * np.arange(length))
         self._samples, self._hops = samples, -(-samples // _HOP)
         self._held: Array = np.zeros(0)
         self._offset = self._done = 0

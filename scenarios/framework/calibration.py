@@ -68,6 +68,12 @@ class Calibration:
         return np.tile(np.exp(2j * np.pi * np.outer(self.delays, frequencies)), (windows, 1))
 
 
+def locked_to_clock(settings: Design) -> Design:
+    """The receiver as tones made from its own clock see it: they follow its offset and wander."""
+    followed = ("clock.rate_offset", "clock.phase_noise", "clock.phase_noise_table", "clock.spurs")
+    return settings.with_values(dict.fromkeys(followed, "off"), check=False)
+
+
 def records(
     settings: Design,
     bench: Bench,
@@ -76,9 +82,7 @@ def records(
     """The calibration streams, if enabled. `record` runs the hardware for a number of windows."""
     if not settings.calibration.enabled:
         return {}
-    # The tones are made from the receiver's own clock, so they follow its offset and its wander.
-    followed = ("clock.rate_offset", "clock.phase_noise", "clock.phase_noise_table", "clock.spurs")
-    locked = settings.with_values(dict.fromkeys(followed, "off"), check=False)
+    locked = locked_to_clock(settings)
     locked = locked.model_copy(update={"preselector": PreselectorSettings()})  # fed in behind it
     frequencies, amplitudes = _tones(settings)
     points = _PERIOD * settings.clock.oversampling

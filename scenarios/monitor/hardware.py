@@ -66,15 +66,16 @@ def _suitable(settings: MonitorSettings, scene: Scene) -> float:
 
 
 def _preselected_rms(settings: MonitorSettings, scene: Scene) -> float:
-    """The scene's strongest moment, less what the preselector takes from its emitters."""
-    preselector = chains.preselector_of(settings)
-    if preselector is None:
-        return scene.strongest
-    center, lost = 0.0 if settings.signal.real else preselector.center, 0.0
+    """The scene's strongest moment, less what the preselector or a notch takes from emitters."""
+    preselector, lost = chains.preselector_of(settings), 0.0
     for emitter in scene.emitters:
         cycles = emitter.frequency + emitter.bandwidth * np.linspace(-0.5, 0.5, 33)
-        gains = preselector.nominal().response(center + cycles * settings.clock.rate)
-        lost += emitter.rms**2 * (1 - float(np.mean(np.abs(gains) ** 2)))
+        passed = KINDS[settings.receiver.kind].rejection(settings, cycles)
+        if preselector:
+            center = 0.0 if settings.signal.real else preselector.center
+            gains = preselector.nominal().response(center + cycles * settings.clock.rate)
+            passed = passed * np.abs(gains) ** 2
+        lost += emitter.rms**2 * (1 - float(np.mean(passed)))
     return math.sqrt(max(scene.strongest**2 - lost, 0))
 
 

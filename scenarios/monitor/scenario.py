@@ -10,7 +10,7 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import recovery
-from subnyq.estimators.multiband import multiband
+from subnyq.estimators.multiband import ctf_music, ctf_somp, multiband, ruler
 from subnyq.scenarios.framework.additions import add_choice
 from subnyq.scenarios.framework.excerpt import Excerpt, refuse_second_record
 from subnyq.scenarios.framework.inputs import frequency_unit, rate_values
@@ -40,7 +40,13 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
     name = "monitor"
     summary = "Find and recover signals as they are on the air, a weak one beside a strong one"
     settings = MonitorSettings()
-    estimators = {"multiband": multiband, **recovery.ESTIMATORS}
+    estimators = {
+        "multiband": multiband,
+        "ctf_somp": ctf_somp,
+        "ctf_music": ctf_music,
+        "ruler": ruler,
+        **recovery.ESTIMATORS,
+    }
     default_estimators = ("multiband",)
     metrics = scoring.metrics(settings)
     presets = {
@@ -127,6 +133,14 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
     def memory(self, settings: MonitorSettings, estimators: Sequence[str]) -> int:
         share = KINDS[settings.receiver.kind].sample_fraction(settings)
         return round(settings.signal.samples * share * _BYTES_A_MEASUREMENT)
+
+    def told(self, settings: MonitorSettings, estimator: str, recorded: bool) -> Sequence[str]:
+        told = []
+        if settings.recovery.slices and estimator.startswith("ctf_"):
+            told.append(f"the count of occupied slices ({settings.recovery.slices})")
+        if settings.receiver.kind == "mwc" and settings.mwc.is_shaped:
+            told.append("the blocker's band, for the patterns' notch")
+        return told
 
     def mixers(self, settings: MonitorSettings) -> int:
         return KINDS[settings.receiver.kind].mixers(settings)

@@ -15,6 +15,13 @@ from subnyq.emulator.parameters import Block, Settings, Stimulus, parameter
 from subnyq.emulator.parameters.levels import dbm_to_volts, nyquist_band
 from subnyq.emulator.signals.emitters import Emitters
 from subnyq.errors import InputError
+from subnyq.scenarios.monitor.architectures import (
+    BranchFilter,
+    MulticosetSettings,
+    MwcSettings,
+    NonuniformSettings,
+    SamplerSettings,
+)
 from subnyq.scenarios.monitor.tuner import TunerSettings
 
 
@@ -56,7 +63,7 @@ class MonitorEmitters(Emitters):
 class ReceiverSettings(Block):
     """The architecture."""
 
-    kind: Literal["demodulator", "nyquist", "swept"] = parameter(
+    kind: Literal["demodulator", "nonuniform", "multicoset", "mwc", "nyquist", "swept"] = parameter(
         "demodulator", "How the band is sampled."
     )
 
@@ -129,6 +136,10 @@ class RecoverySettings(Block):
         None, "Nyquist samples that are recovered together; if none, what suits the receiver.",
         low=16, high=8192,
     )  # fmt: skip
+    slices: int | None = parameter(
+        None, "Occupied slices that ctf_somp and ctf_music are told of; if none, they count them.",
+        low=1, high=512,
+    )  # fmt: skip
 
 
 class MonitorSettings(Settings):
@@ -138,6 +149,9 @@ class MonitorSettings(Settings):
     emitter: MonitorEmitters = MonitorEmitters()
     receiver: ReceiverSettings = ReceiverSettings()
     aic: AicSettings = AicSettings()
+    nonuniform: NonuniformSettings = NonuniformSettings()
+    multicoset: MulticosetSettings = MulticosetSettings()
+    mwc: MwcSettings = MwcSettings()
     clock: ClockSettings = ClockSettings()
     lfsr: LfsrSettings = LfsrSettings()
     preselector: PreselectorSettings = PreselectorSettings()
@@ -145,6 +159,8 @@ class MonitorSettings(Settings):
     agc: AgcSettings = AgcSettings()
     mixer: MixerSettings = MixerSettings()
     integrator: IntegratorSettings = IntegratorSettings()
+    filter: BranchFilter = BranchFilter()
+    sampler: SamplerSettings = SamplerSettings()
     vga: VgaSettings = VgaSettings()
     tuner: TunerSettings = TunerSettings()
     adc: AdcSettings = AdcSettings()
@@ -153,8 +169,10 @@ class MonitorSettings(Settings):
     recovery: RecoverySettings = RecoverySettings()
     detector: DetectorSettings = DetectorSettings()
 
-    unused = frozenset({"vga.step", "vga.least"})
+    unused = frozenset({"vga.step", "vga.least", "filter.band"})
     revised = {
+        "filter.corner_error": {"given": {"receiver.kind": "mwc"}},
+        "filter.corner_spread": {"given": {"receiver.kind": "mwc"}},
         "vga.step_error": {"given": {"agc.loop": True}},
         "vga.settling": {"given": {"agc.loop": True}},
         # The amplifier is an LNA here, which sees millivolts.

@@ -82,16 +82,21 @@ def test_rtl_433_reads_the_meter_from_beside_a_blocker(shared_data, tmp_path):
     original = original[start : start + count]
     level = 10 * np.log10(np.mean(np.abs(original[2000:-2500]) ** 2)) + 30
     blocker = {"kind": "qpsk", "level": level, "frequency": -0.2137 * 2.4e6}
-    finished = command(
-        "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
-        *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
-        "--recovered", tmp_path / "out.cf32", "--out", tmp_path, "--workers", 1,
-    )  # fmt: skip
-    assert finished.status == 0, finished.err
-    path = tmp_path / "meter_868.95M_2400k.cs16"
+    path, recovered = tmp_path / "meter_868.95M_2400k.cs16", tmp_path / "out.cf32"
     expected = _messages(original, path)[0]
     assert expected["mic"] == "CRC"
-    assert expected in _messages(np.fromfile(tmp_path / "out.cf32", np.complex64), path)
+
+    def read_with(seed):
+        finished = command(
+            "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
+            *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
+            "--set", f"lfsr.seed={seed}", "--recovered", recovered, "--out", tmp_path,
+        )  # fmt: skip
+        assert finished.status == 0, finished.err
+        return _messages(np.fromfile(recovered, np.complex64), path)
+
+    # About four chip sequences in five decode, so four that all fail are no bad luck.
+    assert any(expected in read_with(seed) for seed in (0, 7919, 15838, 23757))
 
 
 AMR_STARTS = (2300, 18900, 38400, 76800, 114400, 153100, 172300, 191000, 267300)

@@ -78,6 +78,10 @@ class Kind(ABC):
         """The receiver for the scene's record, and what it knows of any gains of its own."""
         return build(core), {}
 
+    def rejection(self, design: MonitorSettings, frequencies: FloatArray) -> FloatArray:
+        """The share of a tone's power that reaches the converters, where a notch changes it."""
+        return np.ones(len(frequencies))
+
     def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
         """The calibration records by name."""
         raise InputError(

@@ -1,0 +1,153 @@
+"""Receivers that sample the input itself: multicoset, and one converter on a non-uniform clock."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from subnyq._numeric import ComplexArray, FloatArray, IntArray
+from subnyq.emulator.blocks.amplifier_settings import UNLIMITED_HZ
+from subnyq.emulator.blocks.filter import FilterSettings
+from subnyq.emulator.core.design import CoreDesign, PatternDrive
+from subnyq.emulator.core.protocol import Core
+from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.sim import chains
+from subnyq.emulator.sim.components import sampling
+from subnyq.emulator.sim.components.analog import Filter
+from subnyq.emulator.sim.components.converters import Adc
+from subnyq.emulator.sim.components.sampler_bank import SamplerBank, Splitter
+from subnyq.emulator.sim.graph import Receiver
+from subnyq.estimators.multiband import Periodic, Response, Sampler
+from subnyq.scenarios.framework.excerpt import Excerpt, whole_units
+from subnyq.scenarios.monitor.agc import with_loop
+from subnyq.scenarios.monitor.kinds import patterns
+from subnyq.scenarios.monitor.kinds.branches import BranchedKind, Gains
+from subnyq.scenarios.monitor.settings import MonitorSettings
+
+_SHORTEST_RECORD = 256
+_PACKET_SAMPLES = 8
+
+
+def tracking(settings: MonitorSettings, source: Source, branches: int = 1) -> tuple[Receiver, str]:
+    """The receiver up to what its track-and-holds follow, and the name of that output."""
+    receiver, output, sampler = chains.antenna(settings, source), "amplifier", settings.sampler
+    if sampler.bandwidth >= UNLIMITED_HZ:
+        return receiver, output
+    if sampler.bandwidth_spread and branches > 1:
+        receiver.add("splitter", Splitter(branches), signal=output)
+        output = "splitter"
+    pole = FilterSettings(order=1, corner=min(sampler.bandwidth, 1e13))
+    pole = pole.updated({"corner_spread": sampler.bandwidth_spread})
+    return receiver.add("tracking", Filter(pole), signal=output), "tracking"
+
+
+class Multicoset(BranchedKind):
+    """The core's ROM clocks one track-and-hold for each coset, and a period makes a packet."""
+
+    def core_design(self, design: MonitorSettings) -> CoreDesign:
+        cosets, period = _cosets(design), self.period(design)
+        words = [1 << cosets.index(chip) if chip in cosets else 0 for chip in range(period)]
+        core = CoreDesign(
+            name="monitor",
+            drive=PatternDrive(tuple(words), len(cosets)),
+            window=period,
+            adc_bits=design.adc.bits,
+            channels=len(cosets) * design.rails,
+            packet_codes=len(cosets) * design.rails,
+        )
+        return with_loop(design, core)
+
+    def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
+        branches = self.branches(settings)
+        receiver, signal = tracking(settings, source, branches)
+        bank = SamplerBank(branches, self.period(settings))
+        receiver.add("sampler", bank, signal=signal, chips="core.chips", strobe="core.strobe")
+        receiver.add("adc", Adc(settings.adc), signal="sampler")
+        return chains.add_core(receiver, settings, core, "adc")
+
+    def period(self, design: MonitorSettings) -> int:
+        return design.multicoset.period
+
+    def instants(self, design: MonitorSettings, count: int) -> IntArray:
+        return np.arange(count) * self.period(design)
+
+    def gains(
+        self, design: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
+    ) -> ComplexArray:
+        return np.asarray(np.exp(2j * np.pi * _cosets(design)[branch] * frequencies)[None])
+
+    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
+        return Periodic(self.period(design), count, gains, cosets=_cosets(design))
+
+    def mixers(self, design: MonitorSettings) -> int:
+        return 0
+
+    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+        period = self.period(design)
+        whole_units(packets, 1, "periods", least=-(-_SHORTEST_RECORD // period))
+        return Excerpt(packets=packets, values={"signal.samples": len(packets) * period})
+
+
+def _cosets(design: MonitorSettings) -> tuple[int, ...]:
+    own = design.multicoset
+    search = patterns.ruler_cosets if own.search == "ruler" else patterns.incoherent_cosets
+    return tuple(sorted(own.cosets)) or search(own.branches, own.period)
+
+
+class Nonuniform(BranchedKind):
+    """The core strobes in each chip whose bit in the ROM is 0."""
+
+    def core_design(self, design: MonitorSettings) -> CoreDesign:
+        return CoreDesign(
+            name="monitor",
+            drive=_clock_rom(tuple(_gaps(design).tolist())),
+            gate=1,
+            adc_bits=design.adc.bits,
+            channels=design.rails,
+            packet_codes=_PACKET_SAMPLES * design.rails,
+        )
+
+    def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
+        receiver, signal = tracking(settings, source)
+        sampler = sampling.Sampler(settings.nonuniform.least_spacing)
+        receiver.add("sampler", sampler, signal=signal, strobe="core.strobe")
+        receiver.add("adc", Adc(settings.adc), signal="sampler")
+        return chains.add_core(receiver, settings, core, "adc")
+
+    def instants(self, design: MonitorSettings, count: int) -> IntArray:
+        gaps = np.resize(_gaps(design), count)
+        return np.cumsum(gaps) - gaps
+
+    def packets(self, design: MonitorSettings, samples: int) -> range:
+        """Up to a conversion at or after the last sample."""
+        gaps = _gaps(design)
+        repeats, rest = divmod(samples - 1, int(gaps.sum()))
+        count = repeats * len(gaps) + int(np.searchsorted(np.cumsum(gaps) - gaps, rest)) + 1
+        return range(-(-count // _PACKET_SAMPLES))
+
+    def chips_until(self, design: MonitorSettings, packets: int) -> int:
+        gaps = _gaps(design)
+        repeats, rest = divmod(packets * _PACKET_SAMPLES - 1, len(gaps))
+        return int(repeats * gaps.sum() + gaps[:rest].sum() + 1)
+
+    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
+        times = self.instants(design, count)
+        transfer = (lambda f: gains(f)[0]) if gains.errors.any() else None
+        return Sampler(times, int(times[-1]) + 1, transfer)
+
+    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+        size = design.nonuniform.length // _PACKET_SAMPLES
+        least = -(-(_SHORTEST_RECORD + 128) // int(_gaps(design).sum()))
+        repeats = whole_units(packets, size, "patterns", least=least)
+        samples = self.chips_until(design, len(repeats) * size)
+        whole = range(repeats.start * size, repeats.stop * size)
+        return Excerpt(packets=whole, values={"signal.samples": samples})
+
+
+def _gaps(design: MonitorSettings) -> IntArray:
+    own = design.nonuniform
+    return patterns.sample_gaps(design.lfsr.register(), own.length, own.spacing, own.least_spacing)
+
+
+@lru_cache(maxsize=8)
+def _clock_rom(gaps: tuple[int, ...]) -> PatternDrive:
+    return PatternDrive(tuple(int(chip > 0) for gap in gaps for chip in range(gap)))
