@@ -19,8 +19,8 @@ class TunerSettings(Block):
     )  # fmt: skip
     dwell: float | None = parameter(
         None,
-        "Time that counts in each step. If none, what makes a sweep last detector.decision, but "
-        "at least one FFT.",
+        "Time that counts in each step. If none, what makes a sweep last detector.decision or a "
+        "shorter record, but at least one FFT.",
         unit="s", low=0, high=1e6,
     )  # fmt: skip
     iq_gain_db: float = nonideality(

@@ -18,7 +18,6 @@ from subnyq.scenarios.monitor.settings import MonitorSettings
 
 _PACKET_SAMPLES = 32
 _FEWEST_PACKETS = 8
-_FRAME = 128
 
 
 class Nyquist(BranchedKind):
@@ -42,9 +41,7 @@ class Nyquist(BranchedKind):
         return np.arange(count)
 
     def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
-        # Without gaps between the samples a short frame does as well, at a fraction of the work.
-        frame = max(_FRAME, 2 * design.detector.bands * (1 + design.signal.real))
-        return Periodic(1, count, gains, frame, cosets=[0])
+        return Periodic(1, count, gains, cosets=[0])
 
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
         whole_units(packets, 1, "packets", least=_FEWEST_PACKETS)

@@ -161,12 +161,19 @@ class SweptTuner(Kind):
         return _analyser(design.adc.lsb)
 
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+        if design.agc.gain == "auto":
+            raise InputError(
+                "a dump holds no gain for each step, so agc.gain must be fixed, not auto"
+            )
         sweep = plan(design)
         size = sweep.period // (_PACKET_SAMPLES * sweep.decimation)
         sweeps = whole_units(packets, size, "sweeps")
         return Excerpt(
             packets=range(sweeps.start * size, sweeps.stop * size),
-            values={"signal.samples": len(sweeps) * sweep.period},
+            values={
+                "signal.samples": len(sweeps) * sweep.period,
+                "tuner.dwell": sweep.dwell * sweep.decimation / design.clock.rate,
+            },
             confirm=lambda design, capture: None,  # nothing in the data says where the tuner stood
         )
 
@@ -193,7 +200,8 @@ def plan(design: MonitorSettings) -> Sweep:
     decimation, rate, real = _decimation(design), design.clock.rate, design.signal.real
     blank = math.ceil(_settling(design) / decimation - 1e-9) + _RINGING
     if design.tuner.dwell is None:
-        share = design.detector.decision // (step_count(decimation, real) * decimation)
+        period = min(design.detector.decision, design.signal.samples)
+        share = period // (step_count(decimation, real) * decimation)
         dwell = max(share // _PACKET_SAMPLES * _PACKET_SAMPLES - blank, fft_size(decimation))
     elif (dwell := round(design.tuner.dwell * rate / decimation)) < FEWEST_SAMPLES:
         raise InputError(
