@@ -167,9 +167,9 @@ def _evident_radix(cells: list[str], bits: int | None) -> int | None:
         return 16
     if len(lengths) > 1 or highest > "9":
         return None
-    if highest <= "1" and min(lengths) >= (2 if bits else 4):
-        return 2
     is_padded = any(word.startswith("0") for word in digits)
+    if highest <= "1" and (lengths == {bits} or is_padded) and min(lengths) >= (2 if bits else 4):
+        return 2
     return 8 if bits and lengths == {-(-bits // 3)} and highest < "8" and is_padded else None
 
 

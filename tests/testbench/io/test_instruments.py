@@ -276,6 +276,8 @@ def test_a_dump_with_a_hole(opened):
 
 def test_padded_decimals_stay_decimal(opened):
     assert np.array_equal(opened(rows("{offset:05d}")).read()[:, 0], CODES + 2048)
+    idle = opened("n,code", [f"{n:04d},{1000 + n % 2}" for n in range(50)])
+    assert idle.read(0, 2).tolist() == [[1000], [1001]]
 
 
 def test_wrapped_codes_get_a_hint_that_works(opened):
