@@ -26,12 +26,12 @@ from subnyq.testbench.study.progress import watching
 from subnyq.testbench.study.ranges import Axis, Vary, grid_points, parse_axes, sobol_points
 from subnyq.testbench.study.requirement import Requirement
 from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.runner import Execution, check_size
 from subnyq.testbench.study.search import find_limits
 from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.store import records
+from subnyq.testbench.study.tally import Tally
 from subnyq.testbench.study.workers import single_threaded
 from subnyq.testbench.trial import Point, Trial
 

@@ -127,12 +127,13 @@ def _summarise(kind: Kind, values: FloatArray, weights: FloatArray) -> Interval:
         return _wilson(values, weights)
     if kind == "median":
         return _median(values)
+    if len(values) == 1:
+        return Interval(float(abs(values[0]) if kind == "rms" else values[0]), math.nan, math.nan)
     if kind == "rms":
         squares = _summarise("positive", values**2, weights)
         return Interval(math.sqrt(squares.value), math.sqrt(squares.low), math.sqrt(squares.high))
-    mean, half = float(values.mean()), math.nan
-    if len(values) > 1:
-        half = student_factor(len(values)) * float(values.std(ddof=1)) / math.sqrt(len(values))
+    mean = float(values.mean())
+    half = student_factor(len(values)) * float(values.std(ddof=1)) / math.sqrt(len(values))
     if kind == "positive" and mean > 0:
         high = max(mean * math.exp(half / mean), mean + half + _skew_margin(values))
         return Interval(mean, max(mean - half, 0.0), high)

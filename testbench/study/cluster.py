@@ -172,7 +172,8 @@ def dask_cluster(setup: Setup, address: str) -> Iterator[Workers]:
 @contextmanager
 def _without_logs() -> Iterator[None]:
     """Dask logs a traceback for each failure that we report in a line."""
-    loggers = [logging.getLogger(name) for name in _LOGGERS]
+    names = {*_LOGGERS, *logging.root.manager.loggerDict}
+    loggers = [logging.getLogger(name) for name in names if name.split(".")[0] in _LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

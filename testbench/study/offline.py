@@ -23,8 +23,8 @@ from subnyq.testbench.config.setup import Setup, choose_estimators
 from subnyq.testbench.io import atomic_path, refuse_overwrite
 from subnyq.testbench.io.capture_file import Origin
 from subnyq.testbench.study.plan import Case, Plan
-from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.single import Run
+from subnyq.testbench.study.tally import Tally
 from subnyq.testbench.study.workers import single_threaded
 from subnyq.testbench.trial import Point, Trial
 

@@ -15,10 +15,11 @@ from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.budget import Budget
 from subnyq.testbench.study.plan import Case, Plan
 from subnyq.testbench.study.results import Results
-from subnyq.testbench.study.rows import Row, read_rows
+from subnyq.testbench.study.rows import Row
 from subnyq.testbench.study.runner import Execution, Runner
 from subnyq.testbench.study.sensitivity import Sensitivity
 from subnyq.testbench.study.store import Store
+from subnyq.testbench.study.tally import RowReader
 
 ResultsT = TypeVar("ResultsT", bound=Results)
 _HASH_SAMPLES = 1 << 18
@@ -37,8 +38,9 @@ class OpenStudy:
         """Run what `plan` lacks, and return its rows."""
         self.store.remember(plan)
         if not issubclass(kind, Budget):
+            reader = RowReader(self.setup, plan, plan.cases)
             self.runner.fill(plan, plan.cases)
-            return kind(self.setup, plan, read_rows(self.store, plan, self.setup, plan.cases))
+            return kind(self.setup, plan, reader.read(self.store))
         rows = self.rows(plan, plan.cases, "trials"), self.rows(plan, plan.checks, "confirming")
         return cast(ResultsT, kind(self.setup, plan, *rows))
 
@@ -47,7 +49,7 @@ class OpenStudy:
         new = [case for case in cases if repr(case) not in self._read]
         self.runner.fill(plan, new, stage)
         for case in new:
-            self._read[repr(case)] = read_rows(self.store, plan, self.setup, [case])
+            self._read[repr(case)] = RowReader(self.setup, plan, [case]).read(self.store)
         return [row for case in cases for row in self._read[repr(case)]]
 
 
@@ -113,7 +115,7 @@ def stored_results(folder: Path) -> tuple[list[Results], dict[str, Any], dict[st
 
 
 def _stored(store: Store, setup: Setup, plan: Plan) -> Results:
-    rows = read_rows(store, plan, setup, plan.cases)
+    rows = RowReader(setup, plan, plan.cases).read(store)
     if plan.kind == "budget":
-        return Budget(setup, plan, rows, read_rows(store, plan, setup, plan.checks))
+        return Budget(setup, plan, rows, RowReader(setup, plan, plan.checks).read(store))
     return (Sensitivity if plan.kind == "sensitivity" else Results)(setup, plan, rows)

@@ -7,12 +7,12 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
 from unittest import mock
 
 import pytest
 from cli_tools import subnyq as cli
+from cluster_tools import wait_for
 
 import subnyq
 from subnyq import InputError
@@ -59,13 +59,6 @@ class Sweep:
         with mock.patch("subnyq.testbench.report.studies.write_report"):  # slow, and tested apart
             assert cli(*self.flags).json == self.unbroken()
         assert len(self.runs()) - before == self.total - stored
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def is_running(pid):

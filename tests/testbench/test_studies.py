@@ -16,7 +16,7 @@ from subnyq.scenarios.framework.metrics import Share
 from subnyq.scenarios.framework.pipeline import Outcome
 from subnyq.scenarios.framework.registry import get_scenario
 from subnyq.testbench.study.plan import Case
-from subnyq.testbench.study.rows import Tally
+from subnyq.testbench.study.tally import Tally
 
 pytestmark = pytest.mark.usefixtures("toy")
 

@@ -1,22 +1,26 @@
 """The numbers do not depend on where the trials run."""
 
 import os
-import subprocess
+import shutil
 import sys
-import threading
-import time
 
 import numpy as np
 import pytest
 from cli_tools import subnyq as cli
+from cluster_tools import Cluster, killing
 
 import subnyq
+from subnyq.testbench.study import cluster as cluster_module
 from subnyq.testbench.study import workers
 
 VARY = {"adc.bits": [6, 10]}
 OPTIONS = {"trials": 4, "set": {"clock.jitter": "2ps"}, "estimators": ["l2l1", "block_sbl"]}
-# Every listener stays on loopback; Dask serves HTTP even without its dashboard.
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+FORGET_SUBNYQ = """
+import importlib, sys
+for name in [name for name in sys.modules if name.startswith("subnyq")]:
+    del sys.modules[name]
+importlib.invalidate_caches()
+"""
 
 
 def test_one_and_two_workers_agree():
@@ -36,31 +40,17 @@ def test_extensions_reach_the_pool(toy, tmp_path, monkeypatch, method):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A real scheduler and two workers, in a folder of their own."""
-    distributed = pytest.importorskip("distributed")
-    home = tmp_path / "cluster"
-    home.mkdir()
-    shared = ["--scheduler-file", "scheduler.json", *LOOPBACK]
-    quiet = {"cwd": home, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    commands = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *c, *shared], **quiet) for c in commands
-    ]
-    try:
-        with distributed.Client(scheduler_file=str(home / "scheduler.json"), timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        yield address, processes[1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    """A real scheduler without workers."""
+    pytest.importorskip("distributed")
+    (tmp_path / "cluster").mkdir()
+    with Cluster(tmp_path / "cluster") as started:
+        yield started
 
 
 def test_dask_agrees_needs_no_shared_disk_and_outlives_a_worker(
-    toy, tmp_path, monkeypatch, cluster
+    toy, dice, tmp_path, monkeypatch, cluster
 ):
-    address, victim = cluster
+    address, (victim, _) = cluster.address, cluster.add_workers(2)
     here = subnyq.sweep("wideband", VARY, workers=1, **OPTIONS)
     assert (
         subnyq.sweep("wideband", VARY, scheduler=address, **OPTIONS).document() == here.document()
@@ -75,9 +65,9 @@ def test_dask_agrees_needs_no_shared_disk_and_outlives_a_worker(
         "trials": 2,
     }
     here = subnyq.sweep("wideband", VARY, workers=1, **options)
-    pack = workers.pack
+    pack = cluster_module.pack
     with monkeypatch.context() as patch:
-        patch.setattr(workers, "pack", lambda setup: (path.unlink(), pack(setup))[1])
+        patch.setattr(cluster_module, "pack", lambda setup: (path.unlink(), pack(setup))[1])
         assert (
             subnyq.sweep("wideband", VARY, scheduler=address, **options).document()
             == here.document()
@@ -85,20 +75,54 @@ def test_dask_agrees_needs_no_shared_disk_and_outlives_a_worker(
 
     log = tmp_path / "log"
     log.touch()
+    options = {"trials": 8000, "set": {"law.log": str(log)}}
+    with killing(victim, lambda: str(victim.pid) in log.read_text().split()):
+        there = subnyq.sweep("dice", {"part.error": [0.1]}, scheduler=address, **options)
+    here = subnyq.sweep("dice", {"part.error": [0.1]}, workers=1, **options)
+    assert there.document() == here.document()
 
-    def kill_in_mid_task():
-        deadline = time.monotonic() + 60
-        while str(victim.pid) not in log.read_text().split() and time.monotonic() < deadline:
-            time.sleep(0.005)
-        victim.kill()
 
-    killer = threading.Thread(target=kill_in_mid_task)
-    killer.start()
-    slow = {"harness.log": str(log), "harness.pause": 0.05}
-    there = subnyq.sweep("voltmeter", VARY, trials=20, scheduler=address, set=slow)
-    killer.join()
-    assert str(victim.pid) in log.read_text().split()
-    assert there.document() == subnyq.sweep("voltmeter", VARY, trials=20, workers=1).document()
+def test_each_fault_of_a_cluster_ends_in_one_line(toy, tmp_path, monkeypatch, cluster, caplog):
+    log = tmp_path / "log"
+    flags = ["sweep", "voltmeter", "--vary=adc.bits=8", "--scheduler", cluster.address, "--json"]
+    slow = [*flags, "--trials=5000", "--set=harness.pause=0.05", f"--set=harness.log={log}"]
+
+    def error(*arguments):
+        done = cli(*arguments)
+        assert (done.status, "Traceback" in done.err) == (1, False)
+        return done.err.splitlines()[-1]
+
+    # One worker, which finds first a broken subnyq, then an earlier one, and then ours.
+    shadow = tmp_path / "shadow" / "subnyq"
+    shadow.mkdir(parents=True)
+    (shadow / "__init__.py").write_text("import missing_dependency")
+    (worker,) = cluster.add_workers(
+        threads=4, PYTHONPATH=os.pathsep.join([str(shadow.parent), *sys.path])
+    )
+    assert "a worker cannot import subnyq (ModuleNotFoundError" in error(*flags)
+    (shadow / "__init__.py").write_text("")
+    assert "a worker has another version of subnyq" in error(*flags)
+    shutil.rmtree(shadow)
+    cluster.client.run(exec, FORGET_SUBNYQ)
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster_module, "identity", lambda: "9.9")
+        assert "and this is 9.9" in error(*flags)
+
+    in_myhdl = [*flags, "--core=myhdl", "--trials=12"]
+    assert cli(*in_myhdl).json == cli(*flags[:3], "--json", "--trials=12", "--workers=1").json
+
+    def is_at_work(process):
+        return lambda: log.exists() and str(process.pid) in log.read_text().split()
+
+    monkeypatch.setattr(cluster_module, "_NO_WORKER_SECONDS", 1)
+    with killing(worker, is_at_work(worker)):
+        assert "has had no worker for 1 s" in error(*slow)
+    (worker,) = cluster.add_workers()
+    cluster.client.close()
+    monkeypatch.setattr(cluster_module, "_NO_WORKER_SECONDS", 60)
+    with killing(cluster.scheduler, is_at_work(worker)):
+        assert "went away" in error(*slow)
+    assert "Traceback" not in caplog.text
 
 
 def test_a_bad_scheduler_address_is_named(toy):
