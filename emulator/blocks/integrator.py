@@ -118,24 +118,39 @@ def _integrate(
     volts, own, bits = np.zeros(width), np.zeros(width), np.zeros(width, np.uint64)
     high_level, low_level = np.zeros(width), np.zeros(width)
     high_added, low_added = np.zeros(width), np.zeros(width)
+    flat = charges[:, 0]
     for rail in range(rails):
         for b in range(branches):
             channel = b * rails + rail
             volts[b], bits[b] = stored[channel], masks[b]
             high_level[b], high_added[b] = levels[0, b], leakage[0, b] + drift[channel]
             low_level[b], low_added[b] = levels[1, b], leakage[1, b] + drift[channel]
-        dump = 0
-        for n in range(count):
-            word, common = chips[n], charges[n, 0, rail]
-            if lanes > 1:  # gathered first, as the loop below vectorises only without a stride
-                for b in range(branches):
-                    own[b] = charges[n, b, rail]
-            for b in range(width):
-                charge = own[b] if lanes > 1 else common
-                high = high_level[b] * charge + high_added[b]
-                low = low_level[b] * charge + low_added[b]
-                total = kept * volts[b] + (low if word & bits[b] else high)
-                volts[b] = min(max(total, -limit), limit)
+        dump, n = 0, -1
+        while (n := n + 1) < count:
+            # Several chips at a time keep the voltages in registers between them.
+            if lanes == 1 and n + 3 < count and not (strobe[n] | strobe[n + 1] | strobe[n + 2]):
+                words = (chips[n], chips[n + 1], chips[n + 2], chips[n + 3])
+                shared = (flat[n, rail], flat[n + 1, rail], flat[n + 2, rail], flat[n + 3, rail])
+                for b in range(width):
+                    total = volts[b]
+                    for k in range(4):
+                        high = high_level[b] * shared[k] + high_added[b]
+                        low = low_level[b] * shared[k] + low_added[b]
+                        total = kept * total + (low if words[k] & bits[b] else high)
+                        total = min(max(total, -limit), limit)
+                    volts[b] = total
+                n += 3
+            else:
+                word, common = chips[n], flat[n, rail]
+                if lanes > 1:  # gathered first, as the loop below vectorises only without a stride
+                    for b in range(branches):
+                        own[b] = charges[n, b, rail]
+                for b in range(width):
+                    charge = own[b] if lanes > 1 else common
+                    high = high_level[b] * charge + high_added[b]
+                    low = low_level[b] * charge + low_added[b]
+                    total = kept * volts[b] + (low if word & bits[b] else high)
+                    volts[b] = min(max(total, -limit), limit)
             if strobe[n]:
                 for b in range(branches):
                     result = volts[b]
