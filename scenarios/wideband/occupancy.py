@@ -23,7 +23,9 @@ def relative_powers(design: WidebandSettings, result: Spectra) -> FloatArray:
     """Each sub-channel's power in a bin (3.38) over the mean bin's, across the record."""
     powers = subchannel_powers(design, result.spectra).sum(axis=0)
     if result.mean_spectrum is not None:
-        powers = len(result.spectra) * subchannel_powers(design, np.sqrt(result.mean_spectrum + 0j))
+        # A window leaks into the neighbours and a bare frame further, so the lesser is nearer.
+        windowed = subchannel_powers(design, np.sqrt(result.mean_spectrum + 0j))
+        powers = np.minimum(powers, len(result.spectra) * windowed)
     measured = np.nansum(result.frame_powers)
     return np.asarray(powers / measured if measured else powers)
 
