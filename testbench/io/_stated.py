@@ -1,6 +1,7 @@
 """The sample rate and the centre frequency among a file's settings, whatever they are called."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -74,7 +75,7 @@ def _pattern(keys: str) -> re.Pattern[str]:
 def _find(keys: str, unit: str, settings: list[str]) -> Stated | None:
     pattern = _pattern(keys)
     for line in settings:
-        for match in pattern.finditer(line[:_LONGEST_SETTING]):
+        for match in pattern.finditer(unicodedata.normalize("NFKC", line[:_LONGEST_SETTING])):
             if (value := _value(match, unit)) is not None:
                 return Stated(value, match["key"])
     return None

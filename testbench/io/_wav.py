@@ -6,6 +6,7 @@ and a recorder that was killed leaves that size too small.
 
 import io
 import re
+import struct
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 
 from subnyq._numeric import Array
 from subnyq.errors import InputError
+from subnyq.testbench.io import limits
 from subnyq.testbench.io._binary import BinaryReader, Encoding, whole_samples
 from subnyq.testbench.io._reading import parsing, warn
 from subnyq.testbench.io._source import Request, Source
@@ -25,12 +27,23 @@ _SUBFORMAT = bytes.fromhex("000000001000800000aa00389b71")
 
 
 class _SoundFile(io.FileIO):
-    """Mends what libsndfile refuses: BW64, odd chunks in RF64, and a subformat cut to its tag."""
+    """Mends what libsndfile refuses: BW64, odd chunks in RF64, and a subformat cut to its tag.
+
+    Nor does it take a rate of 0 or over 2**31, or over 1024 channels. It is then shown one channel
+    at 1 Hz, and `stated` has the true channels and rate.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         head = re.sub(rb"^(RF|BW)64", b"RIFF", self.read(1 << 12))
         self.head = re.sub(rb"(?s)(?<=fmt \x28\0\0\0\xfe\xff.{24})\0{14}", _SUBFORMAT, head)
+        self.stated: tuple[int, int] | None = None
+        if fields := re.match(rb"(?s)RIFF.{4}WAVE.*?fmt .\0\0\0..(.{14})", self.head):
+            channels, rate, _, stride, bits = struct.unpack("<HIIHH", fields[1])
+            if channels and (channels > 1024 or not 0 < rate < 1 << 31):
+                self.stated, size = (channels, rate), stride // channels
+                shown = struct.pack("<HIIHH", 1, 1, size, size, bits)
+                self.head = self.head[: fields.start(1)] + shown + self.head[fields.end(1) :]
         self.seek(0)
 
     def readinto(self, buffer: Any) -> int:
@@ -45,7 +58,9 @@ def open_wav(request: Request) -> Source:
 
     path, name = request.path, request.path.name
     with parsing(path, "a WAV file"), _SoundFile(path) as file, soundfile.SoundFile(file) as sound:
-        position, rate, channels = file.tell(), float(sound.samplerate), sound.channels
+        channels, hertz = file.stated or (sound.channels, sound.samplerate)
+        limits.check_limit(name, "channels", channels, limits.CHANNELS)
+        position, rate = file.tell(), float(hertz) or None
         valid = re.search(r"Valid Bits +: (\d+)|$", sound.extra_info)
         bits = int((valid and valid[1]) or 0)
         part = ("<", ">")[sound.endian == "BIG"] + _PLAIN.get(sound.subtype, "i2")

@@ -318,3 +318,14 @@ def test_importing_is_light():
         "print(heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(("channels", "rate"), [(1, 0), (2, 2_400_000_000), (1500, 8000)])
+def test_a_wav_with_a_rate_or_channels_that_no_sound_has(tmp_path, channels, rate):
+    codes = np.arange(4 * channels, dtype="<i2").reshape(4, channels)
+    fields = struct.pack("<IHHIIHH", 16, 1, channels, rate, 0, 2 * channels, 16)
+    body = b"WAVEfmt " + fields + b"data" + struct.pack("<I", codes.nbytes) + codes.tobytes()
+    (tmp_path / "x.wav").write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+    recording = open_recording(tmp_path / "x.wav")
+    assert recording.sample_rate == (rate or None)
+    assert np.array_equal(recording.read() * 32768, codes)
