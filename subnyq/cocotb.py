@@ -4,10 +4,13 @@ Both functions drive the clocks, the reset and every port that the scenario file
 names, through its adapters. The simulation's time precision must be 1 ps or finer.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
+import subnyq
 from subnyq.errors import InputError
 
 try:
@@ -15,20 +18,18 @@ try:
 except ImportError:
     raise ImportError("subnyq.cocotb needs cocotb 2: pip install 'subnyq[cocotb]'") from None
 
-from subnyq.hdl.user.hosted import HostedCore
-from subnyq.hdl.verification.lockstep import Agreement
-from subnyq.testbench import api
-from subnyq.testbench.config.cores import HOST, HOSTED
-from subnyq.testbench.config.setup import PathLike, SetupOptions
-from subnyq.testbench.regression import cosimulation
-from subnyq.testbench.study.single import Run
+if TYPE_CHECKING:
+    from subnyq.hdl.verification.lockstep import Agreement
+    from subnyq.testbench.api import Options
+    from subnyq.testbench.config.setup import PathLike, SetupOptions
+    from subnyq.testbench.study.single import Run
 
 __all__ = ["cosim", "run"]
 
 _ResultT = TypeVar("_ResultT")
 
 
-async def run(dut: Any, scenario: PathLike, **options: Unpack[api.Options]) -> Run:
+async def run(dut: Any, scenario: PathLike, **options: Unpack[Options]) -> Run:
     """`subnyq.run` with `dut` as the core.
 
     Args:
@@ -48,7 +49,7 @@ async def run(dut: Any, scenario: PathLike, **options: Unpack[api.Options]) -> R
         ...     results = await run(dut, "receiver.toml", trials=3)
         ...     assert results.row().metrics["nmse_db"].value < -30
     """
-    return await _hosting(dut, partial(api.run, scenario, workers=1), options)
+    return await _hosting(dut, partial(subnyq.run, scenario, workers=1), options)
 
 
 async def cosim(dut: Any, scenario: PathLike, **options: Unpack[SetupOptions]) -> Agreement:
@@ -69,10 +70,13 @@ async def cosim(dut: Any, scenario: PathLike, **options: Unpack[SetupOptions]) -
         >>> async def matches(dut):
         ...     await cosim(dut, "receiver.toml")
     """
-    return await _hosting(dut, partial(cosimulation.cosim, scenario), options)
+    return await _hosting(dut, partial(subnyq.cosim, scenario), options)
 
 
 async def _hosting(dut: Any, work: Callable[..., _ResultT], options: Any) -> _ResultT:
+    from subnyq.hdl.user.hosted import HostedCore
+    from subnyq.testbench.config.cores import HOST, HOSTED
+
     for key in {"core", "workers", "scheduler", "vcd"} & options.keys():
         raise InputError(f"under cocotb the simulation is cocotb's own, so there is no {key}")
 

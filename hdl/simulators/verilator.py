@@ -32,8 +32,9 @@ _OPTIONS = (
     "--assert", "--timescale", "1ns/1ps", "--relative-includes", "--Mdir", "generated",
 )  # fmt: skip
 _FAILURE = re.compile(
-    r"(?ms)%Error: ([^\n]*?:\d+): Assertion failed in \S+: ?([^\n]*).*^stopped at (\d+) ps"
+    r"%(?:Error|Fatal): (.*?:\d+): Assertion failed in \S+: ?(.*)(?=(?s:.*?)stopped at (\d+) ps)"
 )
+_CASE_CHECK = re.compile(r"(unique0?|priority|synthesis) ")
 
 
 class VerilatorSimulator(Simulator):
@@ -71,8 +72,10 @@ class VerilatorSimulator(Simulator):
 
 
 def _failure(text: str) -> DesignError | None:
-    found = _FAILURE.search(text)
-    return failed_assertion(found[1], found[2], int(found[3])) if found else None
+    for where, message, time in (found.groups() for found in _FAILURE.finditer(text)):
+        if int(time) or not _CASE_CHECK.match(message):
+            return failed_assertion(where, message, int(time))
+    return None
 
 
 @dataclass(frozen=True)

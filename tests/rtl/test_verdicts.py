@@ -45,6 +45,8 @@ architecture rtl of watcher is begin
 end;
 """  # noqa: E501
 ERROR = 'if (x > LIMIT) $error("too high");'
+# Wrong only while y holds its random value from before the first edge.
+UNIQUE = "reg low; always_comb unique case (y[7:4]) 0: low = 1; endcase"
 
 
 def watcher(name, check, **parameters):
@@ -60,7 +62,7 @@ def watcher(name, check, **parameters):
         ("icarus", ERROR),
         ("icarus", 'assert (x <= LIMIT) else $error("too high");'),
         ("icarus-vpi", ERROR),
-        ("verilator", ERROR),
+        ("verilator", f"{ERROR} end {UNIQUE} always @(posedge clk) begin"),
         ("ghdl", 'assert x <= LIMIT report "too high" severity error;'),
     ],
 )
@@ -209,3 +211,12 @@ def test_a_core_that_arms_its_capture_on_its_strobe_survives_the_paced_stress(sh
     files = [f"--rtl={file}" for file in (shared_rtl / "armed.v", "rtl/wideband_core.v")]
     done = cli("cosim", "wideband", *files, "--top=armed", "--compare=stream", "--stress=3000")
     assert done.status == 0, done.err
+
+
+def test_verilator_reports_a_check_at_time_zero_in_plain_verilog():
+    rtl = watcher("verilator", 'end initial begin if (LIMIT < 10) $error("too low");')
+    with (
+        start_simulator("verilator", rtl) as simulator,
+        pytest.raises(DesignError, match="at 0 ns, in cycle 0: too low"),
+    ):
+        simulator.step({"x": np.zeros(2, np.uint64)})
