@@ -139,16 +139,15 @@ def _checked_value(netlist: Netlist, node: Node, parameter: str, value: object) 
     checked, clock = declared[parameter].check(path, value), netlist.clocks[node.domain]
     if (periods := declared[parameter].periods) and checked * clock.rate > periods * (1 + 1e-12):
         raise InputError(f"{path} must be {declared[parameter].rule}, not {value}")
-    settings.model_copy(update={parameter: checked}).check()
+    settings.updated({parameter: checked}).check()
     return checked
 
 
 def _change(node: Node, values: Mapping[str, Any], before: dict[str, Any]) -> None:
     """Set `values`, and note in `before` what they replace."""
     part = node.component
-    declared = part.settings.declarations()
-    before.update({name: getattr(part.settings, name, declared[name].default) for name in values})
-    part.settings = part.settings.model_copy(update=values)
+    before.update(item for item in part.settings.declared_values().items() if item[0] in values)
+    part.settings = part.settings.updated(values)
     # A model that is built anew would otherwise repeat its noise from the start.
     streams = part.context.streams
     part.context.streams = streams.for_record(streams.record + "0000")

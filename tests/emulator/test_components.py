@@ -8,6 +8,7 @@ from scipy import signal
 
 from subnyq import InputError, SubnyqWarning
 from subnyq import components as c
+from subnyq.emulator.core.model import ModelCore
 
 RATE = 1e9
 PROTOTYPES = {
@@ -109,6 +110,26 @@ def test_a_crossing_with_jitter_does_not_depend_on_the_block():
     assert np.array_equal(whole.at, cut.at)
     np.testing.assert_allclose(whole.values, cut.values, atol=1e-9)
     assert np.std(whole.values[:, 0] - np.arange(219) / 0.73 / 0.9997) == pytest.approx(0.05, 0.15)
+
+
+@pytest.mark.parametrize("follows_model", [False, True])
+def test_a_core_takes_codes_from_another_domain(follows_model):
+    class Stepped(ModelCore):
+        def step(self, inputs):
+            return super().step(inputs)
+
+    design = c.CoreDesign(name="t", adc_bits=8, channels=1, packet_codes=4)
+    running = Stepped(design)
+    running.follows_model = follows_model
+    receiver = c.Receiver().add_clock("slow", c.ClockSettings(rate=RATE / 2.5, jitter=1e-11))
+    receiver.add("input", c.Input(lambda time: time * RATE / 2.5 + 0.5))
+    receiver.add("sampler", c.Sampler(), signal="input", domain="slow")
+    adc = c.Adc(c.AdcSettings(bits=8, full_scale=128))
+    receiver.add("adc", adc, signal="sampler", domain="slow")
+    receiver.add("fifo", c.Fifo(2, latency=2), data="adc", write_clock="slow")
+    receiver.add("core", c.DigitalCore(running), codes="fifo")
+    packets = c.decode_packets(c.Bench().record(receiver, 100).bitstream, design)
+    assert packets.codes.ravel().tolist() == list(range(40))
 
 
 def counting():

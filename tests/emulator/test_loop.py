@@ -6,12 +6,13 @@ from analog_tools import IDEAL, TONES, bitstream, db, ideal, tones
 from oracle import event_per_chip
 
 from subnyq.emulator.core.bitstream import decode_packets
-from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Tape, repeating, upsampled, white_noise
 from subnyq.emulator.sim import spool
 from subnyq.emulator.sim.bench import Bench
-from subnyq.emulator.sim.front_ends import amplified, sampling_front_end
+from subnyq.emulator.sim.front_ends import amplified, integrating_front_end, sampling_front_end
+from subnyq.errors import InputError
 
 DECLARED = {path: d for path, d in IDEAL.declarations().items() if d.is_nonideality}
 IN_THE_ORACLE = [
@@ -95,3 +96,12 @@ def test_upsampling_error(frequency):
 def test_repeating(start, stop):
     read = repeating(np.arange(7.0)[:, None])(start, stop)
     np.testing.assert_array_equal(read[:, 0], np.arange(start, stop) % 7)
+
+
+def test_one_bit_of_chips_cannot_drive_four_branches():
+    bench, drive = Bench(), PatternDrive((0, 1))
+    design = CoreDesign(name="t", drive=drive, window=4, adc_bits=24, channels=4, packet_codes=4)
+    tape = amplified(IDEAL, bench, tones(*TONES))
+    front_end = integrating_front_end(IDEAL, bench, tape, branches=4, window=4)
+    with pytest.raises(InputError, match="a bit for each of 4 branches, not 1"):
+        bench.run(bench.cores(design), front_end, windows=2, clock=IDEAL.clock, link=IDEAL.link)

@@ -83,7 +83,8 @@ def test_a_users_component_sweeps_like_ours(own_extensions):
 def test_an_event_in_a_scenario_file_can_be_swept(tmp_path):
     file = tmp_path / "outage.toml"
     file.write_text('scenario = "doa"\n[event.outage]\nat = "50 ns"\ndrop = "link"\n')
-    done = cli("sweep", file, "--vary", "event.outage.duration=10ns,30ns", *ONE)
+    vary = ["--vary", "event.outage.duration=10ns,30ns", "--estimator", "music"]
+    done = cli("sweep", file, *vary, *ONE)
     counts = [row["counts"] for row in done.json["rows"]]
     assert {n["packets_sent"] - n["packets_received"] for n in counts} == {10, 30}
     wrong = cli("run", file, "--set", "event.outage.set=adc.noise")
