@@ -170,7 +170,7 @@ def _null_cumulants(sweep: Sweep, segments: Array, band_of: Array) -> FloatArray
             own = [
                 _cumulants(size, min(size, sweep.dwell), count, width) for width in widths.tolist()
             ]
-            total[np.ix_(range(3), counts == count, bands)] += np.transpose(own)[:, None]
+            total[np.ix_(np.arange(3), counts == count, bands)] += np.transpose(own)[:, None]
     return total
 
 

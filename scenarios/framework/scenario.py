@@ -183,6 +183,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """The stimulus at the clock rate, so that it can be written to a file."""
         return None
 
+    def recovered(self, design: SettingsT, result: ResultT) -> Recording | None:
+        """The samples that an estimator recovered, with the input's timing and scale, if any."""
+        return None
+
     def bounds(self, settings: SettingsT) -> Mapping[str, Mapping[str, float]]:
         """Theoretical values to draw beside the curves, as {metric: {label: value}}."""
         return {}

@@ -58,16 +58,28 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         plugins=tuple(map(str, document.get("plugins", ()))),
         parts=tuple(map(str, document.get("parts", ()))),
         core=document.get("core", {}),
-        values=_values({key: value for key, value in document.items() if key not in _KEYS}),
+        values=_values({key: value for key, value in document.items() if key not in _KEYS}, path),
     )
 
 
-def _values(tables: Mapping[str, Any]) -> dict[str, Any]:
+def _values(tables: Mapping[str, Any], file: Path) -> dict[str, Any]:
     """A file that gives an emitter a kind, or has an empty table of them, holds the whole scene."""
     values = flatten(tables)
     if tables.get("emitter") == {} or any(map(_is_emitter_kind, values)):
         values.setdefault("emitter.defaults", "drop")
-    return values
+    return values | {path: str(file.parent / name) for path, name in played_files(values).items()}
+
+
+def played_files(values: Mapping[str, Any]) -> dict[str, Path]:
+    """The recordings that emitters play, by dotted path."""
+    return {
+        path: Path(value).expanduser()
+        for path, value in values.items()
+        if path.startswith("emitter.")
+        and path.endswith(".file")
+        and value
+        and isinstance(value, str)
+    }
 
 
 def _is_emitter_kind(path: str) -> bool:

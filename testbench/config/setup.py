@@ -21,7 +21,12 @@ from subnyq.testbench.config import plugins
 from subnyq.testbench.config.advice import warn_if_idle, warn_if_unsuited
 from subnyq.testbench.config.choices import Choices, PartLike, overlaid
 from subnyq.testbench.config.cores import DEVICE, OwnHardware
-from subnyq.testbench.config.scenario_file import ScenarioFile, flatten, read_scenario_file
+from subnyq.testbench.config.scenario_file import (
+    ScenarioFile,
+    flatten,
+    played_files,
+    read_scenario_file,
+)
 from subnyq.testbench.config.tables import fit_path, is_touchstone
 
 PathLike = str | os.PathLike[str]
@@ -251,6 +256,7 @@ def prepare(
         inputs=(
             *(Path(p) for p in (file.path, array) if p),
             *choices.files,
+            *played_files(choices.values()).values(),
             *hardware.inputs,
             *(recording.sources if recording else ()),
         ),

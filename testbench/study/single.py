@@ -70,8 +70,7 @@ class Run(Results):
         name, scenario = estimator or self.plan.estimators[0], self.setup.scenario
         if name not in self.estimates:
             raise InputError(f"{name} has no estimate of the first trial, so it has no samples")
-        recover = getattr(scenario, "recovered", None)
-        samples: Recording | None = recover and recover(self._design(name), self.estimates[name])
+        samples = scenario.recovered(self._design(name), self.estimates[name])
         if samples is None:
             raise InputError(f"{name} recovers no samples from this {scenario.name} receiver")
         return samples

@@ -176,8 +176,11 @@ def test_annotations_are_the_truth_of_a_recording_and_an_emitter_goes_on_top(tmp
 def test_a_file_is_played_at_a_frequency_and_a_level(tmp_path):
     file = tmp_path / "tone_50M.cf32"
     (7 * np.exp(2j * np.pi * 0.2 * np.arange(100))).astype(np.complex64).tofile(file)
-    values = {"kind": "recording", "file": str(file), "frequency": -2e8, "start": "1us"}
-    results = run({"emitter": {"a": {**values, "bandwidth": 50e6}}, **SHORT})
+    values = {"kind": "recording", "file": file.name, "frequency": -2e8, "start": "1us"}
+    values = {f"emitter.a.{field}": value for field, value in values.items()}
+    (tmp_path / "s.toml").write_text(scenario_file_text("monitor", values))
+    results = run({"emitter.a.bandwidth": 50e6, **SHORT}, tmp_path / "s.toml")
+    assert file in results.setup.inputs
     entry = max(results.rows[0].estimate["emitters"], key=lambda entry: entry["level_db"])
     assert [entry["start"], entry["stop"]] == pytest.approx([1000, 3000], abs=200)
     assert np.mean(entry["band"]) == pytest.approx(-190e6, abs=2e6)

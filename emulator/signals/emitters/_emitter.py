@@ -106,7 +106,7 @@ class Emitter:
         signal = self.envelope(np.arange(start, stop) / oversampling - delay)
         signal *= carrier(self.frequency / oversampling, start, stop - start)
         signal *= cmath.rect(self.rms, self.phase - 2 * math.pi * self.frequency * delay)
-        return signal
+        return np.asarray(signal, np.complex128)
 
 
 def on_air(
