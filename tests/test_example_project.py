@@ -39,7 +39,8 @@ def first_wrong_cycle(taps, other_taps):
         for k in range(100):
             bits.append(sum(bits[k + tap] for tap in chosen) % 2)
         sequences.append(bits)
-    return 2 * (next(k for k, (a, b) in enumerate(zip(*sequences, strict=True)) if a != b) // 8)
+    first = next(k for k, (a, b) in enumerate(zip(*sequences, strict=True)) if a != b)
+    return 1 + 2 * (first // 8)
 
 
 def test_one_changed_tap_fails_and_names_the_first_bad_cycle(project):
