@@ -172,7 +172,8 @@ class LayoutReader(FrameReader):
         if self._gain_fields:
             gains = self._values(bits, self._gain_fields, self._lsb_first).astype(np.int64)
         gains = np.repeat(gains, self.codes // gains.shape[1], axis=1)
-        return codes << self._gain_bits | gains & (1 << self._gain_bits) - 1
+        tagged: IntArray = codes << self._gain_bits | gains & (1 << self._gain_bits) - 1
+        return tagged
 
     def _strings(self, ends: IntArray, lsb_first: bool) -> BitMatrix:
         """Each frame as one string of bits, in the order in which its fields are listed."""
