@@ -70,7 +70,10 @@ def _are_peers(strong: Detection, weak: Detection, evidence: Evidence) -> bool:
 def _is_part(strong: Detection, weak: Detection, evidence: Evidence) -> bool:
     """Whether `weak` is a lobe of the same burst, or the splatter of one of its edges."""
     slack = max(evidence.decision, HANG)
-    if _gap(strong, weak) > _NEAR or (strong.start == 0 and strong.stop == evidence.samples):
+    # A noise-like emitter may fade just at an end of the record, which makes it no burst.
+    fade = min(WINDOW, evidence.samples // 8)
+    steady = any(p.start <= fade and p.stop >= evidence.samples - fade for p in (strong, weak))
+    if _gap(strong, weak) > _NEAR or steady:
         return False
     edges = [edge for edge in (strong.start, strong.stop) if 0 < edge < evidence.samples]
     on_edge = any(weak.start - WINDOW <= edge <= weak.stop + WINDOW for edge in edges)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -195,3 +196,9 @@ def test_a_raw_dump_from_the_middle_of_a_run_needs_the_right_chips(tmp_path):
     assert entry["band"][0] < 123.4e6 < entry["band"][1]
     assert entry["level_db"] == pytest.approx(-40, abs=0.1)
     assert command(*words, "--set", "lfsr.seed=5").status == 2
+
+
+def test_a_neighbour_is_listed_though_the_strong_emitter_fades_at_the_records_end():
+    file = Path(__file__).parents[2] / "examples" / "which_receiver.toml"
+    trial = Trial(Point(prepare(file, set={"receiver.kind": "nyquist", **SHORT})), 6)
+    assert trial.run(["multiband"])[0].scores["pd_weak"] == (1, 1)
