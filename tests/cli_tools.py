@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 from dataclasses import dataclass
 
 from subnyq.testbench.cli import main
@@ -10,9 +11,12 @@ from subnyq.testbench.cli import main
 
 @dataclass
 class Finished:
+    """`out` and `err` have their wrapped sentences joined again; `screen` has both as printed."""
+
     status: int
     out: str
     err: str
+    screen: str = ""
 
     @property
     def json(self):
@@ -28,4 +32,6 @@ def subnyq(*arguments):
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = main([str(argument) for argument in arguments])
-    return Finished(status, out.getvalue(), err.getvalue())
+    printed = out.getvalue(), err.getvalue()
+    joined = (re.sub(r"\n {6}(?=\S)", " ", text) for text in printed)
+    return Finished(status, *joined, screen="".join(printed))

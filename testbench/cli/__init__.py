@@ -6,19 +6,56 @@ import pkgutil
 import sys
 import warnings
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from subnyq.errors import SubnyqError
 from subnyq.testbench.cli import commands
+from subnyq.testbench.cli.contents import EXAMPLES, SECTIONS
+from subnyq.testbench.cli.output import say
 
 __all__ = ["main"]
+
+_EPILOG = """\
+COMMAND --help gives its flags and an example; --version gives the version.
+
+Exit status: 0 done, 1 a check or requirement failed, 2 bad input."""
+
+
+class _Contents(TyperGroup):
+    """Lists the commands by `SECTIONS`, with no panel of options above them."""
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        listed: dict[str, Any] = {}
+        for section, paths in SECTIONS.items():
+            for path in paths:
+                name, *below = path.split()
+                command: Any = self.commands[name]
+                command.rich_help_panel = section
+                command.epilog = command.epilog or f"Example: {EXAMPLES[path]}"
+                if below:
+                    command.commands[below[0]].epilog = f"Example: {EXAMPLES[path]}"
+                listed[name] = command
+        self.commands = listed | dict(self.commands)
+
+    def get_help_option(self, ctx: Any) -> Any:
+        if option := super().get_help_option(ctx):
+            option.hidden = True
+        return option
 
 
 def build_app() -> typer.Typer:
     """The application with all its commands."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_Contents,
+        epilog=_EPILOG,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
@@ -33,13 +70,10 @@ def _show_version(wanted: bool) -> None:
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+        bool, typer.Option("--version", hidden=True, callback=_show_version)
     ] = False,
 ) -> None:
-    """Emulator and test bench for sub-Nyquist spectrum sensing.
-
-    Exit status: 0 done, 1 a check or requirement failed, 2 bad input.
-    """
+    """Emulator and test bench for sub-Nyquist spectrum sensing."""
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -62,4 +96,4 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(f"note: {message}", file=sys.stderr)
+    say(f"note: {message}")

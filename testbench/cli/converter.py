@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from subnyq.emulator.parameters.quantities import format_quantity
+from subnyq.testbench.cli.output import print_text
 
 if TYPE_CHECKING:
     from subnyq.testbench.converter import ConverterMeasurement, Interleaving, TwoToneMeasurement
@@ -25,7 +26,7 @@ _MOST_LISTED = 16
 
 def print_lines(title: str, lines: Lines) -> None:
     width = max(len(name) for name, _ in lines) + 2
-    print(title, *(f"  {name:<{width}}{text}".rstrip() for name, text in lines), sep="\n")
+    print_text(title, *(f"  {name:<{width}}{text}" for name, text in lines))
 
 
 def frequency(value: float, rate: float | None) -> str:

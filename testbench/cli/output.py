@@ -1,17 +1,15 @@
 """What commands print: results on standard output, everything else on standard error."""
 
 import os
+import re
+import shutil
 import sys
 import tempfile
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
 
 from subnyq.errors import CheckError, InputError
 
@@ -19,7 +17,9 @@ if TYPE_CHECKING:
     from subnyq.testbench.report.tables import Table
     from subnyq.testbench.study.results import Results
 
-_LOG_WIDTH = 220
+_WIDTH = 100
+_HANGING = " " * len("note: ")
+_LONG_ESTIMATE = 220  # characters
 _GAP = 3  # between two columns
 _LONGEST_LIST = 12
 _MOST_LINES = 40
@@ -27,7 +27,27 @@ _MOST_LINES = 40
 
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
-    print(message, file=sys.stderr)
+    # A path stays on one line, where a terminal can open it.
+    print(message if message.startswith("wrote ") else _wrapped(message), file=sys.stderr)
+
+
+def print_text(*lines: str) -> None:
+    """Print results that are sentences."""
+    print(_wrapped("\n".join(lines)))
+
+
+def _width() -> int:
+    """The columns that output may fill: 100, or fewer on a narrow terminal."""
+    return max(min(shutil.get_terminal_size((_WIDTH, 0)).columns, _WIDTH), 20)
+
+
+def _wrapped(text: str) -> str:
+    """`text` with its long lines broken between words, but not within a `command`."""
+    wrapper = textwrap.TextWrapper(
+        _width(), subsequent_indent=_HANGING, break_long_words=False, break_on_hyphens=False
+    )
+    glued = re.sub(r"`[^`\n]*`", lambda command: command[0].replace(" ", "\0"), text)
+    return "\n".join(map(wrapper.fill, glued.split("\n"))).replace("\0", " ")
 
 
 def print_json(document: object) -> None:
@@ -39,8 +59,14 @@ def print_json(document: object) -> None:
 
 def print_table(table: "Table") -> None:
     """Print `table`. Its cells are never read as markup, and never cut short."""
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else _LOG_WIDTH)
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    console = Console(highlight=False, width=_width())
     console.print(Text(table.title, style="bold"))
+    table = _turned(table, console.width)
     for columns in _column_groups(table, console.width):
         shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for column in columns:
@@ -49,9 +75,22 @@ def print_table(table: "Table") -> None:
             shown.add_column(Text(table.header[column]), overflow="fold", no_wrap=whole)
         for row in table.rows:
             shown.add_row(*(Text(row[column].text) for column in columns))
-        console.print(shown, "", sep="\n")
+        with console.capture() as drawn:
+            console.print(shown)
+        print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
     for note in table.notes:
-        print(textwrap.fill(note, console.width), end="\n\n")
+        print_text(note, "")
+
+
+def _turned(table: "Table", width: int) -> "Table":
+    """A table of few rows that is too wide, with its columns as rows if that fits."""
+    from subnyq.testbench.report.tables import Cell
+
+    if len(_column_groups(table, width)) == 1 or len(table.rows) >= len(table.header):
+        return table
+    first, *rest = zip(map(Cell, table.header), *table.rows, strict=True)
+    turned = replace(table, header=[cell.text for cell in first], rows=rest, keys=1)
+    return turned if len(_column_groups(turned, width)) == 1 else table
 
 
 def _column_groups(table: "Table", width: int) -> list[list[int]]:
@@ -101,7 +140,7 @@ def print_results(results: "Results", as_json: bool, *tables: "Table") -> None:
     else:
         for table in tables or [rows_table(results)]:
             print_table(table)
-        print(*results.conditions(), sep="\n")
+        print_text(*results.conditions())
     for sentence in troubles(results):
         say(f"note: {sentence}")
     if nothing_worked:
@@ -114,7 +153,7 @@ def print_estimates(results: "Results") -> None:
         first = next(
             other for other in results.rows if other is row or other.estimate == row.estimate
         )
-        if row.estimate and first is not row and len(str(row.estimate)) > _LOG_WIDTH:
+        if row.estimate and first is not row and len(str(row.estimate)) > _LONG_ESTIMATE:
             print(f"{row.estimator}: the same as {first.estimator}")
         elif row.estimate:
             print_estimate(row.estimator, row.estimate)
@@ -124,13 +163,13 @@ def print_estimate(title: str, estimate: Mapping[str, Any]) -> None:
     """Print JSON values under `title`, with long lists cut short."""
     print(f"{title}:")
     for key, value in estimate.items():
-        print(f"  {key}: {_brief(value)}")
+        print_text(f"  {key}: {_brief(value)}")
 
 
 def print_counts(results: "Results") -> None:
     """Print the events in the hardware and the decoder."""
     if counts := results.rows[0].counts:
-        print(", ".join(f"{name.replace('_', ' ')} {count}" for name, count in counts.items()))
+        print_text(", ".join(f"{name.replace('_', ' ')} {n}" for name, n in counts.items()))
     if (used := results.rows[0].range_used) is not None:
         print(f"the largest input of an ADC is {used:.1%} of its range")
 

@@ -20,7 +20,7 @@ ScenarioFlag = Annotated[
 def register(app: Typer) -> None:
     """Add the commands."""
     for command in (calibrate, bearings):
-        app.command(rich_help_panel="Recordings")(command)
+        app.command()(command)
 
 
 @expands(options=design_flags, reading=reading_flags)

@@ -34,7 +34,7 @@ class _Result:
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Run")(characterize)
+    app.command()(characterize)
 
 
 def _capture_flags(

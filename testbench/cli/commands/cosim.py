@@ -9,7 +9,7 @@ from typer import Option, Typer
 from subnyq._checks import check_choice, check_integer
 from subnyq.errors import CheckError, InputError
 from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, expands, setup_flags
-from subnyq.testbench.cli.output import print_json, say
+from subnyq.testbench.cli.output import print_json, print_text, say
 
 if TYPE_CHECKING:
     from subnyq.testbench.config.setup import SetupOptions
@@ -19,7 +19,7 @@ _TRACED_CYCLES = 20_000
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="RTL")(cosim)
+    app.command()(cosim)
 
 
 @expands(options=setup_flags)
@@ -124,7 +124,7 @@ def cosim(
     name = hardware.name if own else f"{agreement.design.name}_core"
     limits = ", with its output as a byte stream" if hardware.table.compare == "stream" else ""
     limits += f", without {', '.join(skipped)}" if skipped else ""
-    print(
+    print_text(
         f"{name} on {setup.core} matches the model in {agreement.loop_cycles} closed-loop and "
         f"{agreement.stress_cycles} stress cycles{limits}"
     )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Explore the design space")(datasheet)
+    app.command()(datasheet)
 
 
 @expands(options=setup_flags)

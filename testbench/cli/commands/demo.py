@@ -21,7 +21,7 @@ _SHOWN = ("nmse_db", "pd_weak", "pfa", "evm_weak_db")
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Start here")(demo)
+    app.command()(demo)
 
 
 def demo(

@@ -22,7 +22,7 @@ _EFFORT = "Designer"
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="RTL")(design)
+    app.command()(design)
 
 
 def design(

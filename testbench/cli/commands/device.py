@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="RTL")(device)
+    app.command()(device)
 
 
 @expands(options=design_flags)

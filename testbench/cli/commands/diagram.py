@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Run")(diagram)
+    app.command()(diagram)
 
 
 @expands(options=setup_flags)

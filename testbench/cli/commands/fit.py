@@ -22,7 +22,7 @@ _COMPARED = {"snr_db": "SNR", "sinad_db": "SINAD", "sfdr_db": "SFDR"}
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Run")(fit)
+    app.command()(fit)
 
 
 @expands(reading=reading_flags)

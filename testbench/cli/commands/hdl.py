@@ -26,7 +26,7 @@ def register(app: Typer) -> None:
     group = Typer(no_args_is_help=True, help="Export or synthesize a scenario's digital core.")
     for command in (export, synth):
         group.command()(command)
-    app.add_typer(group, name="hdl", rich_help_panel="RTL")
+    app.add_typer(group, name="hdl")
 
 
 @expands(options=design_flags)

@@ -21,7 +21,7 @@ def register(app: Typer) -> None:
     """Add the group and its command."""
     group = Typer(no_args_is_help=True, help="Find the LFSR behind a run of chips.")
     group.command()(identify)
-    app.add_typer(group, name="lfsr", rich_help_panel="RTL")
+    app.add_typer(group, name="lfsr")
 
 
 @expands(options=setup_flags)

@@ -8,7 +8,7 @@ from typer import Option, Typer
 
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, design_flags, expands
-from subnyq.testbench.cli.output import print_json, print_table, say
+from subnyq.testbench.cli.output import print_json, print_table, print_text, say
 
 if TYPE_CHECKING:
     from subnyq.testbench.config.setup import SetupOptions
@@ -19,7 +19,7 @@ _HEADER += ["IIP2 dBm", "IIP3 dBm", "OIP3 dBm", "IP1dB dBm"]
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Explore the design space")(lineup)
+    app.command()(lineup)
 
 
 @expands(options=design_flags)
@@ -48,7 +48,7 @@ def lineup(
         ]
         title = f"Line-up, with the noise in {format_quantity(result.bandwidth, 'Hz')}"
         print_table(Table(title, _HEADER, rows, keys=1))
-        print(*line_up.summary(result), "", sep="\n")
+        print_text(*line_up.summary(result), "")
         power = result.power
         rows = [
             list(map(Cell, (each.name, str(each.count), _watts(each.watts), each.basis, each.how)))

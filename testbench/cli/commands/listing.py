@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command("list", rich_help_panel="Start here")(list_scenarios)
+    app.command("list")(list_scenarios)
 
 
 def list_scenarios(

@@ -11,7 +11,7 @@ from subnyq.testbench.cli.output import check_folder, print_json, say
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Recordings")(inspect)
+    app.command()(inspect)
 
 
 @expands(reading=reading_flags)

@@ -12,7 +12,7 @@ from subnyq.testbench.cli.output import check_folder, print_json, print_table, s
 
 def register(app: Typer) -> None:
     """Add the command."""
-    app.command(rich_help_panel="Run")(reproduce)
+    app.command()(reproduce)
 
 
 def reproduce(

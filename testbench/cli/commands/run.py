@@ -42,7 +42,7 @@ RecoveredFlag = Annotated[
 def register(app: Typer) -> None:
     """Add the commands."""
     for command in (run, capture, estimate):
-        app.command(rich_help_panel="Run")(command)
+        app.command()(command)
 
 
 @expands(options=study_flags)

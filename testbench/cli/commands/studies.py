@@ -36,7 +36,7 @@ FitGainFlag = Annotated[
 def register(app: Typer) -> None:
     """Add the commands."""
     for command in (sweep, sensitivity, budget, report):
-        app.command(rich_help_panel="Explore the design space")(command)
+        app.command()(command)
 
 
 @expands(options=study_flags)
