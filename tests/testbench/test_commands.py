@@ -37,7 +37,7 @@ def test_help_and_import_load_nothing_heavy():
 
 def test_list_gives_every_scenario_with_its_parameters():
     listed = cli("list", "--json").json["scenarios"]
-    assert set(listed) == {"wideband", "frugal", "holes", "doa", "hopping", "blocker"}
+    assert set(listed) == {"wideband", "frugal", "holes", "doa", "hopping", "blocker", "monitor"}
     assert len(listed["wideband"]["estimators"]) == 17
     assert (
         listed["wideband"]["parameters"]["clock.jitter"].items() >= {"off": 0, "unit": "s"}.items()
@@ -88,7 +88,7 @@ def test_a_scenario_file_is_overridden_by_flags_and_may_be_saved_by_windows(tmp_
         ("run wideband --input silent.cf32", "is silent"),
         ("run wideband --input nan.cf32", "NaN"),
         ("run wideband --input short.xyz", "cu8"),
-        ("run wideband --input good.cf32 --rate 2.4mhz", "--rate must be a number in Hz"),
+        ("run wideband --input good.cf32 --rate 2.4volts", "--rate must be a number in Hz"),
         ("run wideband --set signal.frames=1e8", "at most 67108864 samples, not 25600000000"),
         ("run hopping --set signal.samples=1e9", "at most 67108864 samples"),
         ("run wideband --set aic.frame=4096 --set aic.window=1", "at most 33554432 entries"),
