@@ -140,4 +140,4 @@ class Clock:
             walk = np.cumsum(np.concatenate([[self._walk], self._steps.draw(count)]))
             self._walk = walk[-1]
             errors += walk[:-1]
-        return errors[:, None] + self._skews
+        return errors[:, None] + self._skews if self._skews.any() else errors[:, None]

@@ -83,12 +83,17 @@ class Link:
         self._settings, excess = settings, (settings.latency - settings.timeout) * TICKS_PER_SECOND
         periods = (self._duration - excess) / self._period
         self._in_time = math.floor(periods + 1e-9) if excess > 0 else math.inf
+        errors = settings.packet_loss or settings.bit_error_rate or settings.burst_rate
+        self._is_lossless = not (errors or excess > 0 or settings.fifo_depth < _UNLIMITED_DEPTH)
 
     def carry(self, data: bytes) -> bytes:
         """What arrives of the packets that `data` completes."""
         data = self._partial + data
         count = len(data) // self._packet_bytes
         whole, self._partial = np.frombuffer(data, np.uint8), data[count * self._packet_bytes :]
+        if self._is_lossless:
+            self.sent += count
+            return data[: count * self._packet_bytes]
         packets = whole[: count * self._packet_bytes].reshape(count, self._packet_bytes)
         arrives = np.arange(self.sent, self.sent + count) < self._in_time
         if self._settings.fifo_depth < _UNLIMITED_DEPTH:

@@ -1,6 +1,9 @@
 """Chip mixers: each branch multiplies the signal by +1 or -1, switched on the clock's edges."""
 
+from functools import cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.clock import Clock
@@ -94,7 +97,7 @@ class Switches:
         high, low = 1 + settings.feedthrough, settings.level_imbalance - 1 + settings.feedthrough
         table = np.array([[high], [low], [settings.chip_leakage], [-settings.chip_leakage]]) * gains
         self._levels, self._leakage = table[:2], table[2:]
-        self._masks = np.array([1 << b if b < 64 else 0 for b in range(branches)], np.uint64)
+        self._masks = _masks(branches)
 
     def mix(self, tape: Tape, errors: FloatArray, drive: Drive) -> Products:
         """Each output integrated over each chip; `errors` is the lateness of all their edges."""
@@ -110,6 +113,11 @@ class Switches:
                 charges[blanked] = integrals[len(blanked) :] - integrals[: len(blanked)]
         charges = charges.reshape(count, -1, tape.rails // tape.channels)
         return Products(charges, drive.chips, self._masks, self._levels, self._leakage)
+
+
+@cache
+def _masks(branches: int) -> NDArray[np.uint64]:
+    return np.array([1 << b if b < 64 else 0 for b in range(branches)], np.uint64)
 
 
 class Multiplier:

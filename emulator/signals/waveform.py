@@ -39,7 +39,7 @@ def from_rails(rails: FloatArray, is_complex: bool) -> Array:
 def repeating(period: Array) -> Source:
     """The source that repeats `period`, of shape (time, channels), with its first row at 0."""
 
-    period = np.tile(period, (-(-_SHORTEST_PERIOD // len(period)), 1))
+    period = np.concatenate([period] * -(-_SHORTEST_PERIOD // len(period)))
 
     def read(start: int, stop: int) -> Array:
         first = start % len(period)

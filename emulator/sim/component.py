@@ -163,7 +163,8 @@ class Component:
                     check_rows(self, block, wire.port)
                 wire.put(block)
             first = stop
-            yield from pins.sleep_until(stop)
+            if stop < pins.end:
+                yield from pins.sleep_until(stop)
 
 
 def check_rows(component: Component, block: Samples, port: PortType) -> None:

@@ -10,6 +10,7 @@ from subnyq.emulator.sim.wires import LEAD_CHIPS, Pins, Reader, Steps
 from subnyq.errors import CheckError
 
 CONTROL_DELAY = 8  # chips; a clocked input must be known for all of the lead, and clocks wander
+_LONG_BLOCK = 1 << 14
 
 
 class Continuous:
@@ -40,6 +41,8 @@ class Continuous:
                 if reader.available < least:
                     yield reader.wait(pins.environment, least)
                 stop = min(stop, reader.available)
+            if not first and stop > _LONG_BLOCK and not self._controls:
+                self._extend(0)  # the history apart, or a long block would be copied to join it
             self._extend(math.ceil(stop * self._points) + LEAD_CHIPS * self._oversampling)
             for wire in pins.outputs.values():
                 wire.advance(stop)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import simpy
@@ -42,7 +42,7 @@ class Simulation:
         cores: CoreFactory,
         progress: Progress,
         block: int | None = None,
-        events: Iterable[Event] = (),
+        events: Sequence[Event] = (),
     ) -> None:
         self.netlist, self.environment = netlist, simpy.Environment()
         self.pins: dict[str, Pins] = {}
@@ -65,7 +65,8 @@ class Simulation:
             delay = driver.component.latency + node.component.input_latency
             self.pins[node.name].inputs[pin] = Reader(self.pins[driver.name].outputs[port], delay)
         self._timed = any(n.in_loop and _takes_bytes(n) for n in netlist.nodes.values())
-        self._schedule(events, chips / main.rate)
+        if events:
+            self._schedule(events, chips / main.rate)
 
     def tap(self, output: str, watcher: Callable[[Samples], None], *, timed: bool = True) -> None:
         """Show `watcher` every block of `output`. Unless `timed`, bytes may come at any time."""
@@ -93,7 +94,7 @@ class Simulation:
     def run(self, until: int | None = None) -> None:
         """Run to the end of the record, or up to the time `until` in femtoseconds."""
         environment, end = self.environment, math.inf if until is None else until
-        while environment.peek() < end and not self._failure:
+        while self._running and environment.peek() < end and not self._failure:
             environment.step()
         if self._failure:
             raise self._failure

@@ -209,7 +209,8 @@ class Netlist:
                 if driver not in self.nodes:
                     raise unknown_name(f"source of {node.name}.{pin}", driver, self.nodes)
         for node in self.nodes.values():
-            self._type(node, ())
+            if not node.outputs:
+                self._type(node, ())
 
     def _type(self, node: Node, trail: tuple[str, ...]) -> None:
         if node.outputs:

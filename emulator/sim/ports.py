@@ -17,7 +17,7 @@ Kind = Literal["analog", "volts", "codes", "word", "edges", "bytes"]
 _DTYPES = {"codes": np.int64, "word": np.uint64, "bytes": np.uint8}
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)  # never changed, but a frozen one takes four times as long to make
 class PortType:
     """What passes through a port.
 
@@ -179,6 +179,18 @@ class Mixed(Samples):
             whole.charges[rows], whole.chips[rows], whole.masks, whole.levels, whole.leakage
         )
         return Mixed(start, part, self.rate)
+
+
+class Edges(Samples):
+    """A clock's block. `edges`, shape (chips + 1, lanes), has each edge once."""
+
+    __slots__ = ("edges",)
+
+    def __init__(self, first: int, edges: FloatArray, rate: float) -> None:
+        (row, lane), count = edges.strides, len(edges) - 1
+        pairs: Array = np.ndarray((count, 2, edges.shape[1]), float, edges, 0, (row, row, lane))
+        super().__init__(first, count, pairs, rate)
+        self.edges = edges
 
 
 def joined(blocks: Sequence[Samples]) -> Samples:

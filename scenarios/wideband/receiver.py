@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.signals.waveform import from_rails
 from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import CheckError
@@ -51,14 +53,19 @@ class Spectra(Result):
 
 def core_design(design: WidebandSettings) -> CoreDesign:
     """One LFSR gives a chip to every branch, and each window's codes make one packet."""
-    channels = design.aic.branches * design.rails
+    aic = design.aic
+    return _core(design.lfsr.register(), aic.branches, design.rails, aic.window, design.adc.bits)
+
+
+@lru_cache(maxsize=16)
+def _core(register: Lfsr, branches: int, rails: int, window: int, adc_bits: int) -> CoreDesign:
     return CoreDesign(
         name="wideband",
-        drive=LfsrDrive(design.lfsr.register(), design.aic.branches),
-        window=design.aic.window,
-        adc_bits=design.adc.bits,
-        channels=channels,
-        packet_codes=channels,
+        drive=LfsrDrive(register, branches),
+        window=window,
+        adc_bits=adc_bits,
+        channels=branches * rails,
+        packet_codes=branches * rails,
     )
 
 

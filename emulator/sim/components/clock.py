@@ -8,7 +8,7 @@ import numpy as np
 from subnyq.emulator.blocks import clock as model
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.sim.component import Component, has_defaults
-from subnyq.emulator.sim.ports import PortType, Samples
+from subnyq.emulator.sim.ports import Edges, PortType, Samples
 
 
 class Clock(Component):
@@ -49,6 +49,4 @@ class Clock(Component):
         edges = np.empty((count + 1, max(fresh.shape[1], self._last.shape[1])))
         edges[:1], edges[1:] = self._last, fresh + self._wander if self._wander else fresh
         self._last, self._edge = edges[-1:], first + count
-        row, lane = edges.strides
-        pairs: Any = np.ndarray((count, 2, edges.shape[1]), np.float64, edges, 0, (row, row, lane))
-        return Samples(first, count, pairs, self.settings.rate)
+        return Edges(first, edges, self.settings.rate)

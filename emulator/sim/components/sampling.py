@@ -16,7 +16,7 @@ from subnyq.emulator.blocks.mixer import MixerSettings, Switches
 from subnyq.emulator.blocks.sampler import sample
 from subnyq.emulator.signals.waveform import Tape
 from subnyq.emulator.sim.component import SIGNAL, Component, Context
-from subnyq.emulator.sim.ports import Mixed, PortType, Samples
+from subnyq.emulator.sim.ports import Edges, Mixed, PortType, Samples
 from subnyq.errors import InputError
 
 __all__ = ["Integrator", "Mixer", "Sampler"]
@@ -131,8 +131,11 @@ class Mixer(Component):
         self, signal: Tape, chips: Samples, clock: Samples, strobe: Samples | None = None
     ) -> Samples:
         assert self._switches
-        edges = clock.values[:, :, : self._branches]
-        errors = np.concatenate([edges[:, 0], edges[-1:, 1]])
+        if isinstance(clock, Edges):
+            errors = clock.edges[:, : self._branches]
+        else:
+            pairs = clock.values[:, :, : self._branches]
+            errors = np.concatenate([pairs[:, 0], pairs[-1:, 1]])
         dumps = strobe.values != 0 if strobe and self._dead_time else np.zeros(0, bool)
         drive = Drive(chips.first, chips.values, dumps)
         products = self._switches.mix(on_clock(signal, self.context), errors, drive)
