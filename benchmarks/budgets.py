@@ -1,6 +1,6 @@
 """How often a reported limit is wrong, and how often each kind of interval holds the truth.
 
-    python benchmarks/budgets.py [SEEDS FOR EACH STUDY]
+    python benchmarks/budgets.py [SEEDS FOR EACH STUDY [NUMBERS OF THE STUDIES ...]]
 
 The studies are real calls of `subnyq.budget`, on a scenario whose scores follow known laws. The
 long run that judges a limit draws a million trials of its own, and shares no code with the budget.
@@ -69,9 +69,11 @@ def true_limit(name, limit, min_yield):
     return low
 
 
-def limits(seeds):
+def limits(seeds=60, *only):
     rows = []
     for number, (title, (name, limit, values, min_yield)) in enumerate(STUDIES.items(), 1):
+        if only and number not in only:
+            continue
         found, unconfirmed, trials = [], [], []
         for seed in range(number * 10_000, number * 10_000 + seeds):
             options = {"set": {"law.name": name}, "seed": seed, "workers": 1}
@@ -115,5 +117,7 @@ def intervals(repeats=2000, counts=(20, 600, 1800)):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", subnyq.SubnyqWarning)
-    intervals()
-    limits(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
+    arguments = [int(word) for word in sys.argv[1:]]
+    if len(arguments) < 2:
+        intervals()
+    limits(*arguments)

@@ -20,8 +20,8 @@ import subnyq
 from subnyq.testbench.config.plugins import load_plugins
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.study import cluster, runner
-from subnyq.testbench.study.rows import Tally
 from subnyq.testbench.study.store import Store, records
+from subnyq.testbench.study.tally import Tally
 from subnyq.testbench.trial import Point, Trial
 
 TESTS = Path(__file__).parents[1] / "tests"

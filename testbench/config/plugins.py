@@ -53,6 +53,8 @@ def pack(payload: object) -> bytes:
         module = sys.modules.get(extension.code.__module__)
         if module and "site-packages" not in (getattr(module, "__file__", None) or ""):
             cloudpickle.register_pickle_by_value(module)
+            # Pickle takes a SciPy ufunc from the first module that has it, which must not be this.
+            sys.modules[module.__name__] = sys.modules.pop(module.__name__)
     return bytes(cloudpickle.dumps((REGISTERED, payload)))
 
 

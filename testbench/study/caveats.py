@@ -8,7 +8,7 @@ from subnyq.testbench.study.plan import point_key
 from subnyq.testbench.study.row_set import RowSet
 
 _MISALIGNED_DB = 3.0
-_LITTLE_RANGE = 0.2
+_LITTLE_RANGE = 1 / 6
 
 
 def caveats(results: RowSet) -> list[str]:

@@ -112,7 +112,9 @@ def test_identical_repeats_count_once_and_are_judged():
 
 
 def test_equal_scores_on_different_scenes_are_no_repeats(dice):
-    row = subnyq.run("dice", set={"law.name": "misses", "part.error": 0}, trials=10).row()
+    row = subnyq.run(
+        "dice", set={"law.name": "misses", "part.error": 1e-9}, trials=10, workers=1
+    ).row()
     assert not row.identical
     assert row.metrics["misses"].high < 0.01
 
@@ -260,3 +262,10 @@ def test_a_store_cut_short_is_called_damaged_and_no_more(dice, tmp_path):
         with warnings.catch_warnings(action="error"):
             done = cli("report", tmp_path)
         assert (done.status, done.err.count("\n"), "is damaged" in done.err) == (2, 1, True)
+
+
+def test_store_2():
+    (stored,) = stored_results(FORMATS / "store-2")[0]
+    assert (stored.limits, [row.trials for row in stored.rows]) == ({"vamp": None}, [50] * 3)
+    assert [row.compliance.met for row in stored.rows] == [50, 44, 28]
+    assert "2 of 38 trials collapse" in stored.caveats()[-1]
