@@ -58,6 +58,8 @@ class PosteriorResult(HolesResult):
 
     Attributes:
         probability: Posterior probability that each sub-channel is occupied.
+        rms: Of each sub-channel's contribution to y.
     """
 
     probability: FloatArray
+    rms: FloatArray | None = None

@@ -37,7 +37,7 @@ class Envelope:
         chips = settings.window_chips
         within = np.arange(points) / points
         phase = (np.arange(chips)[:, None] + within) / chips
-        windowed = settings.waveform.design == "windowed"
+        windowed = settings.waveform.design != "plain"
         self._taper = np.sin(np.pi * phase) ** 2 if windowed else np.ones_like(phase)
         self._ideal = settings.filter.kind == "ideal"
         if self._ideal:
@@ -72,16 +72,17 @@ class Waveforms:
     """The branches' waveforms, as what they make of a signal.
 
     A branch's waveform is a sum of modulated carriers and its mixer is linear, so each carrier's
-    product with the signal is integrated once and then summed along the edges.
+    product with the signal is integrated once and then summed along the edges. `shift`
+    moves all carriers up, in sub-channels.
     """
 
-    def __init__(self, settings: HolesSettings, streams: Streams) -> None:
+    def __init__(self, settings: HolesSettings, streams: Streams, shift: float = 0.0) -> None:
         def errors(path: str, count: int) -> FloatArray:
             return streams.fixed(path).standard_normal(count)
 
         clock, carrier, graph = settings.clock, settings.carrier, settings.graph.matrix()
         branches, count = graph.shape
-        cycles = carrier_bins(settings) / settings.window_samples
+        cycles = (carrier_bins(settings) + shift * settings.window.bins) / settings.window_samples
         cycles += carrier.frequency_error / clock.rate * errors("carrier.frequency_error", count)
         self._radians = 2 * np.pi * cycles
         self._phases = math.radians(carrier.phase_error) * errors("carrier.phase_error", count)
@@ -102,16 +103,17 @@ class Waveforms:
         self._edges = graph.astype(np.complex128)
         self._edges.data = _amplitude(settings) * gains * np.exp(-1j * turns)
 
-    def correlate(self, first: int, signal: FloatArray) -> FloatArray:
+    def correlate(self, first: int, signal: FloatArray, turn: float = 0.0) -> FloatArray:
         """Integrals over each chip of `signal` times each branch's carriers: (chips, branches).
 
-        `signal` has the shape (chips, grid points a chip), and starts with chip `first`.
+        `signal` has the shape (chips, grid points a chip), and starts with chip `first`. All
+        carriers lead by `turn` radians.
         """
         pieces, half = signal.reshape(-1, self._samples), len(self._cosines)
         early, late = pieces[:, :half], pieces[:, ::-1][:, :half]
         sums = (early + late) @ self._cosines + 1j * ((early - late) @ self._sines)
         per_chip = (sums.reshape(len(signal), self._oversampling, -1) * self._middles).sum(axis=1)
-        per_chip *= _phasors(self._radians * self._samples, first, len(signal), self._phases)
+        per_chip *= _phasors(self._radians * self._samples, first, len(signal), self._phases + turn)
         return np.ascontiguousarray((self._edges @ per_chip.T).real.T / self._oversampling)
 
 
@@ -139,7 +141,8 @@ def frame_powers(settings: HolesSettings, frames: int) -> FloatArray:
 
 def _amplitude(settings: HolesSettings) -> float:
     """The carriers' amplitude that gives ``waveform.level`` over the first decision's frames."""
-    graph, power = settings.graph.matrix(), frame_powers(settings, settings.window.frames).mean()
+    graph = settings.graph.matrix()
+    power = frame_powers(settings, settings.decision_windows).mean()
     filled = settings.graph.subchannels / settings.chip_samples
     return settings.waveform.level / math.sqrt(power / 2 * graph.nnz / graph.shape[0] / filled)
 
@@ -188,7 +191,8 @@ class _WaveformMixers(Component):
         design, streams, clock = self._design, self.context.streams, self._design.clock
         chips, points = design.window_chips, design.chip_samples * clock.oversampling
         self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), streams)
-        self._envelope, self._waveforms = Envelope(design, points), Waveforms(design, streams)
+        self._envelope = Envelope(design, points)
+        self._waveforms = [Waveforms(design, streams, n / 2) for n in range(design.positions)]
         self._grid = np.arange(chips * points) / clock.oversampling
         blanking = design.integrator.dead_time * design.chip_clock.rate
         self._listening = np.ones((chips, points))
@@ -218,10 +222,13 @@ class _WaveformMixers(Component):
         signal = signal.reshape(listening.shape)
         shape = self._envelope.next_window(np.where(bits, mixer.level_imbalance - 1, 1.0))
         shape *= listening
+        pair, position = divmod(first // self.granule - 1, design.positions)
+        # A tone that sits on a carrier is unseen at one phase, so staggered pairs take two.
+        waveforms, turn = self._waveforms[position], pair % design.positions * math.pi / 2
         return self._multiplier.mix(
-            product=self._waveforms.correlate(first, shape * signal),
+            product=waveforms.correlate(first, shape * signal, turn),
             signal=np.sum(listening * signal, axis=1, keepdims=True) / design.clock.oversampling,
-            waveform=self._waveforms.correlate(first, shape) if mixer.chip_leakage else 0.0,
+            waveform=waveforms.correlate(first, shape, turn) if mixer.chip_leakage else 0.0,
         )
 
 

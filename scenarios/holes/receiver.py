@@ -9,19 +9,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from subnyq._checks import check_array, check_integer
-from subnyq._numeric import BoolArray, FloatArray
+from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
 from subnyq.emulator.sim.bench import Progress
 from subnyq.errors import CheckError
 from subnyq.estimators.result import Result
-from subnyq.scenarios.framework.scenario import Estimator, call_with
+from subnyq.scenarios.framework.scenario import Estimator, accepts, call_with
 from subnyq.scenarios.holes.front_end import frame_powers
 from subnyq.scenarios.holes.settings import HolesSettings
 
 IDLE = "idle"
 _LONGEST_PACKET = 50
 _JOINT_BLOCKS = 1 << 16  # decisions of a recording are solved together up to this size
+_MOST_RERUNS = 8  # for a detector that cannot skip single measurements
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,13 +30,14 @@ class Frames:
     """The measurements of one or more decisions.
 
     Attributes:
-        y: In volts, shape (decisions, branches, frames).
-        usable: False for each branch of a decision that has a lost or clipped frame.
+        y: In volts, shape (decisions, branches, windows). In the staggered design every second
+            window has the carriers on the edges.
+        arrived: In that shape, false for each measurement that was lost or clipped. Its y is 0.
         known: What the receiver knows of the band, as in the Capture.
     """
 
     y: FloatArray
-    usable: BoolArray
+    arrived: BoolArray
     known: Mapping[str, Any]
 
 
@@ -86,7 +88,7 @@ def core_design(settings: HolesSettings) -> CoreDesign:
 
 def decode(design: HolesSettings, capture: Capture) -> Frames:
     """The frames of `capture`, less the offsets that its idle record shows."""
-    frames = design.window.frames
+    frames = design.decision_windows
     decisions = check_integer("the capture's decisions", capture.known.get("decisions"), 1)
     y, usable = _record(design, capture, MAIN, decisions * frames)
     if design.detector.idle_frames:
@@ -97,8 +99,8 @@ def decode(design: HolesSettings, capture: Capture) -> Frames:
         powers = frame_powers(design, len(y))
         y = y * np.sqrt(powers.mean() / powers)[:, None]
     return Frames(
-        y=y.reshape(decisions, frames, -1).transpose(0, 2, 1),
-        usable=np.asarray(usable.reshape(decisions, frames, -1).all(axis=1)),
+        y=np.where(usable, y, 0).reshape(decisions, frames, -1).transpose(0, 2, 1),
+        arrived=usable.reshape(decisions, frames, -1).transpose(0, 2, 1),
         known=capture.known,
     )
 
@@ -115,37 +117,54 @@ def _record(
     return design.adc.volts(codes).reshape(shape)[1:], valid.reshape(shape)[1:]
 
 
+@dataclass(frozen=True, eq=False)
+class _Verdicts:
+    """For each decision and carrier; NaN where the detector gives no such figure."""
+
+    vacant: BoolArray
+    probability: FloatArray
+    rms: FloatArray
+
+
 def detect(
     design: HolesSettings, frames: Frames, estimator: Estimator, progress: Progress
 ) -> HoleMap:
-    """Run `estimator` on the graph that the seed gives, without the branches that are unusable.
+    """Run `estimator` on the graph that the seed gives, for each position of the carriers.
 
     The decisions of a recording form one graph of separate parts, so that the levels are learned
     from all of them.
     """
-    if not frames.usable.any():
-        raise CheckError("no branch is usable: each has a frame that was lost or clipped")
-    graph, decisions = design.graph.matrix(), len(frames.y)
+    if not frames.arrived.any():
+        raise CheckError("no branch is usable: every frame was lost or clipped")
+    graph, decisions, step = design.graph.matrix(), len(frames.y), design.positions
     options = {name: value for name, value in design.detector if value is not None}
-    vacant = np.zeros((decisions, graph.shape[1]), np.bool_)
-    probability = np.full(vacant.shape, np.nan)
-    results = []
-    for part in np.array_split(
-        np.arange(decisions), min(-(-vacant.size // _JOINT_BLOCKS), decisions)
-    ):
-        usable = frames.usable[part]
-        if usable.any():
-            joint = graph
-            if len(part) > 1:
-                joint = sparse.kron(sparse.eye_array(len(part)), graph, format="csr")
-            result = call_with(
-                estimator, joint.tocsr()[usable.ravel()], frames.y[part][usable], **options
+    # What the plain design leaks into a neighbour would be learned as a weak signal.
+    options["spread"] = design.waveform.design != "plain" or design.graph.model == "ideal"
+    shape, results = (decisions, graph.shape[1]), []
+    found = [_Verdicts(np.zeros(shape, bool), *np.full((2, *shape), np.nan)) for _ in range(step)]
+    parts = min(-(-decisions * graph.shape[1] // _JOINT_BLOCKS), decisions)
+    for part in np.array_split(np.arange(decisions), parts):
+        joint = graph
+        if len(part) > 1:
+            joint = sparse.kron(sparse.eye_array(len(part)), graph, format="csr")
+        for position, verdicts in enumerate(found):
+            y, arrived = (
+                values[part, :, position::step].reshape(joint.shape[0], -1)
+                for values in (frames.y, frames.arrived)
             )
-            vacant[part] = np.reshape(result.vacant, (len(part), graph.shape[1]))
-            if hasattr(result, "probability"):
-                probability[part] = np.reshape(result.probability, (len(part), -1))
-            results.append(result)
+            vacant, result = _run(estimator, joint, y, arrived, options)
+            verdicts.vacant[part] = vacant.reshape(len(part), -1)
+            for name in ("probability", "rms"):
+                if (values := getattr(result, name, None)) is not None:
+                    getattr(verdicts, name)[part] = np.reshape(values, (len(part), -1))
+            results += [result] if result else []
         progress(int(part[-1]) + 1, decisions)
+    if not results:
+        raise CheckError("no branch is usable: each has too many frames that were lost or clipped")
+    vacant, probability = found[0].vacant, found[0].probability
+    if step > 1:
+        barred = _barred(design, *found)
+        vacant, probability = vacant & ~barred.any(axis=0), _either(probability, barred, found[1])
     low, high = check_array("the capture's band", frames.known.get("band"), ndim=1)[[0, -1]]
     return HoleMap(
         vacant=vacant,
@@ -159,3 +178,52 @@ def detect(
         iterations=max(result.iterations for result in results),
         message=next((result.message for result in results if result.message), ""),
     )
+
+
+def _run(
+    estimator: Estimator, graph: Any, y: FloatArray, arrived: BoolArray, options: Mapping[str, Any]
+) -> tuple[BoolArray, Any]:
+    """The vacant sub-channels and the estimator's result, which is None if too little arrived.
+
+    An estimator that takes no `arrived` gets the complete branches. It then runs again on the
+    frames that an incomplete branch has, if those are most, for the sub-channels of that branch.
+    """
+    if arrived.all() or (accepts(estimator, "arrived") and arrived.any()):
+        result = call_with(estimator, graph, y, arrived=arrived, **options)
+        return np.asarray(result.vacant, bool), result
+    graph, vacant, first = graph.tocsr(), np.zeros(graph.shape[1], bool), None
+    patterns, counts = np.unique(arrived, axis=0, return_counts=True)
+    for frames in patterns[np.lexsort((-counts, -patterns.sum(axis=1)))][: 1 + _MOST_RERUNS]:
+        if 2 * frames.sum() > len(frames):
+            rows = arrived[:, frames].all(axis=1)
+            result = call_with(estimator, graph[rows], y[rows][:, frames], **options)
+            concerned = graph[(arrived == frames).all(axis=1)].sum(axis=0) > 0
+            vacant |= np.asarray(result.vacant, bool) & (concerned | (first is None))
+            first = first or result
+    return vacant, first
+
+
+def _barred(design: HolesSettings, centres: _Verdicts, edges: _Verdicts) -> BoolArray:
+    """Whether each sub-channel's upper, and its lower, edge has a signal that may be its own.
+
+    One that a neighbour fills right up to the edge shows there with half its power.
+    """
+    allowed = design.detector.edge_ratio * np.where(centres.vacant, np.nan, centres.rms**2)
+    if not design.detector.equalise:
+        gains = frame_powers(design, len(allowed) * design.decision_windows)
+        gains = gains.reshape(len(allowed), -1, 2).mean(axis=1)
+        allowed *= gains[:, 1:] / gains[:, :1]
+    above = np.pad(allowed[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)
+    upper, lower = (~edges.vacant & ~(edges.rms**2 <= limit) for limit in (above, allowed))
+    return np.stack([upper, _raised(lower)])
+
+
+def _either(centres: FloatArray, barred: BoolArray, edges: _Verdicts) -> FloatArray:
+    """The greatest probability of a sub-channel's centre and of the edges that bar it."""
+    beside = barred * np.stack([edges.probability, _raised(edges.probability)])
+    return np.asarray(np.maximum(centres, beside.max(axis=0)))
+
+
+def _raised(upper_edges: Array) -> Array:
+    """A value for each sub-channel's upper edge, as the lower edge of the next."""
+    return np.pad(upper_edges[:, :-1], ((0, 0), (1, 0)))

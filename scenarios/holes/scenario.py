@@ -18,7 +18,13 @@ from subnyq.estimators import holes
 from subnyq.scenarios.framework.excerpt import Excerpt, continued, refuse_second_record, whole_units
 from subnyq.scenarios.framework.inputs import sampled
 from subnyq.scenarios.framework.metrics import Score, Share
-from subnyq.scenarios.framework.scenario import Acquisition, Detection, Estimator, Scenario
+from subnyq.scenarios.framework.scenario import (
+    Acquisition,
+    Detection,
+    Estimator,
+    Revision,
+    Scenario,
+)
 from subnyq.scenarios.holes import picture, receiver, scoring
 from subnyq.scenarios.holes.front_end import emulated_receiver, ideal_receiver
 from subnyq.scenarios.holes.receiver import Frames, HoleMap
@@ -42,6 +48,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
     default_estimators = ("zmd", "nbvb", "ep")
     recording_parameters = frozenset({"signal.snr_db"})
     metrics = scoring.METRICS
+    revisions = (Revision("ep learns a spread of levels, and a lost frame no longer costs others"),)
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {
             "waveform.design": "plain",
@@ -55,6 +62,15 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             **HolesSettings().at_level("typical").changes(),
             "signal.spread_db": 20,
             "detector.idle_frames": 16,
+        },
+        "field": {
+            **HolesSettings().at_level("typical").changes(),
+            "signal.emitters": True,
+            "signal.spread_db": 20,
+            "waveform.design": "staggered",
+            "waveform.level": 0.25,
+            "detector.edge_ratio": 0,
+            "detector.idle_frames": 8,
         },
     }
     whole_recording = True
@@ -79,9 +95,11 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
 
     def excerpt(self, settings: HolesSettings, packets: range) -> Excerpt:
         refuse_second_record("detector.idle_frames", settings.detector.idle_frames)
-        core, frames = self.core_design(settings), settings.window.frames
+        core, frames = self.core_design(settings), settings.decision_windows
         size = core.channels // core.packet_codes
-        settled = range(max(packets.start, size), packets.stop)
+        # The first window that is used has the carriers on the centres, as window 1 does.
+        skipped = -(-max(packets.start - size, 0) // (size * settings.positions))
+        settled = range((1 + skipped * settings.positions) * size, packets.stop)
         windows = whole_units(settled, size, "windows", least=frames)
         # A record opens with a window in which the filter settles, and whose codes are not used.
         opening, decisions = windows.start - 1, len(windows) // frames
@@ -101,14 +119,14 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             return draw_band(settings, streams)
         if settings.graph.model == "ideal":
             raise InputError("graph.model must be waveform for a recording, not ideal")
-        decision = recorded_window(settings, recording) * settings.window.frames
+        decision = recorded_window(settings, recording) * settings.decision_windows
         recording.require(channels=1, samples=decision)
         return Replay(recording)
 
     def acquire(self, settings: HolesSettings, truth: Band | Replay, bench: Bench) -> Acquisition:
         known = _known(settings, truth)
         with bench.cores(self.core_design(settings)) as core:
-            windows = known["decisions"] * settings.window.frames
+            windows = known["decisions"] * settings.decision_windows
             streams = {MAIN: _record(settings, truth, bench, core, windows)}
             if idle := settings.detector.idle_frames:
                 idle_bench = bench.for_record(receiver.IDLE)
@@ -162,7 +180,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
     def waveform(self, settings: HolesSettings, truth: Band | Replay) -> Recording | None:
         if isinstance(truth, Replay) or settings.graph.model == "ideal":
             return None
-        samples = (settings.window.frames + 1) * settings.window_samples
+        samples = (settings.decision_windows + 1) * settings.window_samples
         return sampled(truth.source(settings), settings.clock, samples)
 
     def chip_rate(self, settings: HolesSettings) -> float:
@@ -178,7 +196,7 @@ def _known(settings: HolesSettings, truth: Band | Replay | None) -> dict[str, An
         recording = truth.recording
         return {
             "decisions": truth.decisions(settings),
-            "samples": recorded_window(settings, recording) * settings.window.frames,
+            "samples": recorded_window(settings, recording) * settings.decision_windows,
             "band": list(truth.band()),
             "unit": "Hz" if recording.sample_rate else "cycles/sample",
             "center_frequency": recording.center_frequency,
@@ -186,7 +204,7 @@ def _known(settings: HolesSettings, truth: Band | Replay | None) -> dict[str, An
     bins, bin_width = settings.window.bins, settings.clock.rate / settings.window_samples
     return {
         "decisions": 1,
-        "samples": settings.window_samples * settings.window.frames,
+        "samples": settings.window_samples * settings.decision_windows,
         "band": [(n * bins - 0.5) * bin_width for n in (1, settings.graph.subchannels + 1)],
         "unit": "Hz",
         "center_frequency": None,

@@ -50,6 +50,20 @@ class SignalSettings(Stimulus):
         0.5, "Distance of the tones from the centre, in sub-channels: 0.5 is the edge.",
         low=0, high=0.5,
     )  # fmt: skip
+    emitters: bool = parameter(
+        False,
+        "Fill the band with modulated emitters and tones that lie anywhere, in place of noise on "
+        "the raster. A sub-channel is occupied if any part of one falls into it.",
+        opt_in=True,
+    )
+    widest: float = parameter(
+        12, "Width of the widest emitter, in sub-channels; the narrowest has a sixth of it.",
+        low=0.01, high=2048, opt_in=True,
+    )  # fmt: skip
+
+    def check(self) -> None:
+        if self.emitters and self.periodic:
+            raise InputError("signal.periodic must be false with signal.emitters, not true")
 
 
 class GraphSettings(Block):
@@ -113,8 +127,11 @@ class WindowSettings(Block):
 class WaveformSettings(Block):
     """The network that sums the modulated carriers into each branch's waveform."""
 
-    design: Literal["windowed", "plain"] = parameter(
-        "windowed", "Hann window on the filtered PN and guard bins, or the thesis's plain design."
+    design: Literal["windowed", "plain", "staggered"] = parameter(
+        "windowed",
+        "windowed: a Hann window on the filtered PN, and guard bins. staggered: the same, and "
+        "after each frame one more with the carriers on the sub-channels' edges. plain: the "
+        "thesis's.",
     )
     level: float = parameter(
         0.5, "Rms of a measurement for 1 V rms spread over the band.", unit="V", low=1e-3, high=100
@@ -137,7 +154,7 @@ class FilterSettings(Block):
     cutoff: float | None = parameter(
         None,
         "Cut-off as a share of a sub-channel's width, which leaves (0.5 - cutoff) B guard bins on "
-        "each side; none for 0.25 in the windowed design and 0.5 in the plain one.",
+        "each side; none for 0.5 in the plain design and 0.25 in the others.",
         low=0.05, high=1,
     )  # fmt: skip
 
@@ -179,6 +196,12 @@ class DetectorSettings(Block):
     idle_frames: int = parameter(
         0, "Frames taken with the input off, to subtract each branch's offset.", low=0, high=1024
     )
+    edge_ratio: float = parameter(
+        0.4,
+        "In the staggered design, an edge with up to this share of an occupied sub-channel's power "
+        "is put down to that one. Any more also bars the sub-channel on its other side.",
+        low=0, high=100, opt_in=True,
+    )  # fmt: skip
 
 
 class HolesSettings(Settings):
@@ -236,6 +259,16 @@ class HolesSettings(Settings):
         return self.window_chips * self.chip_samples
 
     @property
+    def positions(self) -> int:
+        """Places that a carrier takes in turn: the centre, and if staggered the upper edge."""
+        return 2 if self.waveform.design == "staggered" else 1
+
+    @property
+    def decision_windows(self) -> int:
+        """Windows that go into one decision."""
+        return self.window.frames * self.positions
+
+    @property
     def chip_clock(self) -> ClockSettings:
         """The nominal clock of the PN generator."""
         return self.clock.model_copy(update={"rate": self.clock.rate / self.chip_samples})
@@ -243,7 +276,7 @@ class HolesSettings(Settings):
     @property
     def cutoff(self) -> float:
         """The filter's cut-off in bins."""
-        default = 0.25 if self.waveform.design == "windowed" else 0.5
+        default = 0.5 if self.waveform.design == "plain" else 0.25
         return (self.filter.cutoff or default) * self.window.bins
 
     def check(self) -> None:
@@ -259,8 +292,8 @@ class HolesSettings(Settings):
                 f"graph.subchannels must be at most {_MOST_EMULATED} unless graph.model is ideal, "
                 f"not {self.graph.subchannels}"
             )
-        elif self.window_samples * self.window.frames * self.clock.oversampling > _MOST_VALUES:
-            most = _MOST_VALUES // (self.window_samples * self.clock.oversampling)
+        elif self.window_samples * self.decision_windows * self.clock.oversampling > _MOST_VALUES:
+            most = _MOST_VALUES // (self.window_samples * self.clock.oversampling * self.positions)
             raise InputError(
                 f"window.frames must be at most {most} for so long a window, "
                 f"not {self.window.frames}"
@@ -283,6 +316,11 @@ class HolesSettings(Settings):
         self.graph.matrix()
 
     def _check_ideal(self) -> None:
+        if self.positions > 1:
+            raise InputError(
+                "waveform.design must be windowed or plain when graph.model is ideal, which has "
+                "no carriers, not staggered"
+            )
         values, declarations = self.values(), self.declarations()
         for path in values:
             declared = declarations[path]

@@ -13,10 +13,12 @@ import numpy as np
 from scipy import fft
 
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
+from subnyq.emulator.signals.emitters import Emitter
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, repeating
 from subnyq.scenarios.framework.inputs import agc_gain
+from subnyq.scenarios.holes import on_air
 from subnyq.scenarios.holes.settings import HolesSettings
 
 _CHUNK_WINDOWS = 8  # even, so that a shift by half a bin keeps its phase from chunk to chunk
@@ -35,11 +37,13 @@ class Band:
         powers: Of each sub-channel in V^2; 0 if it is vacant.
         tones: The sub-channels that hold a tone.
         streams: Its randomness, from which the waveform is made when it is needed.
+        emitters: What is on the air, if that is not noise and tones on the raster.
     """
 
     powers: FloatArray
     tones: IntArray
     streams: Streams
+    emitters: tuple[Emitter, ...] = ()
 
     @property
     def occupied(self) -> BoolArray:
@@ -58,7 +62,10 @@ class Band:
         """The real signal on the grid of ``clock.oversampling``."""
         bins, window = settings.window.bins, settings.window_samples * settings.clock.oversampling
         # A period that is longer than the record leaves nothing periodic in it.
-        span = 2 * (settings.window.frames // 2 + 2) - 1
+        span = 2 * (settings.decision_windows // 2 + 2) - 1
+        if self.emitters:
+            lines = on_air.spectral_lines(self.emitters, settings.window_samples, span)
+            return repeating(_synthesise(lines, 0, window * span)[:, None])
         if settings.signal.periodic:
             lines = self.amplitudes(span, bins).reshape(span, -1)
             noise = repeating(_synthesise(lines, bins, window).reshape(-1, 1))
@@ -84,6 +91,9 @@ class Band:
 def draw_band(settings: HolesSettings, streams: Streams) -> Band:
     """Occupy sub-channels at random, with 1 V^2 in all on average."""
     signal, count = settings.signal, settings.graph.subchannels
+    if signal.emitters:
+        emitters, powers, tones = on_air.draw_band(settings, streams)
+        return Band(powers=powers, tones=np.array(tones, int), streams=streams, emitters=emitters)
     occupied = streams.rng("signal.occupancy").random(count) < signal.occupancy
     spread = signal.spread_db * math.log(10) / 10
     levels = np.exp(spread * streams.rng("signal.spread_db").random(count))
@@ -111,7 +121,7 @@ class Replay:
     def decisions(self, settings: HolesSettings) -> int:
         """Whole decisions that the recording is long enough for."""
         return self.recording.samples // (
-            recorded_window(settings, self.recording) * settings.window.frames
+            recorded_window(settings, self.recording) * settings.decision_windows
         )
 
     def band(self) -> tuple[float, float]:

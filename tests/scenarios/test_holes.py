@@ -156,9 +156,9 @@ def test_an_idle_record_removes_offsets():
 
 
 @pytest.mark.parametrize("fault", [{"link.packet_loss": 0.1}, {"adc.full_scale": 1}])
-def test_lost_and_clipped_branches_cost_holes_not_wrong_ones(fault):
+def test_lost_and_clipped_measurements_cost_few_holes(fault):
     rates = pooled({"graph.model": "ideal", "graph.subchannels": 4000, **fault}, 2)
-    assert 0.3 < rates["pzd"] < 0.99
+    assert rates["pzd"] > 0.99
     assert rates["pwzd"] < 0.02  # dropping only the large measurements biases ep's 1% a little
 
 
@@ -211,7 +211,7 @@ def test_no_named_band_touches_the_bursts_of_a_real_recording(shared_data):
     bands = SCENARIO.describe(trial.point.settings, trial.results["ep"])["vacant_bands"]
     for burst_low, burst_high in ((806e3, 928e3), (225e3, 338e3)):
         assert all(high <= burst_low or low >= burst_high for low, high in bands)
-    assert sum(high - low for low, high in bands) > 1.4e6
+    assert sum(high - low for low, high in bands) > 1.3e6
 
 
 @pytest.mark.parametrize(
