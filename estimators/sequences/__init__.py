@@ -10,8 +10,9 @@ via Randomized Convex Relaxation". Equation numbers refer to that paper.
 
 from collections.abc import Callable
 
-from subnyq.estimators.sequences._bands import MAX_LENGTH, Bands, Design, evaluate, spectrum
+from subnyq.estimators.sequences._bands import MAX_LENGTH, Bands, Design, spectrum
 from subnyq.estimators.sequences._baselines import exhaustive, m_sequence, random
+from subnyq.estimators.sequences._hardware import Hardware, evaluate
 from subnyq.estimators.sequences._iterative import lpnn, shape
 from subnyq.estimators.sequences._relaxation import Relaxation, eigenvector, relax, sdr
 from subnyq.estimators.sequences._tabu import tabu
@@ -32,6 +33,7 @@ __all__ = [
     "MAX_LENGTH",
     "Bands",
     "Design",
+    "Hardware",
     "Relaxation",
     "eigenvector",
     "evaluate",

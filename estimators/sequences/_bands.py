@@ -17,6 +17,7 @@ NULL = 1e-9
 """Magnitudes below this are exact nulls."""
 MAX_LENGTH = 16384
 MAX_TABLE = 2**24
+_GRID = 2.0**-36
 SEARCH_POINTS = 8
 """Points per bin at which a designer looks at a continuous notch."""
 REPORT_POINTS = 64
@@ -82,9 +83,7 @@ class Bands:
 
     def notch(self, points_per_bin: int = SEARCH_POINTS) -> FloatArray:
         """Frequencies in bins that sample the notch, its edges and its centres included."""
-        side = math.ceil(self.notch_width * points_per_bin / 2)
-        offsets = np.linspace(-self.notch_width / 2, self.notch_width / 2, 2 * side + 1)
-        return np.add.outer(self.interferer, offsets).ravel()
+        return around(self.interferer, self.notch_width, points_per_bin)
 
     @property
     def notch_weight(self) -> float:
@@ -136,22 +135,6 @@ class Bands:
         )
 
 
-def evaluate(
-    chips: ArrayLike,
-    message: Iterable[int],
-    interferer: Iterable[int],
-    *,
-    notch_width: float = 0.0,
-) -> Design:
-    """The figures of a sequence from elsewhere: +1 and -1, or complex of modulus 1."""
-    values = check_array("chips", chips, ndim=1)
-    error = np.abs(np.abs(values) - 1)
-    if error.max() > (1e-6 if np.iscomplexobj(values) else 0):
-        worst = error.argmax()
-        raise InputError(f"chips must have modulus 1, but chips[{worst}] is {values[worst]}")
-    return Bands(values.size, message, interferer, notch_width).judge(values)
-
-
 def spectrum(chips: ArrayLike, bins: ArrayLike) -> ComplexArray:
     """Unitary transform of one period of `chips` at `bins`, which may be fractional.
 
@@ -168,6 +151,17 @@ def spectrum(chips: ArrayLike, bins: ArrayLike) -> ComplexArray:
         members = group == index
         result[members] = np.fft.fft(shifted, norm="ortho")[whole[members] % values.size]
     return result
+
+
+def around(bins: IntArray, width: float, points_per_bin: int) -> FloatArray:
+    """Frequencies that sample `width` bins about each of `bins`, edges and centres included."""
+    side = math.ceil(width * points_per_bin / 2)
+    return np.add.outer(bins, np.linspace(-width / 2, width / 2, 2 * side + 1)).ravel()
+
+
+def on_grid(values: FloatArray) -> FloatArray:
+    """`values` on a binary grid, on which a search's running sums are exact on any machine."""
+    return np.rint(values / _GRID) * _GRID
 
 
 def dft_rows(bins: Array, length: int) -> ComplexArray:

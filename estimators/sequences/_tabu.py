@@ -11,15 +11,17 @@ nor fuse operations.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray, IntArray, kernel
-from subnyq.estimators.sequences._bands import Bands, Design, generator
+from subnyq.estimators.sequences import _robust
+from subnyq.estimators.sequences._bands import Bands, Design, generator, on_grid
+from subnyq.estimators.sequences._hardware import Hardware, Response, evaluate
 from subnyq.estimators.sequences._relaxation import round_noise, tone_factor
 
-_GRID = 2.0**-36
 _NULL_POWER = 1e-17  # above what the grid leaves of an exact null
 _STEPS_PER_CHIP = 16  # in one walk
 _DEFAULT_WORK = 2_000_000_000  # in visits to one table entry
@@ -34,6 +36,8 @@ def tabu(
     steps: int | None = None,
     notch_width: float = 0.0,
     seed: int = 0,
+    message_width: float = 0.0,
+    hardware: Hardware | None = None,
 ) -> Design:
     """The best rejection that a tabu search finds; among exact nulls, the strongest message.
 
@@ -45,16 +49,29 @@ def tabu(
             size of the problem alone, and takes about a second or less.
         notch_width: Width in bins of the notch on each interferer bin; see `Bands`.
         seed: Seed of the starts and tenures. It gives the same chips on any machine.
+        message_width: Width in bins about each message bin over which the gain is held up.
+        hardware: Errors and a low-pass to design for. With it or a `message_width`, the result's
+            `rejection_db` includes them.
     """
     bands = Bands(length, message, interferer, notch_width)
+    hardware = hardware or Hardware()
+    if message_width or hardware != Hardware():
+        effort = None if steps is None else check_integer("steps", steps, 1)
+        coarse = Response(bands, hardware, message_width, _robust.SEARCH_POINTS)
+        best, effort = _robust.search(bands, coarse, effort, generator(seed))
+        judged = evaluate(
+            best, bands.message, bands.interferer, notch_width=notch_width,
+            message_width=message_width, hardware=hardware,
+        )  # fmt: skip
+        return replace(judged, iterations=effort)
     length, passed = bands.length, bands.message.size
     # Scoring pairs of flips too pays only where few bins have to be small at once.
     pairs = bands.interferer.size <= 6 and length <= 256 and not bands.notch_width
     steps = _default_steps(bands, pairs) if steps is None else check_integer("steps", steps, 1)
     rng = generator(seed)
 
-    rows = _on_grid(bands.rows)
-    lags = _on_grid(bands.rows[0, passed:].mean(axis=0) * bands.interferer.size / length**0.5)
+    rows = on_grid(bands.rows)
+    lags = on_grid(bands.rows[0, passed:].mean(axis=0) * bands.interferer.size / length**0.5)
     toeplitz = np.concatenate([lags[:0:-1], lags])
     factor = tone_factor(bands.message, length)
     even_share = length / np.union1d(bands.message, -bands.message % length).size
@@ -75,10 +92,6 @@ def _default_steps(bands: Bands, pairs: bool) -> int:
     per_chip = bands.message.size + 6 + (length // 2 if pairs else 0)
     steps = max(_DEFAULT_WORK // (length * per_chip + 16 * bands.notch().size + 200), length)
     return min(steps, max(2**length, 1024)) if length < 32 else steps
-
-
-def _on_grid(values: FloatArray) -> FloatArray:
-    return np.rint(values / _GRID) * _GRID
 
 
 @kernel

@@ -1,4 +1,6 @@
-"""Pattern mixer, integrate-and-dump low-pass filter, amplifier and ADC, in that order."""
+"""LNA, pattern mixer, low-pass filter, amplifier and ADC, in that order."""
+
+import math
 
 import numpy as np
 
@@ -6,9 +8,9 @@ from subnyq._numeric import Array
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.chains import add_core, preselected
 from subnyq.emulator.sim.component import Component
-from subnyq.emulator.sim.components.analog import Amplifier, Input
+from subnyq.emulator.sim.components.analog import Amplifier, Filter, Input, Summer
 from subnyq.emulator.sim.components.converters import Adc
-from subnyq.emulator.sim.components.sampling import Integrator, Mixer
+from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.graph import Receiver
 from subnyq.emulator.sim.ports import Samples
 from subnyq.scenarios.blocker.pattern import core_design
@@ -17,17 +19,25 @@ from subnyq.scenarios.blocker.settings import BlockerSettings
 
 def receiver(settings: BlockerSettings, signal: Source, chips: Array) -> Receiver:
     """The receiver whose ROM holds `chips`."""
-    mixer = Mixer(settings.mixer, dead_time=settings.integrator.dead_time)
+    analog = settings.analog_filter
+    mixer = Mixer(settings.mixer, dead_time=0 if analog else settings.integrator.dead_time)
     mixer.constant = frozenset({"edge_asymmetry"})
     driver = _PatternDriver(settings.mixer.edge_asymmetry * settings.clock.rate, chips)
-    low_pass = Integrator(settings.integrator, len(chips))
     graph = Receiver(settings.clock).add("input", Input(signal)).add("driver", driver)
-    at_antenna = preselected(graph, settings)
-    graph.add(
-        "mixer", mixer, signal=at_antenna, chips="core.chips", strobe="core.strobe", clock="driver"
-    )
-    graph.add("integrator", low_pass, signal="mixer", strobe="core.strobe")
-    graph.add("amplifier", Amplifier(settings.amplifier), signal="integrator")
+    last = preselected(graph, settings)
+    if lna := settings.lna.amplifier():
+        graph.add("lna", Amplifier(lna), signal=last)
+        last = "lna"
+    graph.add("mixer", mixer, signal=last, chips="core.chips", strobe="core.strobe", clock="driver")
+    if analog:
+        graph.add("filter", Filter(analog), signal="mixer")
+        graph.add("sampler", Sampler(len(chips)), signal="filter", strobe="core.strobe")
+        # With the integrator's gain, a bin's output is its DFT value behind either low-pass.
+        graph.add(last := "buffer", Summer(math.sqrt(len(chips))), a="sampler")
+    else:
+        integrator = Integrator(settings.integrator, len(chips))
+        graph.add(last := "integrator", integrator, signal="mixer", strobe="core.strobe")
+    graph.add("amplifier", Amplifier(settings.amplifier), signal=last)
     graph.add("adc", Adc(settings.adc), signal="amplifier")
     return add_core(graph, settings, core_design(settings, chips), "adc")
 

@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, IntArray
+from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, PatternDrive
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
-from subnyq.estimators.sequences import Design
+from subnyq.estimators.sequences import Design, Hardware
 from subnyq.scenarios.blocker.settings import BlockerSettings, SequenceSettings
 from subnyq.scenarios.framework.scenario import Estimator, call_with
 
@@ -36,16 +37,29 @@ def from_text(text: str) -> IntArray:
     return np.array([1 if sign == "+" else -1 for sign in text], np.int64)
 
 
+def captured_chips(design: BlockerSettings, capture: Capture) -> IntArray:
+    """The chips that the ROM held."""
+    text = capture.known.get("chips")
+    if not isinstance(text, str) or len(text) != design.sequence.length:
+        raise InputError(f"the capture must list the {design.sequence.length} chips of its ROM")
+    return from_text(text)
+
+
 @lru_cache(maxsize=256)
-def designed(designer: Estimator, sequence: SequenceSettings) -> Design:
-    """What `designer` makes of `sequence`."""
+def designed(designer: Estimator, sequence: SequenceSettings, hardware: Hardware) -> Design:
+    """What `designer` makes of `sequence`, for `hardware` if it takes that."""
     options = {
         name: value
-        for name in ("notch_width", "seed", "steps", "draws", "chips")
+        for name in ("notch_width", "message_width", "seed", "steps", "draws", "chips")
         if (value := getattr(sequence, name)) is not None
     }
     design: Design = call_with(
-        designer, sequence.length, sequence.message, sequence.interferer, **options
+        designer,
+        sequence.length,
+        sequence.message,
+        sequence.interferer,
+        hardware=hardware,
+        **options,
     )
     if np.shape(design.chips) != (sequence.length,) or not np.isin(design.chips, (1, -1)).all():
         raise InputError(
@@ -58,7 +72,7 @@ def core_design(settings: BlockerSettings, chips: Array) -> CoreDesign:
     """The ROM holds `chips`. Each period ends in a strobe, whose I and Q codes make a packet."""
     return CoreDesign(
         name="blocker",
-        drive=PatternDrive(tuple(int(chip < 0) for chip in chips)),
+        drive=PatternDrive(tuple((chips < 0).astype(int).tolist())),
         window=len(chips),
         adc_bits=settings.adc.bits,
         channels=RAILS,
@@ -71,11 +85,25 @@ def signed(bins: IntArray, length: int) -> IntArray:
     return np.where(2 * bins > length, bins - length, bins)
 
 
-def pulse_gains(chips: Array, bins: Array, rise: float = 0.0) -> FloatArray:
-    """Power gain at signed, fractional `bins` for rectangular chips with ramps of `rise` chips."""
-    cycles = bins / len(chips)
+def pulse_gains(settings: BlockerSettings, chips: Array, bins: Array) -> FloatArray:
+    """Nominal power gain at signed, fractional `bins`, with the chips' droop and their ramps."""
+    cycles, rise = bins / len(chips), settings.mixer.rise_time * settings.clock.rate
     pulse = np.sinc(cycles) * np.sinc(cycles * rise)
+    if settings.analog_filter:
+        return np.asarray(settings.low_pass().gains(chips, bins) * pulse**2)
     return np.asarray(np.abs(sequences.spectrum(chips, bins) * pulse) ** 2)
+
+
+def designed_db(settings: BlockerSettings, chips: Array) -> float:
+    """The rejection of `chips` behind the nominal low-pass, across any widths of the bands."""
+    sequence = settings.sequence
+    if not settings.analog_filter and not sequence.message_width:
+        return held_db(sequence.bands().judge(chips).rejection_db)
+    judged = sequences.evaluate(
+        chips, sequence.message, sequence.interferer, notch_width=sequence.notch_width,
+        message_width=sequence.message_width, hardware=settings.low_pass(),
+    )  # fmt: skip
+    return held_db(judged.rejection_db)
 
 
 def held_db(value: float) -> float:

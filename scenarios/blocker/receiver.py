@@ -46,14 +46,11 @@ class Reception(Result):
 
 def measure(design: BlockerSettings, capture: Capture) -> Reception:
     """Decode `capture` and measure it."""
-    text = capture.known.get("chips")
-    if not isinstance(text, str) or len(text) != design.sequence.length:
-        raise InputError(f"the capture must list the {design.sequence.length} chips of its ROM")
-    chips, schedule = pattern.from_text(text), Schedule(design)
+    chips, schedule = pattern.captured_chips(design, capture), Schedule(design)
     outputs = _outputs(design, capture, chips, schedule)
     noise = float(np.nanmean(_power(outputs[:, QUIET])))
     # A steady input below the ADC's step can read exactly 0, which proves no more than the step.
-    step_noise = pattern.RAILS * design.adc.lsb**2 / 12
+    step_noise = pattern.RAILS * (design.adc.lsb / design.gain) ** 2 / 12
     floor = max(noise, step_noise)
 
     squeezed = _restore_probe(outputs, design.signal.volts / design.signal.probe_volts, step_noise)
@@ -111,10 +108,10 @@ def follows_schedule(design: BlockerSettings, capture: Capture) -> bool:
 def _outputs(
     design: BlockerSettings, capture: Capture, chips: IntArray, schedule: Schedule
 ) -> ComplexArray:
-    """I + jQ in volts less the offset, as (rounds, steps, periods) without guards; NaN if lost."""
+    """I + jQ less offset and gain, as (rounds, steps, periods) without guards; NaN if lost."""
     packets = capture.packets(pattern.core_design(design, chips))
     codes, arrived = packets.gather(pattern.RAILS * schedule.periods)
-    volts = from_rails(np.where(arrived, design.adc.volts(codes), np.nan), True)
+    volts = from_rails(np.where(arrived, design.adc.volts(codes) / design.gain, np.nan), True)
     outputs = volts.reshape(schedule.shape)[..., schedule.guard :]
     # Leaving a bin out could only flatter the result.
     if lost := np.count_nonzero(np.isnan(outputs).all(axis=2)):
@@ -170,8 +167,9 @@ def _overlaps(
 
 def _filled(step: ComplexArray) -> ComplexArray:
     """`step`, rounds x periods, with lost periods drawn on a line between their neighbours."""
-    periods = np.arange(step.shape[1])
-    arrived = np.isfinite(step)
+    periods, arrived = np.arange(step.shape[1]), np.isfinite(step)
+    if arrived.all():
+        return step.copy()
     return np.array(
         [
             np.interp(periods, periods[kept], row[kept])

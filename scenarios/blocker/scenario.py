@@ -8,15 +8,22 @@ from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
-from subnyq.scenarios.blocker import front_end, pattern, picture
+from subnyq.scenarios.blocker import front_end, on_air, pattern, picture
+from subnyq.scenarios.blocker.on_air import Air, Baseband
 from subnyq.scenarios.blocker.receiver import Reception, follows_schedule, measure
-from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE, BlockerSettings
+from subnyq.scenarios.blocker.settings import (
+    FEWEST_AIR_PERIODS,
+    PAPER_INTERFERER,
+    PAPER_MESSAGE,
+    BlockerSettings,
+)
 from subnyq.scenarios.blocker.stimulus import Scene, Schedule, draw_scene, source
 from subnyq.scenarios.framework.excerpt import Excerpt
-from subnyq.scenarios.framework.inputs import sampled
+from subnyq.scenarios.framework.inputs import rate_values, sampled
 from subnyq.scenarios.framework.metrics import Metric, Score, decibels
 from subnyq.scenarios.framework.plotting import power_db
 from subnyq.scenarios.framework.scenario import Acquisition, Revision, Scenario
@@ -33,9 +40,12 @@ _METRICS = {
     "desense_db": "Gain that the blocker takes from the message by compression.",
     "measurable_db": "The rejection that a perfect null would read above noise and the ADC's step.",
 }
+_TYPICAL = BlockerSettings().at_level("typical").changes()
+_RECORDED_EXCESS_DB = 20
+Measured = Reception | Baseband
 
 
-class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
+class Blocker(Scenario[BlockerSettings, Scene | Air, Measured, Measured]):
     """The sequences of Mo and Duarte in a receiver. Its estimators are the designers."""
 
     name = "blocker"
@@ -57,10 +67,33 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
             "sequence.message": PAPER_MESSAGE,
             "sequence.interferer": PAPER_INTERFERER,
         },
-        "realistic": {
-            **BlockerSettings().at_level("typical").changes(),
+        "realistic": {**_TYPICAL, "adc.bits": 12, "signal.snr_db": 30},
+        # Twice the first blocker's frequency less the second's falls into the message band.
+        "field": {
+            **{
+                path: value
+                for path, value in _TYPICAL.items()
+                if not path.startswith(("integrator.", "amplifier.noise"))
+            },
+            "signal.test": "air",
+            "signal.level": -70,
+            "signal.snr_db": 27,  # thermal noise in 1 GHz
+            "blocker.excess_db": 25,
+            "blocker.count": 2,
+            "blocker.spread_db": 10,
+            "sequence.message": (22, 23, 24),
+            "sequence.interferer": (37, 51),
+            "sequence.message_width": 1,
+            "sequence.notch_width": 1,
+            "sequence.duty_cycle_error": _TYPICAL["clock.duty_cycle_error"],
+            "lna.gain": 15,
+            "lna.noise_figure": 3,
+            "lna.iip3": -5,
+            "filter.kind": "butterworth",
+            "filter.corner_error": 0.005,
+            "amplifier.gain": 25,
+            "amplifier.noise_figure": 10,
             "adc.bits": 12,
-            "signal.snr_db": 30,
         },
     }
     small = {
@@ -70,7 +103,25 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
         "signal.periods": 4,
     }
 
+    def recording_values(self, settings: BlockerSettings, recording: Recording) -> dict[str, Any]:
+        rate = rate_values(recording)
+        settling = settings.with_values(rate, check=False).settling_periods
+        length = settings.sequence.length
+        recording.require(channels=1, samples=(settling + FEWEST_AIR_PERIODS) * length)
+        values = {
+            "signal.test": "air",
+            "signal.air_periods": recording.samples // length - settling,
+        }
+        # The message is part of what is levelled here, and the chips give it gain.
+        excess_db = min(settings.blocker.excess_db, _RECORDED_EXCESS_DB)
+        return {**rate, **values, "blocker.excess_db": excess_db}
+
+    def record_samples(self, settings: BlockerSettings) -> int:
+        return _chips(settings) if settings.signal.test == "air" else 0
+
     def excerpt(self, settings: BlockerSettings, packets: range) -> Excerpt:
+        if settings.signal.test == "air":
+            raise InputError("signal.test must be steps for a dump, not air")
         schedule = Schedule(settings)
         if packets.start > schedule.guard or packets.stop < schedule.periods:
             raise InputError(
@@ -85,21 +136,22 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
 
     def stimulus(
         self, settings: BlockerSettings, streams: Streams, recording: Recording | None
-    ) -> Scene:
-        return draw_scene(settings, streams)
+    ) -> Scene | Air:
+        if recording is not None:
+            return on_air.recorded_air(settings, recording)
+        return (on_air.draw_air if settings.signal.test == "air" else draw_scene)(settings, streams)
 
-    def acquire(self, settings: BlockerSettings, truth: Scene, bench: Bench) -> Acquisition:
+    def acquire(self, settings: BlockerSettings, truth: Scene | Air, bench: Bench) -> Acquisition:
         design = self._designed(settings)
-        graph = front_end.receiver(settings, source(settings, truth), design.chips)
-        bitstream = bench.record(graph, Schedule(settings).periods * len(design.chips)).bitstream
-        return Acquisition({MAIN: bitstream}, _known(design))
+        graph = front_end.receiver(settings, _source(settings, truth), design.chips)
+        return Acquisition({MAIN: bench.record(graph, _chips(settings)).bitstream}, _known(design))
 
-    def decode(self, design: BlockerSettings, capture: Capture) -> Reception:
-        return measure(design, capture)
+    def decode(self, design: BlockerSettings, capture: Capture) -> Measured:
+        return (on_air.receive if design.signal.test == "air" else measure)(design, capture)
 
     def estimate(
-        self, design: BlockerSettings, observation: Reception, name: str, progress: Progress
-    ) -> Reception:
+        self, design: BlockerSettings, observation: Measured, name: str, progress: Progress
+    ) -> Measured:
         if name != design.sequence.designer:
             raise InputError(
                 f"the capture was made with the chips of {design.sequence.designer}, "
@@ -107,22 +159,34 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
             )
         return observation
 
-    def score(self, settings: BlockerSettings, truth: Scene, result: Reception) -> dict[str, Score]:
-        bands, rise = settings.sequence.bands(), settings.mixer.rise_time * settings.clock.rate
+    def score(
+        self, settings: BlockerSettings, truth: Scene | Air, result: Measured
+    ) -> Mapping[str, Score]:
+        bands = settings.sequence.bands()
+        designed_db = pattern.designed_db(settings, result.chips)
+        if isinstance(result, Baseband):
+            assert isinstance(truth, Air)
+            return {**on_air.score(settings, truth, result), "designed_db": designed_db}
         message, blocker = (
-            pattern.pulse_gains(result.chips, pattern.signed(bins, bands.length) + offset, rise)
+            pattern.pulse_gains(settings, result.chips, pattern.signed(bins, bands.length) + offset)
             for bins, offset in ((bands.message, 0), (bands.interferer, settings.blocker.offset))
         )
         return {
             "rejection_db": result.rejection_db,
-            "designed_db": pattern.held_db(bands.judge(result.chips).rejection_db),
+            "designed_db": designed_db,
             "calculated_db": decibels(message.min(), blocker.max()),
             "sinad_db": result.sinad_db,
             "desense_db": result.desense_db,
             "measurable_db": result.measurable_db,
         }
 
-    def describe(self, design: BlockerSettings, result: Reception) -> dict[str, Any]:
+    def describe(self, design: BlockerSettings, result: Measured) -> dict[str, Any]:
+        if isinstance(result, Baseband):
+            return {
+                "chips": pattern.to_text(result.chips),
+                "baseband_rate": design.clock.rate / design.sequence.length,
+                "baseband": [[each.real, each.imag] for each in result.samples.tolist()],
+            }
         return {
             "chips": pattern.to_text(result.chips),
             "rejection_db": result.rejection_db,
@@ -132,24 +196,36 @@ class Blocker(Scenario[BlockerSettings, Scene, Reception, Reception]):
         }
 
     def told(self, settings: BlockerSettings, estimator: str, recorded: bool) -> list[str]:
+        if settings.signal.test == "air":
+            return ["the band plan, which the chips are designed for"]
         return ["the bins of the message and the blocker", "when each tone is on"]
 
     def draw(
         self,
         figure: "Figure",
         settings: BlockerSettings,
-        truth: Scene | None,
-        results: Mapping[str, Reception],
+        truth: Scene | Air | None,
+        results: Mapping[str, Measured],
     ) -> None:
-        picture.draw(figure, settings, results)
+        picture.draw(figure, settings, truth if isinstance(truth, Air) else None, results)
 
-    def waveform(self, settings: BlockerSettings, truth: Scene) -> Recording:
-        chips = Schedule(settings).periods * settings.sequence.length
-        return sampled(source(settings, truth), settings.clock, chips)
+    def waveform(self, settings: BlockerSettings, truth: Scene | Air) -> Recording:
+        return sampled(_source(settings, truth), settings.clock, _chips(settings))
 
     def _designed(self, settings: BlockerSettings) -> sequences.Design:
         name = check_choice("sequence.designer", settings.sequence.designer, self.estimators)
-        return pattern.designed(self.estimators[name], settings.sequence)
+        return pattern.designed(self.estimators[name], settings.sequence, settings.hardware())
+
+
+def _source(settings: BlockerSettings, truth: Scene | Air) -> Source:
+    return truth.source if isinstance(truth, Air) else source(settings, truth)
+
+
+def _chips(settings: BlockerSettings) -> int:
+    """The length of the record."""
+    is_air = settings.signal.test == "air"
+    periods = on_air.periods(settings) if is_air else Schedule(settings).periods
+    return periods * settings.sequence.length
 
 
 def _known(design: sequences.Design) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class Schedule:
         self.interferer: IntArray = np.resize(bands.interferer, rounds)
         self.switch_chip = max(bands.length // 2, _MARGIN_CHIPS)
         self.guard = 1 + -(-(self.switch_chip + _MARGIN_CHIPS) // bands.length)
+        self.guard += design.settling_periods
         self.shape = (rounds, len(STEPS), self.guard + design.signal.periods)
         self.periods = int(np.prod(self.shape))
 
@@ -66,7 +67,7 @@ def source(settings: BlockerSettings, scene: Scene) -> Source:
     schedule, length = Schedule(settings), settings.sequence.length
     oversampling, rounds = settings.clock.oversampling, schedule.shape[0]
     noise = upsampled(scene.noise, oversampling)
-    noise_volts = settings.signal.volts * 10 ** (-settings.signal.snr_db / 20)
+    noise_volts = settings.signal.noise_volts
     volts = np.zeros((2, len(STEPS)))
     volts[0, [PROBE, BOTH]] = settings.signal.probe_volts, settings.signal.volts
     volts[1, [BEFORE, BOTH, AFTER]] = settings.blocker_volts
