@@ -29,7 +29,7 @@ def _log_likelihood(z: float, flip_rate: float) -> tuple[float, float, float]:
 
 
 @fast_kernel
-def _score(
+def score(
     u: FloatArray,
     weights: FloatArray,
     soft: int,
@@ -79,11 +79,12 @@ def ascend(
     weights: FloatArray,
     soft: int,
     flip_rate: float,
+    precisions: FloatArray,
     x: FloatArray,
     tolerance: float,
     limit: int,
 ) -> tuple[int, bool]:
-    """Move `x` to a maximum of ``sum(weights * f(x @ columns - floors))``.
+    """Move `x` to a maximum of ``sum(weights * f(x @ columns - floors)) - precisions @ x^2 / 2``.
 
     f is the log-likelihood of a bit for the first `soft` rows and the logarithm for the others,
     which must start positive. Returns the steps taken and whether the gain fell below `tolerance`.
@@ -91,7 +92,7 @@ def ascend(
     n, rows = columns.shape
     u, slopes, curvatures = np.empty(rows), np.empty(rows), np.empty(rows)
     step, H = np.zeros(n), np.empty((n, n))
-    score, gain = -math.inf, 0.0
+    best, gain = -math.inf, 0.0
     for iteration in range(limit + 1):
         length = 1.0
         while True:
@@ -101,24 +102,27 @@ def ascend(
                 moved = x[i] + length * step[i]
                 for m in range(rows):
                     u[m] += moved * columns[i, m]
-            trial = _score(u, weights, soft, flip_rate, slopes, curvatures)
-            if trial > score + 1e-4 * length * gain:
+            trial = score(u, weights, soft, flip_rate, slopes, curvatures)
+            for i in range(n):
+                trial -= precisions[i] * (x[i] + length * step[i]) ** 2 / 2
+            if trial > best + 1e-4 * length * gain:
                 break
             length *= 0.5
             if length < 1e-12:
                 return iteration, False
-        score = trial
+        best = trial
         for i in range(n):
             x[i] += length * step[i]
             total = 0.0
             for m in range(rows):
                 total += slopes[m] * columns[i, m]
-            step[i] = total
+            step[i] = total - precisions[i] * x[i]
             for j in range(i + 1):
                 total = 0.0
                 for m in range(rows):
                     total += curvatures[m] * columns[i, m] * columns[j, m]
                 H[i, j] = total
+            H[i, i] += precisions[i]
         gradient = step.copy()
         _solve(H, step)
         gain = 0.0
@@ -148,7 +152,7 @@ def metropolis(
     n, sensors = columns.shape
     size = len(taps)
     proposal, lags, z = taps.copy(), np.empty(2 * size), np.empty(sensors)
-    score, stride, accepted = -math.inf, 0.02, 0
+    current, stride, accepted = -math.inf, 0.02, 0
     for t in range(len(moves)):
         for i in range(size):
             proposal[i] = taps[i] + stride * moves[t, i]
@@ -171,11 +175,11 @@ def metropolis(
             if product < 1e-150:
                 trial, product = trial + math.log(product), 1.0
         trial += math.log(product)
-        accept = trial - score > log_uniform[t]
+        accept = trial - current > log_uniform[t]
         for i in range(n):
             chain[t, i] = lags[i] if accept else chain[t - 1, i]
         if accept:
-            score = trial
+            current = trial
             for i in range(size):
                 taps[i] = proposal[i]
         if t < burn_in:

@@ -30,6 +30,24 @@ def exact_powers(filters: ArrayLike, autocorrelation: ArrayLike) -> FloatArray:
     return powers
 
 
+def averaging_error(
+    filters: ArrayLike, autocorrelation: Array, averages: int, *, real: bool
+) -> FloatArray:
+    """The rms relative error of each filter's power, over `averages` outputs of a Gaussian signal.
+
+    The power counts in units of the signal's own over the same samples, as behind an AGC.
+    """
+    g = check_array("filters", filters, ndim=2)
+    points = 2 * (g.shape[1] + len(autocorrelation))
+    spectrum = power_spectrum(autocorrelation, points)
+    gains = np.abs(np.fft.fft(g.conj(), points)) ** 2
+    if real:  # the powers at f and -f are then one draw
+        gains = (gains + np.roll(gains[:, ::-1], 1, axis=1)) / 2
+    gains *= spectrum.sum() / (gains @ spectrum)[:, None]
+    variances = np.mean(((gains - 1) * spectrum / spectrum.mean()) ** 2, axis=1)
+    return np.asarray(np.sqrt((1 + real) * variances / averages))
+
+
 def power_spectrum(autocorrelation: ArrayLike, n: int = 512) -> FloatArray:
     """The spectrum of lags 0, 1, ... at 2 pi k / `n` radians per sample, k = 0 to `n` - 1."""
     r = check_array("autocorrelation", autocorrelation, ndim=1)

@@ -1,6 +1,6 @@
 """The sensors' reports, checked and scaled, as inequalities on a real vector of lags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypedDict
 
@@ -64,6 +64,11 @@ class Reports:
     def grid(self) -> FloatArray:
         """The map from lags to the spectrum at the frequencies where it is kept positive."""
         return _grid(self.order, self.real)
+
+    def cut(self, order: int) -> "Reports":
+        """The same reports for a model of no higher `order`."""
+        imaginary = self.A[:, self.order + 1 :][:, :order]
+        return replace(self, A=np.hstack([self.A[:, : order + 1], imaginary]), order=order)
 
     def slack(self, lags: FloatArray) -> FloatArray:
         """How far each power is on its bit's side of the threshold, as a share of it."""

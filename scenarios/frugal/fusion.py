@@ -14,7 +14,7 @@ from subnyq.errors import CheckError, InputError, SubnyqWarning
 from subnyq.estimators.frugal import SpectrumResult
 from subnyq.estimators.result import Result
 from subnyq.scenarios.framework.excerpt import Excerpt
-from subnyq.scenarios.framework.scenario import Estimator, call_with
+from subnyq.scenarios.framework.scenario import Estimator, accepts, call_with
 from subnyq.scenarios.frugal.sensor import core_design, pn_filters
 from subnyq.scenarios.frugal.settings import SERIAL_NUMBERS, FrugalSettings
 from subnyq.scenarios.frugal.thresholds import threshold_pattern
@@ -88,14 +88,21 @@ def logged_round(design: FrugalSettings, sources: Sequence[int]) -> Excerpt:
     return Excerpt(known={"first_serial": first, "levels": [design.threshold.level]})
 
 
+def chooses_order(design: FrugalSettings, estimator: Estimator) -> bool:
+    """Whether `estimator` is left to find the order. Those that know of `averages` can."""
+    return design.fusion.choose_order and accepts(estimator, "averages")
+
+
 def fuse(design: FrugalSettings, votes: Votes, estimator: Estimator) -> Fused:
     """Run `estimator` on `votes`."""
+    fusion, network = design.fusion, design.network
     estimate = call_with(
         estimator,
         votes.filters,
         votes.bits,
         votes.thresholds,
-        order=design.fusion.order,
+        order=None if chooses_order(design, estimator) else fusion.order,
+        averages=network.averages if fusion.weigh_bits and not network.exact else None,
         real=design.signal.real,
     )
     return Fused(

@@ -48,6 +48,19 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
             "network.averages": 4096,
             "threshold.spread": 0.1,
         },
+        "field": {
+            **FrugalSettings().at_level("typical").changes(),
+            "signal.emitters": 2,
+            "signal.spread_db": 10,
+            "signal.snr_db": 10,
+            "network.averages": 4096,
+            "threshold.mode": "adaptive",
+            "threshold.rounds": 3,
+            "threshold.spread": 0.1,
+            "fusion.order": 12,
+            "fusion.choose_order": True,
+            "fusion.weigh_bits": True,
+        },
     }
     small: ClassVar[Mapping[str, Any]] = {
         "network.sensors": 16,
@@ -117,6 +130,7 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
             "reports": len(votes.bits),
             "ones": int(votes.bits.sum()),
             "contradicted": estimate.contradicted,
+            "order": None if taps is None else len(taps) - 1,
             "levels": votes.levels.tolist(),
             "taps": None if taps is None else np.column_stack([taps.real, taps.imag]).tolist(),
             "spectrum": spectrum.tolist(),
@@ -126,7 +140,8 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
         facts = {
             "exact powers, with no averaging": settings.network.exact,
             "a threshold set from the true powers": settings.threshold.mode == "oracle",
-            "the source's model order": not recorded
+            "the source's model order": not (recorded or settings.signal.emitters)
+            and not fusion.chooses_order(settings, self.estimators[estimator])
             and settings.fusion.order == settings.signal.order,
         }
         return [fact for fact, is_told in facts.items() if is_told]

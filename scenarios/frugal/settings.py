@@ -20,7 +20,7 @@ _COMPLEX: dict[str, Any] = {"signal.real": False}
 
 
 class FrugalSignal(Stimulus):
-    """A moving average of white Gaussian noise, 1 V rms together with its noise floor."""
+    """A moving average of white Gaussian noise, or emitters: 1 V rms with its noise floor."""
 
     real: bool = parameter(True, "A real signal in place of I and Q.", known=True)
     order: int = parameter(9, "Order q; each trial draws q + 1 Gaussian taps.", low=0, high=4096)
@@ -33,6 +33,17 @@ class FrugalSignal(Stimulus):
         "Signal over a white floor that every sensor sees, and that is part of the true spectrum.",
         unit="dB", low=-100, high=300,
     )  # fmt: skip
+    emitters: int = parameter(
+        0, "QPSK and 16-QAM emitters at random frequencies, in place of the moving average.",
+        low=0, high=64, opt_in=True,
+    )  # fmt: skip
+    widest: float = parameter(
+        0.3, "Share of the band that the widest emitter takes; the narrowest takes half as much.",
+        low=0.001, high=1, opt_in=True,
+    )  # fmt: skip
+    spread_db: float = parameter(
+        0, "Range over which the emitters' powers vary.", unit="dB", low=0, high=100, opt_in=True
+    )
 
 
 class NetworkSettings(Block):
@@ -146,6 +157,14 @@ class FusionSettings(Block):
     """What the fusion centre assumes."""
 
     order: int = parameter(9, "Order p of the moving-average model that is fitted.", low=1)
+    choose_order: bool = parameter(
+        False, "probit takes the order from the bits; the other methods keep fusion.order.",
+        opt_in=True,
+    )  # fmt: skip
+    weigh_bits: bool = parameter(
+        False, "probit trusts each bit as far as network.averages and its filter allow.",
+        opt_in=True,
+    )  # fmt: skip
 
 
 class FrugalSettings(Settings):
@@ -199,6 +218,11 @@ class FrugalSettings(Settings):
         if signal.real and signal.shift:
             raise InputError(
                 f"signal.shift must be 0 while signal.real is true, not {signal.shift}"
+            )
+        if signal.emitters and (signal.taps or signal.shift):
+            raise InputError(
+                "signal.emitters must be 0 with signal.taps or signal.shift, which shape the "
+                f"moving average, not {signal.emitters}"
             )
         if signal.taps and not any(signal.taps):
             raise InputError(f"signal.taps must not all be 0, but are {list(signal.taps)}")

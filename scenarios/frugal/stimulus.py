@@ -1,4 +1,4 @@
-"""The scene: a moving-average source, or a recording with its Welch spectrum."""
+"""The scene: a moving-average source, emitters, or a recording with its Welch spectrum."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array
+from subnyq.emulator.parameters.levels import volts_to_dbm
+from subnyq.emulator.signals.emitters import EmitterSettings, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import from_rails
@@ -16,6 +18,8 @@ from subnyq.scenarios.frugal.settings import FrugalSettings
 
 MARGIN = 128
 """Samples on each side of a round, for echoes, interpolation and timing errors."""
+_LAGS = 256  # of the emitters: all that the 512 points of a scored spectrum resolve
+_ROLLOFF = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,8 @@ def gaussian(rng: np.random.Generator, count: int, *, real: bool) -> Array:
 def synthetic_scene(settings: FrugalSettings, streams: Streams) -> Scene:
     """A moving average in white noise. Each round sees fresh samples of it."""
     signal = settings.signal
+    if signal.emitters:
+        return _emitter_scene(settings, streams)
     taps: Array = np.array(signal.taps)
     if not signal.taps:
         taps = gaussian(streams.rng("signal.taps"), signal.order + 1, real=signal.real)
@@ -60,6 +66,43 @@ def synthetic_scene(settings: FrugalSettings, streams: Streams) -> Scene:
         drive = gaussian(record.rng("signal"), count + len(taps) - 1, real=signal.real)
         noise = gaussian(record.rng("signal.noise"), count, real=signal.real)
         return np.asarray(np.convolve(drive, taps, "valid") + math.sqrt(floor) * noise)
+
+    return Scene(lags, lags, samples)
+
+
+def _emitter_scene(settings: FrugalSettings, streams: Streams) -> Scene:
+    """Emitters in white noise. The rounds hear one stretch of them after another."""
+    signal, count = settings.signal, settings.network.round_samples + 2 * MARGIN
+    draws = streams.rng("signal.emitters").random((signal.emitters, 2))
+    widths = signal.widest * (1 + draws[:, 0]) / (4 if signal.real else 2)
+    floor, powers = (
+        1 / (1 + 10 ** (signal.snr_db / 10)),
+        10 ** (signal.spread_db * draws[:, 1] / 10),
+    )
+    powers *= (1 - floor) / powers.sum()
+    members = {
+        str(n): EmitterSettings().updated({
+            "kind": ("qpsk", "qam16")[n % 2],
+            "level": volts_to_dbm(math.sqrt(powers[n])),
+            "bandwidth": float(widths[n]),
+            "rolloff": _ROLLOFF,
+        })
+        for n in range(signal.emitters)
+    }  # fmt: skip
+    emitters = draw_emitters(members, streams, rate=1.0, samples=count, real=signal.real)
+    # The autocorrelation of root-raised-cosine pulses is the raised cosine.
+    symbols = np.outer(widths / (1 + _ROLLOFF), np.arange(_LAGS))
+    shapes = np.sinc(symbols) * sum(np.sinc(_ROLLOFF * symbols + side) for side in (-0.5, 0.5))
+    cycles = np.outer([emitter.frequency for emitter in emitters], np.arange(_LAGS))
+    lags = powers @ (np.pi / 4 * shapes * np.exp(2j * np.pi * cycles))
+    lags = lags.real if signal.real else lags
+    lags[0] += floor
+    sent = on_air(emitters, real=signal.real)
+
+    def samples(round_index: int) -> Array:
+        rng = streams.for_record(str(round_index)).rng("signal.noise")
+        x = sent(round_index * count, (round_index + 1) * count)[:, 0]
+        return x + math.sqrt(floor) * gaussian(rng, count, real=signal.real)
 
     return Scene(lags, lags, samples)
 
