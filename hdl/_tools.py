@@ -12,11 +12,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import jinja2
+from typing import TYPE_CHECKING, Any
 
 from subnyq.errors import ToolError
+
+if TYPE_CHECKING:
+    import jinja2
 
 _ICARUS = "Icarus Verilog (apt install iverilog, brew install icarus-verilog)"
 _SYNTHESIS = "or, without root, pip install 'subnyq[synth]'"
@@ -168,7 +169,9 @@ def render(template: str, **values: object) -> str:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
     return jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         undefined=jinja2.StrictUndefined,

@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from subnyq._kernels.dispatch import Intrinsic, Kernel
+
 Array = NDArray[Any]
 """Real or complex, as the docstring of its user says."""
 BoolArray = NDArray[np.bool_]
@@ -21,7 +23,7 @@ def kernel(function: _Function) -> _Function:
 
     The cache watches only the kernel's own file, so a kernel calls only kernels beside it.
     """
-    return _compile(function, fastmath=False)
+    return cast(_Function, Kernel(function))
 
 
 def fast_kernel(function: _Function) -> _Function:
@@ -31,7 +33,7 @@ def fast_kernel(function: _Function) -> _Function:
     arrays' addresses, so reordering would make one trial give different numbers on two workers. To
     vectorise a sum, let the inner loop run over independent sums.
     """
-    return _compile(function, fastmath={"contract"})
+    return cast(_Function, Kernel(function, fastmath={"contract"}))
 
 
 def bare_kernel(function: _Function) -> _Function:
@@ -39,24 +41,12 @@ def bare_kernel(function: _Function) -> _Function:
 
     Without reference counts it compiles much sooner, and a row of an array costs nothing to pass.
     """
-    return _compile(function, fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)
+    return cast(_Function, Kernel(function, fastmath={"contract"}, _nrt=False))
 
 
-def inner_kernel(function: _Function) -> _Function:
-    """A `bare_kernel` that only other kernels call. A call from Python would crash."""
-    import numba
-
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return cast(
-        _Function, numba.njit(fastmath={"contract"}, error_model="numpy", **options)(function)
-    )
+inner_kernel = bare_kernel
 
 
-def _compile(function: _Function, fastmath: bool | set[str], **more: bool) -> _Function:
-    import numba
-
-    options = {"fastmath": fastmath, "error_model": "numpy", **more}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder: compile in every process
-        return cast(_Function, numba.njit(**options)(function))
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """``numba.extending.intrinsic``, without importing numba until a kernel is compiled."""
+    return cast(Callable[..., Any], Intrinsic(definition))

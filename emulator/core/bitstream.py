@@ -1,12 +1,13 @@
 """The back end's decoder: bytes from the link in, packets of codes out."""
 
 import mmap
+from array import array
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subnyq._numeric import BoolArray, IntArray, kernel
+from subnyq._numeric import BoolArray, IntArray
 from subnyq.emulator.core.crc import crc16
 from subnyq.emulator.core.design import CRC_BYTES, HEADER_BYTES, SYNC, CoreDesign
 
@@ -14,10 +15,6 @@ __all__ = ["Bytes", "Packets", "decode_packets"]
 
 Bytes = bytes | mmap.mmap
 """A bitstream. A long one is mapped from a temporary file."""
-
-_CRC_OF_ZERO_STATE = np.array(
-    [crc16(bytes([0xFF, 0xFF, byte])) for byte in range(256)]  # 0xFFFF cancels the start value
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +51,7 @@ class Packets:
 def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
     """Find every valid packet of `design` in `data`, which may start or end anywhere."""
     stream, length = np.frombuffer(data, np.uint8), design.packet_bytes
-    starts, crc_errors = _find_packets(stream, length, _CRC_OF_ZERO_STATE, SYNC[0], SYNC[1])
+    starts, crc_errors = _find_packets(data, length)
     packets = np.zeros((0, length), np.uint8)
     if len(starts):
         packets = np.lib.stride_tricks.sliding_window_view(stream, length)[starts]
@@ -68,7 +65,7 @@ def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
         source=source,
         sequence=_unwrap(source, wrapped),
         codes=codes,
-        crc_errors=int(crc_errors),
+        crc_errors=crc_errors,
         skipped_bytes=len(stream) - packets.size,
     )
 
@@ -92,22 +89,16 @@ def _unwrap(source: IntArray, wrapped: IntArray) -> IntArray:
     return sequence
 
 
-@kernel
-def _find_packets(
-    stream: NDArray[np.uint8], length: int, table: IntArray, sync_high: int, sync_low: int
-) -> tuple[IntArray, int]:
-    starts = np.empty(len(stream) // length, np.int64)
-    found = failed = position = 0
-    while position + length <= len(stream):
-        if stream[position] == sync_high and stream[position + 1] == sync_low:
-            crc = 0xFFFF
-            for index in range(position + 2, position + length):
-                crc = (crc << 8 & 0xFFFF) ^ table[crc >> 8 ^ stream[index]]
-            if crc == 0:  # a message followed by its own CRC leaves no remainder
-                starts[found] = position
-                found += 1
-                position += length
-                continue
+def _find_packets(data: Bytes, length: int) -> tuple[IntArray, int]:
+    """Where the valid packets start, and how many sync words led to a wrong CRC."""
+    starts, failed, last = array("q"), 0, len(data) - length
+    position = data.find(SYNC, 0)
+    while 0 <= position <= last:
+        # A message followed by its own CRC leaves no remainder.
+        if crc16(data[position + len(SYNC) : position + length]):
             failed += 1
-        position += 1
-    return starts[:found], failed
+            position = data.find(SYNC, position + 1)
+        else:
+            starts.append(position)
+            position = data.find(SYNC, position + length)
+    return np.array(starts, np.int64), failed

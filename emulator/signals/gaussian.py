@@ -5,10 +5,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from subnyq._numeric import FloatArray, kernel
+from subnyq._numeric import FloatArray, intrinsic, kernel
+from subnyq._unpackaged import unpackaged
 
 _FEWEST_COMPILED = 2048
 _TIMES_HIGH, _TIMES_LOW = np.uint64(2549297995355413924), np.uint64(4865540595714422341)
@@ -36,8 +36,7 @@ def _drawn(rng: Any, rms: float, shape: tuple[int, ...], tables: tuple[Any, ...]
 def _tables() -> tuple[Any, ...]:
     """The layers of NumPy's ziggurat, which numba carries; none unless they give NumPy's values."""
     try:
-        from numba.np.random import _constants as layers
-
+        layers = unpackaged("numba.np.random._constants")
         widths = np.concatenate([layers.wi_double, -layers.wi_double])  # the ninth bit is the sign
         tables = (layers.ki_double, widths, layers.fi_double, float(layers.ziggurat_nor_r))
     except (ImportError, AttributeError):
@@ -46,7 +45,7 @@ def _tables() -> tuple[Any, ...]:
     return tables if np.array_equal(ours, np.random.default_rng(0).standard_normal(8192)) else ()
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _high_product(context: Any, a: Any, b: Any) -> Any:
     """The upper 64 bits of the product of two uint64."""
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from subnyq._numeric import ComplexArray, FloatArray
+from subnyq._scipy import special
 from subnyq.estimators.doa._projection import Waves, polish, search
 
 _FALSE_ALARMS = 1e-3  # for each source that is tried
@@ -22,8 +23,6 @@ _ROUNDING = 1e-9
 
 def count_sources(R: ComplexArray, snapshots: int, waves: Waves) -> FloatArray:
     """The places of the sources in R, which has a mean diagonal of 1."""
-    from scipy.special import fdtri
-
     n = len(R)
     values = np.maximum(np.linalg.eigvalsh(R)[::-1], _ROUNDING)
     rank, floor = independent_sources(values, snapshots)
@@ -34,7 +33,7 @@ def count_sources(R: ComplexArray, snapshots: int, waves: Waves) -> FloatArray:
         noise = max(min(fit.cost / (n - count), floor), _ROUNDING)
         # A search tries about ten independent directions for each element.
         freedom = max(2 * snapshots * (n - count) - count * fit.places.shape[1], 1)
-        chance = fdtri(2 * snapshots, freedom, 1 - _FALSE_ALARMS / (10 * n))
+        chance = special.fdtri(2 * snapshots, freedom, 1 - _FALSE_ALARMS / (10 * n))
         gain = costs[-1] - fit.cost
         errors = _ARRAY_ERRORS * max(1 - noise, 0) * (count > rank)
         if gain <= noise * _UNEQUAL_NOISE * chance + errors:

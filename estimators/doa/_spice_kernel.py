@@ -7,14 +7,14 @@ and 1 - f / max(d_k / w_k) bounds the relative distance of f from its minimum.
 
 import numpy as np
 
-from subnyq._numeric import ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
+from subnyq._numeric import ComplexArray, FloatArray, IntArray, bare_kernel
 
 _SMALLEST_SHARE = 1e-40  # a power that reached 0 could never return, and denormals are slow
 _RIDGE = 1e-13
 _Problem = tuple[FloatArray, IntArray, FloatArray, ComplexArray, FloatArray, bool]
 
 
-@inner_kernel
+@bare_kernel
 def _inner(x: FloatArray, y: FloatArray, i: int, j: int, count: int) -> complex:
     """Row i times the conjugate of row j of x + jy, over the first `count` columns."""
     real, imaginary = 0.0, 0.0
@@ -24,7 +24,7 @@ def _inner(x: FloatArray, y: FloatArray, i: int, j: int, count: int) -> complex:
     return complex(real, imaginary)
 
 
-@inner_kernel
+@bare_kernel
 def _subtract(x: FloatArray, y: FloatArray, i: int, j: int, factor: complex) -> None:
     """Take `factor` times row j from row i of x + jy."""
     for c in range(x.shape[1]):
@@ -33,7 +33,7 @@ def _subtract(x: FloatArray, y: FloatArray, i: int, j: int, factor: complex) -> 
         y[i, c] -= factor.real * imaginary + factor.imag * real
 
 
-@inner_kernel
+@bare_kernel
 def _solve(Rx: FloatArray, Ry: FloatArray, x: FloatArray, y: FloatArray) -> float:
     """Overwrite X = x + jy by R^-1 X and return tr(X^H R^-1 X), or inf.
 
@@ -63,7 +63,7 @@ def _solve(Rx: FloatArray, Ry: FloatArray, x: FloatArray, y: FloatArray) -> floa
     return total
 
 
-@inner_kernel
+@bare_kernel
 def _gains(
     p: FloatArray,
     gain: FloatArray,
@@ -119,7 +119,7 @@ def _gains(
     return f
 
 
-@inner_kernel
+@bare_kernel
 def _multiply(p: FloatArray, gain: FloatArray, w: FloatArray, out: FloatArray) -> None:
     """out = p gain, scaled to w . out = 1."""
     total = 0.0
@@ -129,7 +129,7 @@ def _multiply(p: FloatArray, gain: FloatArray, w: FloatArray, out: FloatArray) -
         out[k] = max(p[k] * gain[k] / total, _SMALLEST_SHARE)
 
 
-@inner_kernel
+@bare_kernel
 def _extrapolate(
     p: FloatArray,
     w: FloatArray,

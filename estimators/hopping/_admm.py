@@ -14,7 +14,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel
+from subnyq._scipy import lapack
 from subnyq.estimators.hopping._record import Window
 
 _RELAXATION = 1.7
@@ -140,8 +141,6 @@ def _factor(
 
     Only diagonals that are not zero are kept. On a uniform grid that is one in P.
     """
-    from scipy.linalg import cholesky_banded
-
     samples, columns = basis.shape
     half_trace = 1 + c1 / (2 * c2)
     decay = half_trace - np.sqrt(half_trace**2 - 1)
@@ -157,12 +156,14 @@ def _factor(
         overlap = np.einsum("np,np->n", basis[lag:], conjugate[: samples - lag])
         band[lag, : samples - lag] = gain * inverse * overlap
     band[0] += ~present if exact else 1.0
-    factor = cholesky_banded(band, lower=True, check_finite=False)
+    factor, failed = lapack.zpbtrf(band, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError(f"leading minor {failed} is not positive definite")
     lags = np.flatnonzero(np.abs(factor).max(axis=1) > _NEGLIGIBLE * np.sqrt(columns * gain))
     return lags, np.ascontiguousarray(factor[lags].T)
 
 
-@inner_kernel
+@bare_kernel
 def _sweep(rows: FloatArray, pivots: FloatArray, c2: float) -> None:
     """Replace `rows` by inv(T) rows, given the reciprocals of T's pivots."""
     for n in range(1, len(rows)):
@@ -177,7 +178,7 @@ def _sweep(rows: FloatArray, pivots: FloatArray, c2: float) -> None:
             row[p] = (row[p] + c2 * after[p]) * pivot
 
 
-@inner_kernel
+@bare_kernel
 def _substitute(s: ComplexArray, lags: IntArray, factor: ComplexArray) -> None:
     """Replace `s` by inv(L L') s."""
     for n in range(len(s)):
@@ -193,7 +194,7 @@ def _substitute(s: ComplexArray, lags: IntArray, factor: ComplexArray) -> None:
         s[n] = total * (1 / factor[n, 0].real)
 
 
-@inner_kernel
+@bare_kernel
 def _shrink(target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold: float) -> None:
     """Update one split variable and its multiplier; `state` is their sum."""
     for n in range(len(state)):
@@ -210,7 +211,7 @@ def _shrink(target: FloatArray, state: FloatArray, shrunk: FloatArray, threshold
             out_real[p], out_imag[p] = keep * real[p], keep * imag[p]
 
 
-@inner_kernel
+@bare_kernel
 def _excess(
     target: FloatArray, state: FloatArray, shrunk: FloatArray, tolerance: float, sums: FloatArray
 ) -> float:

@@ -11,7 +11,6 @@ from subnyq._numeric import (
     FloatArray,
     IntArray,
     bare_kernel,
-    inner_kernel,
 )
 from subnyq.estimators.hopping._table import (
     CARRIER,
@@ -31,7 +30,7 @@ MISFIT, TONES, ODDITIES, BRIEF_TONES, INSTANTS, HOPS, UNPAIRED, SPAN_FIRST, SPAN
 BRIEF_SAMPLES = 8
 
 
-@inner_kernel
+@bare_kernel
 def _draw(atom: ComplexArray, tone: FloatArray, borders: IntArray, present: BoolArray) -> None:
     """Write the unit waveform of `tone` over its span, with 0 for missing samples."""
     start, chirp = borders[int(tone[FIRST])], tone[CHIRP]
@@ -45,7 +44,7 @@ def _draw(atom: ComplexArray, tone: FloatArray, borders: IntArray, present: Bool
         turn *= bend
 
 
-@inner_kernel
+@bare_kernel
 def _inner(a: ComplexArray, b: ComplexArray, start: int, stop: int) -> complex:
     total = 0j
     for n in range(start, stop):
@@ -53,7 +52,7 @@ def _inner(a: ComplexArray, b: ComplexArray, start: int, stop: int) -> complex:
     return total
 
 
-@inner_kernel
+@bare_kernel
 def _project(gram: ComplexArray, b: ComplexArray, size: int) -> float:
     """Return b' inv(G) b. G's lower triangle becomes its Cholesky factor L, and b inv(L) b.
 
@@ -138,7 +137,7 @@ def _solve(
                 steps[i] = slope / (inertia - moment**2 / weight)
 
 
-@inner_kernel
+@bare_kernel
 def _same_carrier(table: FloatArray, i: int, j: int, step: float) -> bool:
     apart = table[j, CARRIER] - table[i, CARRIER]
     apart -= 2 * np.pi * np.floor(apart / (2 * np.pi) + 0.5)

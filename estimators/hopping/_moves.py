@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel
 from subnyq.estimators.hopping._table import (
     CARRIER,
     CHIRP,
@@ -29,7 +29,7 @@ _SIGNAL, _SUMS, _TURNS, _ZOOMED = range(4)  # rows of the `waves` that kernels w
 _GAIN = TONE_FIELDS
 
 
-@inner_kernel
+@bare_kernel
 def _emit(
     edits: FloatArray, used: int, tone: FloatArray, slot: int | np.int64, opens: bool | np.bool_
 ) -> int:
@@ -41,18 +41,18 @@ def _emit(
     return used + 1
 
 
-@inner_kernel
+@bare_kernel
 def _load(tone: FloatArray, table: FloatArray, i: int) -> None:
     for field in range(TONE_FIELDS):
         tone[field] = table[i, field]
 
 
-@inner_kernel
+@bare_kernel
 def _apart(a: float, b: float) -> float:
     return float(abs(a - b - 2 * np.pi * np.floor((a - b) / (2 * np.pi) + 0.5)))
 
 
-@inner_kernel
+@bare_kernel
 def _zoom(
     signal: ComplexArray, tone: FloatArray, borders: IntArray, step: float, waves: ComplexArray
 ) -> None:

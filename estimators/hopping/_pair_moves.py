@@ -1,6 +1,6 @@
 """Moves that keep an emitter's stop and its next start together. Only a blind search needs them."""
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel, inner_kernel
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray, bare_kernel
 from subnyq.estimators.hopping._table import FIRST, LAST, NEW, OPENS, SLOT, TONE_FIELDS
 
 _REACH = 4  # borders by which a hop slides
@@ -8,7 +8,7 @@ _GAP = 8  # borders between a stop and a start that may be one hop
 _SHORTEST = 3  # borders in either part of a tone that is cut in two
 
 
-@inner_kernel
+@bare_kernel
 def _emit_hop(
     edits: FloatArray,
     used: int,

@@ -8,9 +8,9 @@ remains has a mean, variance and skew that follow from R, and a shifted gamma la
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from subnyq._numeric import BoolArray, FloatArray
+from subnyq._scipy import special
 from subnyq.estimators.multiband._fit import Fit, Pool, Record
 
 _STRONG = 8.0  # power over the folded noise from which a group enters the model

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray, IntArray, kernel
+from subnyq._scipy import lapack
 from subnyq.errors import CheckError
 from subnyq.estimators.multiband._grid import Grid
 from subnyq.estimators.multiband._response import Frames, Response

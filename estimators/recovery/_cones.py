@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from subnyq._numeric import FloatArray, IntArray, fast_kernel
+from subnyq._scipy import blas, lapack
 
 _MAX_STEPS = 60
 _CORRECTORS = 4
@@ -63,7 +62,7 @@ def _direction(
     """The change of the multipliers, the scaled change of x, and how far along them one can go."""
 
     def solve(target: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-        change = dpotrs(factor, residual - target @ scaled, lower=1)[0]
+        change = lapack.dpotrs(factor, residual - target @ scaled, lower=1)[0]
         dual = scaled @ -change
         primal = target - dual
         return change, primal, dual, min(_reach(point, primal, starts), _reach(point, dual, starts))
@@ -84,10 +83,10 @@ def _direction(
 
 def _factor(scaled: FloatArray) -> FloatArray | None:
     """Cholesky factor of the normal equations, which turn singular near a sparse solution."""
-    normal = dsyrk(1.0, scaled.T, lower=1)
+    normal = blas.dsyrk(1.0, scaled.T, lower=1)
     for ridge in (1e-15, 1e-13, 1e-11):
         factor: FloatArray
-        factor, failed = dpotrf(normal, lower=1, clean=0)
+        factor, failed = lapack.dpotrf(normal, lower=1, clean=0)
         if not failed:
             return factor
         normal[np.diag_indices_from(normal)] *= 1 + ridge

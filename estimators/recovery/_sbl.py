@@ -2,10 +2,10 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve, get_blas_funcs, get_lapack_funcs
 
 from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import Array, FloatArray
+from subnyq._scipy import blas, lapack
 from subnyq.estimators.recovery._problem import (
     NOISE_FLOOR,
     Blocks,
@@ -124,7 +124,7 @@ def irls(
         for iteration in range(1, max_iterations + 1):
             variances = (power(x) + smoothing) ** (1 - p / 2)
             factor = _covariance_factor(matrix, variances, noise)
-            dual = cho_solve((factor, True), problem.y, check_finite=False)
+            dual = getattr(lapack, f"{_kind(factor)}potrs")(factor, problem.y, lower=1)[0]
             previous, x = x, variances * (dual.conj() @ matrix).conj()
             if power(x - previous).sum() <= 1e-4 * smoothing * power(x).sum():
                 if smoothing < max(1e-10, 0.1 * noise):
@@ -164,8 +164,8 @@ class _GaussianModel:
     def update(self, variances: FloatArray) -> float:
         """Adopt new prior variances. Returns how far x moved, in posterior standard deviations."""
         factor = _covariance_factor(self._A, variances, self._noise)
-        whitener = get_lapack_funcs("trtri", (factor,))(factor, lower=1, overwrite_c=1)[0]
-        white = get_blas_funcs("trmm", (factor,))(1.0, whitener, self._A, lower=1)
+        whitener = getattr(lapack, f"{_kind(factor)}trtri")(factor, lower=1, overwrite_c=1)[0]
+        white = getattr(blas, f"{_kind(factor)}trmm")(1.0, whitener, self._A, lower=1)
         data = (whitener @ self._y).conj()
         parts = white.T.view(np.float64)
         self.mean = variances * (data @ white).conj()
@@ -181,12 +181,17 @@ class _GaussianModel:
         return float(np.sqrt(power(self.x - previous).sum() / self.uncertainty))
 
 
+def _kind(A: Array) -> str:
+    """The letter by which BLAS and LAPACK name their routines for `A`."""
+    return "z" if A.dtype.kind == "c" else "d"
+
+
 def _covariance_factor(A: Array, variances: FloatArray, noise: float) -> Array:
     """Lower Cholesky factor of A diag(variances) A' + noise I, for A in Fortran order."""
-    gram = get_blas_funcs("herk" if np.iscomplexobj(A) else "syrk", (A,))
+    gram = blas.zherk if np.iscomplexobj(A) else blas.dsyrk
     covariance = gram(1.0, A * np.sqrt(variances), lower=1)
     diagonal = np.einsum("ii->i", covariance)
     # The second bound stays above rounding error, so the factor exists at any rank.
     diagonal += max(noise, 1e-14 * diagonal.real.sum())
-    factor: Array = get_lapack_funcs("potrf", (A,))(covariance, lower=1, overwrite_a=1)[0]
+    factor: Array = getattr(lapack, f"{_kind(A)}potrf")(covariance, lower=1, overwrite_a=1)[0]
     return factor

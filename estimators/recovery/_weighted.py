@@ -5,11 +5,9 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import lstsq, svd
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dpocon, dpotrf
 
 from subnyq._numeric import Array, FloatArray, IntArray
+from subnyq._scipy import blas, lapack
 from subnyq.estimators.recovery._cones import central_path
 from subnyq.estimators.recovery._problem import Problem, Recovery, block_norms
 
@@ -53,7 +51,7 @@ class WeightedProgram:
         if costly.all():
             matrix, data, unreachable = self._all_columns
         else:
-            basis, strengths, _ = svd(A[:, ~paid], check_finite=False)
+            basis, strengths, _ = np.linalg.svd(A[:, ~paid])
             rest = basis[:, np.count_nonzero(strengths > _RANK_TOLERANCE) :]
             matrix, data, unreachable = _independent_rows(rest.T @ A[:, paid], y @ rest)
         radius = float(np.sqrt(max(bound**2 - unreachable**2, 0.0)))
@@ -85,6 +83,8 @@ def _real_form(A: Array) -> FloatArray:
 
 
 def _least_squares(A: FloatArray, y: FloatArray) -> FloatArray:
+    from scipy.linalg import lstsq
+
     x: FloatArray = lstsq(A, y, _RANK_TOLERANCE, check_finite=False, lapack_driver="gelsy")[0]
     return x
 
@@ -93,11 +93,11 @@ def _independent_rows(A: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatAr
     """The same equations with full row rank, and the norm of the part of y outside A's range."""
     if A.size == 0:
         return A[:0], y[:0], float(np.linalg.norm(y))
-    gram = dsyrk(1.0, A.T, trans=1)
-    factor, failed = dpotrf(gram)
-    if not failed and dpocon(factor, max(gram.trace(), 1.0))[0] > 1e-12:
+    gram = blas.dsyrk(1.0, A.T, trans=1)
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and lapack.dpocon(factor, max(gram.trace(), 1.0))[0] > 1e-12:
         return A, y, 0.0
-    basis, strengths, _ = svd(A, full_matrices=False, check_finite=False)
+    basis, strengths, _ = np.linalg.svd(A, full_matrices=False)
     basis = basis[:, strengths > _RANK_TOLERANCE]
     return basis.T @ A, y @ basis, float(np.linalg.norm(y - basis @ (y @ basis)))
 
@@ -109,7 +109,7 @@ def _solve_native(
     solution = _follow_path(A, y, borders, np.full(len(y), radius), tolerance)
     if solution.converged:
         return solution
-    basis, strengths, directions = svd(A, full_matrices=False, check_finite=False)
+    basis, strengths, directions = np.linalg.svd(A, full_matrices=False)
     white = _follow_path(directions, y @ basis / strengths, borders, radius / strengths, tolerance)
     return replace(white, iterations=solution.iterations + white.iterations)
 

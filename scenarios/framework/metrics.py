@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from subnyq._numeric import FloatArray
+from subnyq._scipy import special
 from subnyq.errors import CheckError
 
 __all__ = ["Interval", "Metric", "Score", "Share", "decibels", "summarise"]
@@ -114,9 +115,7 @@ def decibels(power: float, reference: float = 1.0) -> float:
 
 def student_factor(trials: int) -> float:
     """Half-width of a 95% interval in standard errors."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(trials - 1, 0.975))
+    return float(special.stdtrit(trials - 1, 0.975))
 
 
 def _summarise(kind: Kind, values: FloatArray, weights: FloatArray) -> Interval:
@@ -162,10 +161,8 @@ def _wilson(rates: FloatArray, totals: FloatArray) -> Interval:
 
 
 def _median(values: FloatArray) -> Interval:
-    from scipy.special import bdtr
-
     ordered, count = np.sort(values), len(values)
-    outside = int(np.searchsorted(bdtr(np.arange(count), count, 0.5), 0.025, side="right"))
+    outside = int(np.searchsorted(special.bdtr(np.arange(count), count, 0.5), 0.025, side="right"))
     if outside == 0:  # under 6 trials even the extremes cover less than 95%
         return Interval(float(np.median(values)), math.nan, math.nan)
     return Interval(float(np.median(values)), float(ordered[outside - 1]), float(ordered[-outside]))

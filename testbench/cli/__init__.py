@@ -1,16 +1,18 @@
 """The ``subnyq`` command. Each module in `commands` adds its commands with ``register(app)``."""
 
+import gc
 import importlib
+import logging
 import os
 import pkgutil
 import sys
 import warnings
-from importlib import metadata
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
+import subnyq
 from subnyq.errors import SubnyqError
 from subnyq.testbench.cli import commands
 from subnyq.testbench.cli.contents import EXAMPLES, SECTIONS
@@ -18,6 +20,7 @@ from subnyq.testbench.cli.output import say
 
 __all__ = ["main"]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _EPILOG = """\
 COMMAND --help gives its flags and an example; --version gives the version.
 
@@ -64,7 +67,7 @@ def build_app() -> typer.Typer:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"subnyq {metadata.version('subnyq')}")
+        print(f"subnyq {subnyq.__version__}")
         raise typer.Exit
 
 
@@ -77,7 +80,27 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Run a command line and return its exit status."""
+    """Run a command line and return its exit status. None stands for this process's own."""
+    if arguments is not None:
+        return _run(arguments)
+    # Start-up makes many objects and next to no garbage, and nothing needs collecting at the end.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    compiling = logging.getLogger("subnyq.compiling")
+    compiling.setLevel(logging.INFO)
+    compiling.addHandler(_CompilingNotice())
+    try:
+        return _run(None)
+    finally:
+        gc.freeze()
+
+
+class _CompilingNotice(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("compiling kernels for this processor; later runs start sooner")
+        self.setLevel(logging.CRITICAL)
+
+
+def _run(arguments: list[str] | None) -> int:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from subnyq._scipy import blas
 from subnyq.testbench.config.plugins import pack, unpack
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.study.store import Record, records
@@ -78,8 +79,7 @@ def available_cores() -> int:
 
 def single_threaded() -> Any:
     """Hold BLAS to one thread, until left if used as a context. Sums then have one order."""
-    import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the limit reaches it
-
+    _ = blas.dgemm  # loads SciPy's own BLAS, so that the limit reaches it
     return threadpool_limits(1)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray
+from subnyq._scipy import special
 from subnyq.emulator.signals.emitters._modulations import SKIRTS, Baseband
 from subnyq.emulator.signals.emitters._resampling import blockwise, carrier, interpolated
 from subnyq.emulator.signals.waveform import Source
@@ -37,11 +38,9 @@ class Bursts:
 
     def gate(self, times: FloatArray) -> FloatArray:
         """The amplitude at `times`: 1 within a burst, and a half at its ends."""
-        from scipy.special import ndtr
-
         inside = (self.length / 2 - np.abs(self.offsets(times))) / self.edge
         gate, near = (inside > 0).astype(float), np.abs(inside) < _EDGE_SIGMAS
-        gate[near] = ndtr(inside[near])
+        gate[near] = special.ndtr(inside[near])
         return gate
 
 

@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray, FloatArray
+from subnyq._scipy import special
 from subnyq.emulator.signals.emitters._resampling import STEPS, blockwise, low_pass, shaped
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.waveform import Source, upsampled
@@ -191,9 +192,7 @@ def _root_raised_cosine(rolloff: float) -> FloatArray:
 @cache
 def _glide() -> FloatArray:
     """How the phase passes from one bit's end to the next: a straight line, Gaussian filtered."""
-    from scipy.special import ndtr
-
     sigma = math.sqrt(math.log(2)) / (2 * np.pi * _GFSK_BT)
     u = (np.arange(-4 * STEPS, 4 * STEPS + 1) / STEPS + np.array([[1], [0], [-1]])) / sigma
-    ramps = sigma * (u * ndtr(u) + np.exp(-(u**2) / 2) / math.sqrt(2 * np.pi))
+    ramps = sigma * (u * special.ndtr(u) + np.exp(-(u**2) / 2) / math.sqrt(2 * np.pi))
     return np.asarray(ramps[0] - 2 * ramps[1] + ramps[2])
