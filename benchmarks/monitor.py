@@ -7,7 +7,7 @@ import sys
 
 from _measure import print_table  # isort: skip
 import numpy as np
-from _monitor import THREE_QPSK, scored
+from _monitor import THREE_QPSK, scored, trial
 
 OTHER_KINDS = ["tone", "bpsk", "qam16", "ofdm", "gfsk", "fm", "chirp", "radar", "noise"]
 RATES = (1e-1, 1e-2, 1e-3)
@@ -74,7 +74,62 @@ def false_alarms(trials=12):
     print_table("False alarms over the rate asked for", ["scene", "decisions", *RATES], rows)
 
 
-TABLES = [recovery, weak, false_alarms]
+def receivers(trials=20):
+    rows = []
+    for kind, estimator in (
+        *((kind, "multiband") for kind in ("nonuniform", "multicoset", "mwc", "collapsed")),
+        *((kind, name) for kind in ("multicoset", "mwc") for name in ("ctf_music", "ctf_somp")),
+    ):
+        values = {**THREE_QPSK, "receiver.kind": kind}
+        if kind == "collapsed":
+            values |= {"receiver.kind": "mwc", "mwc.branches": 2, "mwc.collapse": 4}
+        whole, inner, found = [], [], 0
+        count = 2 * trials if (kind, estimator) == ("multicoset", "ctf_music") else trials
+        for k in range(count):
+            one = trial(values, k)
+            whole.append(one.run([estimator])[0].scores["nmse_db"][0])
+            result, true = one.results[estimator], one.truth.samples(4096, 12288)
+            error = np.linalg.norm(result.recovered(4096, 12288) - true) / np.linalg.norm(true)
+            inner.append(20 * np.log10(error))
+            found += occupied_slices(one.truth) <= set(getattr(result.survey, "support", ()))
+        support = "" if estimator == "multiband" else f"{found} of {count}"
+        rows.append([kind, estimator, np.median(whole), max(whole), np.median(inner), support])
+    header = ["receiver", "estimator", "median", "worst", "middle half", "support found"]
+    print_table("NMSE in dB of three QPSK emitters at 60 dB SNR", header, rows)
+
+
+def occupied_slices(scene):
+    """Those that hold over 1% of one of the three emitters."""
+    powers = np.abs(np.fft.fft(scene.samples(0, 16384)[:, 0] * np.hanning(16384))) ** 2
+    shares = np.bincount(np.rint(32 * np.fft.fftfreq(16384)).astype(int) + 16, powers)
+    return set(np.flatnonzero(shares > 0.01 / 3 * powers.sum()) - 16)
+
+
+def calibration(trials=4):
+    rows = []
+    for kind, path, value in (
+        ("multicoset", "clock.skew", 50e-12),
+        ("mwc", "filter.corner_error", 0.02),
+        ("mwc", "filter.corner_spread", 0.02),
+        ("nonuniform", "sampler.bandwidth", 1e9),
+    ):
+        values = {**THREE_QPSK, "receiver.kind": kind, path: value}
+        medians = [errors({**values, "calibration.enabled": on}, trials)[0] for on in (0, 1)]
+        rows.append([kind, path, value, *medians])
+    print_table("Median NMSE in dB", ["receiver", "fault", "size", "plain", "calibrated"], rows)
+
+
+def ruler(trials=8):
+    values = {"receiver.kind": "multicoset", "multicoset.search": "ruler"}
+    values |= {"emitter.a.kind": "noise", "emitter.a.bandwidth": 900e6, "emitter.b.kind": "qpsk"}
+    rows = []
+    for samples in (1 << 12, 1 << 14, 1 << 16, 1 << 18):
+        scores = [scored({**values, "signal.samples": samples}, k, "ruler") for k in range(trials)]
+        rows.append([samples, np.mean([score["spectrum_error_db"][0] for score, _ in scores])])
+    print_table("The ruler's error on a full band", ["samples", "mean dB"], rows)
+
+
+TABLES = [recovery, weak, false_alarms, receivers, calibration, ruler]
 
 if __name__ == "__main__":
     for table in TABLES:

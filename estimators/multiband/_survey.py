@@ -39,7 +39,7 @@ class Survey(Result):
         decision: Samples to a decision. The last one also takes what remains.
         p_values: The chance of so much power in a vacant band, shape (decisions, bands); NaN
             where nothing arrived.
-        pfa: The false-alarm rate asked for, for one band and one decision.
+        pfa: The false-alarm rate asked for, for one band and one decision; 0 if none is made.
     """
 
     samples: Array | None

@@ -96,12 +96,12 @@ def draw(
     figure.suptitle(
         f"{settings.receiver.kind}: {share:.0%} of the Nyquist samples at {settings.adc.bits} bits"
     )
-    top.set_title(
+    terms = (
         f"False alarms {first.pfa:g} for each band of {scales.width(np.diff(first.band_edges)[0])} "
-        f"and decision of {first.decision} samples",
-        color="0.35",
-        fontsize=9,
+        f"and decision of {first.decision} samples"
     )
+    undecided = "No decisions. The floor is the estimate's standard error, and the threshold 3 of it"
+    top.set_title(terms if first.pfa else undecided, color="0.35", fontsize=9)
 
 
 def _spectrum(axes: "Axes", scales: _Scales, surveys: Mapping[str, Survey]) -> None:
@@ -111,7 +111,7 @@ def _spectrum(axes: "Axes", scales: _Scales, surveys: Mapping[str, Survey]) -> N
     peaks = scales.level(first.waterfall.max(axis=0) + first.noise_floor)
     axes.plot(x, peaks, color="0.72", lw=0.7, label="peak hold")
     for name, survey in surveys.items():
-        levels = scales.level(survey.spectrum + survey.noise_floor)
+        levels = scales.level(survey.spectrum + survey.noise_floor * bool(survey.pfa))
         label = name if len(surveys) > 1 else "average"
         axes.plot(scales.frequency(survey.frequencies), levels, label=label)
     axes.plot(x, scales.level(first.threshold), "--", color="#b00020", lw=1, label="threshold")

@@ -54,10 +54,16 @@ METRICS = (
     ),
     Metric("evm_db", "Error vector magnitude of the worst keyed emitter; the mean of the trials."),
     Metric("ber", "Bit error rate of the keyed emitters together.", "rate"),
+    Metric(
+        "spectrum_error_db",
+        "For ruler: energy of the power spectrum's error over that of the noiseless input's "
+        "spectrum, at a resolution of 1/32 of the rate.",
+    ),
 )
 
 _ALIGNED_FRAME = 256
 _PIECE = 1 << 16
+_LAGS = 32
 
 
 def metrics(settings: MonitorSettings) -> tuple[Metric, ...]:
@@ -77,6 +83,9 @@ def metrics(settings: MonitorSettings) -> tuple[Metric, ...]:
 
 def score(settings: MonitorSettings, scene: Scene, findings: Findings) -> dict[str, Score]:
     """One trial's scores. Without annotations, nothing says where a recording is vacant."""
+    if not findings.survey.pfa:  # a power spectrum, without decisions
+        is_empty = not (scene.emitters or scene.recording)
+        return {} if is_empty else {"spectrum_error_db": _spectrum_error_db(settings, scene, findings)}
     scores = _detection(settings, scene, findings.survey)
     if findings.recovered and (scene.emitters or scene.recording):
         length = settings.signal.samples
@@ -139,6 +148,20 @@ def _nmse_db(truth: Source, estimate: Source, length: int) -> float:
         error += float(np.sum(np.abs(found - true) ** 2))
         energy += float(np.sum(np.abs(true) ** 2))
     return decibels(error, energy)
+
+
+def _spectrum_error_db(settings: MonitorSettings, scene: Scene, findings: Findings) -> float:
+    """By Parseval's theorem, from the first lags of both."""
+    length, lags, true = settings.signal.samples, np.arange(_LAGS), np.zeros(_LAGS, complex)
+    for start in range(0, length, _PIECE):
+        x = scene.samples(start, min(start + _PIECE + _LAGS, length))[:, 0]
+        true += [np.vdot(x[: len(late)], late) for late in (x[lag:][:_PIECE] for lag in lags)]
+    true /= length - lags
+    survey = findings.survey
+    found = np.exp(2j * np.pi * np.outer(lags, survey.frequencies)) @ survey.spectrum
+    error = (found.real if settings.signal.real else found) - true
+    sides = np.where(lags, 2, 1)
+    return decibels(float(sides @ np.abs(error) ** 2), float(sides @ np.abs(true) ** 2))
 
 
 def _pooled(shares: Iterable[Share]) -> Share:

@@ -59,7 +59,7 @@ def with_files(
     known = {path: declared[path] for path in values if path in declared}
     files = [file for path, d in known.items() if (file := named_file(d, values[path], folder))]
     read = {**values, **{p: loaded(p, d, values[p], folder) for p, d in known.items()}}
-    for path in filter(is_touchstone, known):
+    for path in (path for path in known if is_touchstone(path) or path == "mwc.file"):
         if isinstance(name := values[path], str | os.PathLike) and name:
             files.append(folder / os.path.expanduser(name))
             read[path] = str(files[-1])
