@@ -1,11 +1,14 @@
 """`multiband` against the plain form of its method and against `block_sbl`; then a long record.
 
 All get the same measurements, from the bitstream. `multiband`'s time includes its detector, its
-waterfall and its emitter list, which the plain method lacks. Arguments name the receivers to run.
+waterfall and its emitter list, which the plain method lacks. Arguments choose among the
+receivers, `file` and `long`.
 """
 
+import os
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -16,12 +19,16 @@ from scipy.linalg import cho_factor, cho_solve
 
 from subnyq.estimators.multiband import Periodic, multiband
 from subnyq.estimators.recovery import block_sbl
+from subnyq.scenarios.framework.pipeline import Point, Trial
+from subnyq.scenarios.framework.spare_cores import lending
+from subnyq.scenarios.monitor import SCENARIO
 from subnyq.scenarios.monitor.kinds import KINDS
+from subnyq.testbench.io import open_recording
 
 SAMPLES = 1 << 16
 SLOW_SAMPLES = 2048  # the others cost the same for every frame, so a short stretch shows it
 ROUNDS, POOL, GROUPS = 25, 4, 128
-LONG_SAMPLES = 10**7
+STREAMED_SAMPLES, LONG_SAMPLES = 1 << 20, 10**7
 
 
 def plain(y, response, samples):
@@ -82,30 +89,59 @@ def compare(kind):
     return [*row, sparse / ours, sparse_error]
 
 
-def long_record():
-    """Three emitters in noise as a file, through the whole command."""
-    source = trial({**THREE_QPSK, "signal.samples": LONG_SAMPLES}).truth.samples
-    rng = np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "long.cf32")
-        with path.open("wb") as file:
-            for start in range(0, LONG_SAMPLES, 10**5):
-                noise = 1e-5 * rng.standard_normal((10**5, 2)).view(complex)
-                file.write((source(start, start + 10**5) + noise).astype(np.complex64).tobytes())
-        command = ["run", "monitor", "--input", path, "--rate", "1M", "--out", folder]
-        seconds, memory = command_cost(*command, "--recovered", Path(folder, "out.cf32"))
-    print_table(
-        "A long recording", ["samples", "CPU s", "peak MB"], [[LONG_SAMPLES, seconds, memory]]
-    )
+def recording(folder, samples):
+    """Three emitters in noise as a file."""
+    source = trial({**THREE_QPSK, "signal.samples": samples}).truth.samples
+    path, rng = Path(folder, "long.cf32"), np.random.default_rng(0)
+    with path.open("wb") as file:
+        for start in range(0, samples, 1 << 16):
+            x = source(start, min(start + (1 << 16), samples))
+            x = x + 1e-5 * rng.standard_normal((len(x), 2)).view(complex)
+            file.write(x.astype(np.complex64).tobytes())
+    return path
+
+
+def throughput(folder):
+    """From a file, through the emulator and the bitstream, to the emitter list."""
+    opened, rows = open_recording(recording(folder, STREAMED_SAMPLES), rate=1e6), []
+    for kind in KINDS:
+        values = {**SCENARIO.recording_values(SCENARIO.settings, opened), "receiver.kind": kind}
+        warm = {**THREE_QPSK, "receiver.kind": kind, "signal.samples": 4096}
+        trial(warm).back_end().result("multiband")
+        point = Point(SCENARIO, SCENARIO.settings.with_values(values), recording=opened)
+        before, start = np.array(os.times()), time.perf_counter()
+        with lending(2):
+            Trial(point).back_end().result("multiband")
+        wall, spent = time.perf_counter() - start, np.array(os.times()) - before
+        own, workers = spent[:2].sum(), spent[2:4].sum()
+        rows.append(
+            [kind, *(STREAMED_SAMPLES / 1e3 / t for t in (own + workers, own + workers / 2, wall))]
+        )
+    header = [
+        "receiver",
+        "a CPU second",
+        "on two cores, from CPU times",
+        "on two cores, by the clock",
+    ]
+    print_table("Thousands of input samples a second", header, rows)
+
+
+def long_record(folder):
+    command = ["run", "monitor", "--input", recording(folder, LONG_SAMPLES), "--rate", "1M"]
+    cost = command_cost(*command, "--out", folder, "--recovered", Path(folder, "out.cf32"))
+    print_table("The whole command", ["samples", "CPU s", "peak MB"], [[LONG_SAMPLES, *cost]])
 
 
 def main():
-    chosen = sys.argv[1:] or ["demodulator", "nonuniform", "multicoset", "mwc", "long"]
-    rows = [compare(kind) for kind in chosen if kind in KINDS]
-    header = ["receiver", "us a sample", "NMSE dB", "plain / ours", "its NMSE"]
-    print_table("CPU time for each input sample", [*header, "block_sbl / ours", "its NMSE"], rows)
-    if "long" in chosen:
-        long_record()
+    chosen = sys.argv[1:] or ["demodulator", "nonuniform", "multicoset", "mwc", "file", "long"]
+    if rows := [compare(kind) for kind in chosen if kind in KINDS]:
+        header = ["receiver", "us a sample", "NMSE dB", "plain / ours", "its NMSE"]
+        print_table("CPU time for each sample", [*header, "block_sbl / ours", "its NMSE"], rows)
+    with tempfile.TemporaryDirectory() as folder:
+        if "file" in chosen:
+            throughput(folder)
+        if "long" in chosen:
+            long_record(folder)
 
 
 if __name__ == "__main__":

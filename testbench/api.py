@@ -13,6 +13,7 @@ from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.pipeline import check_fits, check_record
+from subnyq.scenarios.framework.spare_cores import lending
 from subnyq.testbench.config.advice import warn_if_idle
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.config.setup import PathLike, Setup, SetupOptions, prepare, value_text
@@ -32,7 +33,7 @@ from subnyq.testbench.study.sensitivity import Sensitivity, sensitivity_cases
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.study.store import records
 from subnyq.testbench.study.tally import Tally
-from subnyq.testbench.study.workers import single_threaded
+from subnyq.testbench.study.workers import available_cores, single_threaded
 from subnyq.testbench.trial import Point, Trial
 
 __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
@@ -113,7 +114,7 @@ def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
     plan, point = request.plan("run", [Case({}, request.trials)], []), Point(request.setup)
     with request.study(None) as study:
         first = Trial(point, watcher=request.execution.watcher)
-        with single_threaded():
+        with single_threaded(), lending(request.execution.workers or available_cores()):
             study.store.add(point_key({}), records(0, first.run(plan.estimators)))
         study.store.commit()
         results, scores = study.run(plan, Results), {}

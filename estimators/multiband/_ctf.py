@@ -61,7 +61,7 @@ def _method(
         )
         support = np.sort(choose(blocks.centres, covariance, min(count, most)))
         learn = blocks.solver(support, float(levels[count:].mean()))
-        found = vars(survey(record, learn, pfa, bands, decision, sink, progress))
+        found = vars(survey(record, lambda: learn, pfa, bands, decision, sink, progress))
         notes = [found["message"]]
         if slices is None and count == response.channels - 1:
             notes.append(f"the band may hold more than the {count} slices that can be told apart")

@@ -233,7 +233,7 @@ class Detector:
         if not free.all():  # emitters use up measurements, which leaves more noise in the rest
             alone = len(means) * (0.5 / folded[self._tested]) @ self._members
             vacant *= np.clip(_median((alone * scale / totals[:-1])[~free]), 1, 2)
-        typical = np.median(spread[~free]) if not free.all() else np.sqrt(variances.mean())
+        typical = _median(spread[~free]) if not free.all() else np.sqrt(variances.mean())
         return Decision(
             p_values, vacant, np.where(free, typical, spread), np.where(free, skews, skew)
         )

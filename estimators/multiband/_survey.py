@@ -1,6 +1,6 @@
 """`multiband`: recover a record and list its emitters, in one pass."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,18 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subnyq._checks import check_array, check_integer, check_number
-from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
+from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.errors import InputError
-from subnyq.estimators.multiband._detector import Detector, quantile, tempered
+from subnyq.estimators.multiband._detector import quantile, tempered
 from subnyq.estimators.multiband._emitters import Detection, Evidence
-from subnyq.estimators.multiband._fit import Pool, Record
+from subnyq.estimators.multiband._fit import Record
 from subnyq.estimators.multiband._joining import list_emitters
-from subnyq.estimators.multiband._learning import Learner, Learnt, Solver, solved_by
+from subnyq.estimators.multiband._learning import Learner, Solver, solved_by
 from subnyq.estimators.multiband._response import Response, frame_grid
+from subnyq.estimators.multiband._stream import Learn, Stream
 from subnyq.estimators.multiband._waterfall import WINDOW, Waterfall
 from subnyq.estimators.result import Result
-
-_POOL_SAMPLES = 1024
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,6 +73,7 @@ def multiband(
     solver: Solver | None = None,
     sink: Callable[[int, Array], None] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    workers: int = 1,
 ) -> Survey:
     """Recover signals that lie on no grid, and detect them at a stated false-alarm rate.
 
@@ -93,6 +93,8 @@ def multiband(
         sink: Gets the first sample's number and each block of recovered samples, in order. They
             are then not kept.
         progress: Gets the samples done and their total.
+        workers: Processes that share a record of 2^19 samples or more, on Linux. The result does
+            not depend on it.
 
     Returns:
         The recovered samples, their spectrum, the decisions and the emitters.
@@ -110,8 +112,11 @@ def multiband(
         (True, 1.0)
     """
     record = make_record(y, response, arrived, gain, frame)
-    learn = partial(solved_by, solver, record) if solver else Learner(record)
-    return survey(record, learn, pfa, bands, decision, sink, progress)
+
+    def new_learner() -> Learn:
+        return partial(solved_by, solver, record) if solver else Learner(record)
+
+    return survey(record, new_learner, pfa, bands, decision, sink, progress, workers)
 
 
 def make_record(
@@ -147,58 +152,42 @@ def make_record(
 
 def survey(
     record: Record,
-    learn: Callable[[Pool], Learnt],
+    new_learner: Callable[[], Learn],
     pfa: float,
     bands: int,
     decision: int,
     sink: Callable[[int, Array], None] | None,
     progress: Callable[[int, int], None] | None,
+    workers: int = 1,
 ) -> Survey:
-    """Run `learn` over the record, with the detector and the waterfall behind it."""
+    """Run a learner over the record, with the detector and the waterfall behind it."""
     grid, total, real = record.grid, record.response.samples, record.real
     if not 0 < check_number("pfa", pfa) < 1:
         raise InputError(f"pfa must be above 0 and below 1, not {pfa}")
     check_integer("bands", bands, 4, min(128, grid.frame // (4 if real else 2)))
     decision = grid.frame * max(1, round(check_integer("decision", decision, 1) / grid.frame))
-    decisions = max(1, total // decision)
+    stream = Stream(record, new_learner, bands, decision)
     kept = None if sink else np.zeros(total, float if real else complex)
-    waterfall, detector = Waterfall(total, real, decision), Detector(record, bands)
-    p_values, floors = np.ones((decisions, bands)), np.zeros((decisions, bands))
-    margins, decided = np.zeros(bands), 0
-    rounds = unsettled = done = missing = 0
-    for index in range(decisions):
-        begin, end = index * decision, total if index == decisions - 1 else (index + 1) * decision
-        heard, blocks, first = [], [], done
-        for starts in _pools(record, begin, end):
-            pool = record.pool(starts)
-            frames = np.zeros((len(starts), grid.frame), complex)
-            if pool.power:
-                heard.append(learn(pool))
-                frames = heard[-1].samples
-                rounds, unsettled = rounds + heard[-1].rounds, unsettled + heard[-1].unsettled
-            for start, samples, count in zip(starts, frames, pool.counts, strict=True):
-                stop = total if start + grid.frame == total else start + 3 * grid.frame // 4
-                blocks.append(samples[done - start : stop - start])
-                missing += 0 if count else stop - done
-                done = stop
-        if blocks:
-            block = np.concatenate(blocks)
-            block = block.real if real else block
-            waterfall.add(block)
-            if kept is not None:
-                kept[first:done] = block
-            elif sink:
-                sink(int(first), block)
-        starts = np.arange(begin, end - grid.frame + 1, grid.frame)
-        if heard and (pool := record.pool(starts)).power:
-            powers = np.mean([learnt.powers for learnt in heard], axis=0)
-            result = detector(pool, powers, min(learnt.noise for learnt in heard))
-            p_values[index] = result.p_values
-            floors[index] = result.floor * grid.cells / WINDOW * (2 if real else 1)
-            margins += result.spread * quantile(pfa, result.skew)
+    waterfall = Waterfall(total, real, decision)
+    p_values, floors = np.ones((stream.decisions, bands)), np.zeros((stream.decisions, bands))
+    spreads, skews = np.zeros((2, bands))
+    rounds = unsettled = missing = decided = 0
+    for index, step in enumerate(stream.steps(check_integer("workers", workers, 1))):
+        waterfall.add(step.samples)
+        if kept is not None:
+            kept[step.first : step.first + len(step.samples)] = step.samples
+        elif sink:
+            sink(step.first, step.samples)
+        if step.decision:
+            p_values[index] = step.decision.p_values
+            floors[index] = step.decision.floor * grid.cells / WINDOW * (2 if real else 1)
+            spreads, skews = spreads + step.decision.spread, skews + step.decision.skew
             decided += 1
+        rounds, unsettled = rounds + step.rounds, unsettled + step.unsettled
+        missing += step.missing
         if progress:
-            progress(end, total)
+            progress(total if index + 1 == stream.decisions else (index + 1) * decision, total)
+    margins = spreads / decided * quantile(pfa, skews / decided) if decided else spreads
     p_values, widening = tempered(p_values)
     bins = len(waterfall.frequencies)
     band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
@@ -231,20 +220,9 @@ def survey(
         row_samples=waterfall.row_samples,
         spectrum=waterfall.powers.mean(axis=0, dtype=float),
         noise_floor=np.interp(np.arange(bins), centres, floor),
-        threshold=(floor * (1 + widening * margins / max(1, decided)))[band_of],
+        threshold=(floor * (1 + widening * margins))[band_of],
         band_edges=np.linspace(0 if real else -0.5, 0.5, bands + 1),
         decision=decision,
         p_values=np.where(undecided[:, None], np.nan, p_values),
         pfa=pfa,
     )
-
-
-def _pools(record: Record, begin: int, end: int) -> Iterator[IntArray]:
-    """The starts of the half-overlapping frames from `begin` to `end`, a pool at a time."""
-    frame, total = record.grid.frame, record.response.samples
-    hop = frame // 2
-    starts = np.arange(begin, min(end, total - frame), hop)
-    if end == total:
-        starts = np.append(starts, total - frame)
-    if len(starts):
-        yield from np.array_split(starts, max(1, round(len(starts) / max(2, _POOL_SAMPLES // hop))))

@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from subnyq._numeric import Array, FloatArray
+from subnyq._numeric import Array, FloatArray, IntArray, kernel
 
 WINDOW = 512
 _HOP = 128
@@ -37,24 +38,32 @@ class Waterfall:
         taper = np.cos(np.outer(angles, np.arange(4))) @ _BLACKMAN_HARRIS
         taper *= np.sqrt((2 if real else 1) / (WINDOW * taper @ taper))
         self._taper = taper * np.exp(-2j * np.pi * bin_frequencies(False)[0] * np.arange(length))
+        self._taper = self._taper.astype(np.complex64)  # rounds 130 dB under the strongest bin
         self._samples, self._hops = samples, -(-samples // _HOP)
-        self._held: Array = np.zeros(0)
+        self._held: Array = np.zeros(0, np.complex64)
         self._offset = self._done = 0
 
     def add(self, block: Array) -> None:
-        held, length = np.concatenate([self._held, block]), len(self._taper)
+        held, length = np.concatenate([self._held, block], dtype=np.complex64), len(self._taper)
         hops = np.arange(self._done, min(self._hops, (self._offset + len(held)) // _HOP + 1))
         # Windows stay inside the record, since its ends would splatter like a burst's.
         starts = np.clip(hops * _HOP + (_HOP - length) // 2, 0, self._samples - length)
         ready = starts + length <= self._offset + len(held)
         hops, starts = hops[ready], starts[ready] - self._offset
         if len(hops):
-            spectra = np.fft.fft(sliding_window_view(held, length)[starts] * self._taper, WINDOW)
-            powers = (spectra.real**2 + spectra.imag**2)[:, self._first_bin :]
+            windows = sliding_window_view(held, length)[starts] * self._taper
+            spectra = fft.fft(windows, WINDOW, overwrite_x=True)[:, self._first_bin :]
             merged = self.row_samples // _HOP
-            rows, first = np.unique(hops // merged, return_index=True)
-            shares = np.minimum(merged, self._hops - rows * merged)[:, None]
-            self.powers[rows] += np.add.reduceat(powers, first) / shares
+            shares = np.minimum(merged, self._hops - hops // merged * merged)
+            _add_powers(spectra, hops // merged, shares, self.powers)
             self._done = int(hops[-1]) + 1
             held, self._offset = held[starts[-1] :], self._offset + int(starts[-1])
         self._held = held
+
+
+@kernel
+def _add_powers(spectra: Array, rows: IntArray, shares: IntArray, powers: Array) -> None:
+    for hop in range(len(rows)):
+        row, share = powers[rows[hop]], np.float32(1 / shares[hop])
+        for column in range(len(row)):
+            row[column] += share * (spectra[hop, column].real ** 2 + spectra[hop, column].imag ** 2)

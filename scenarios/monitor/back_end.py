@@ -19,6 +19,7 @@ from subnyq.estimators.result import Result
 from subnyq.scenarios.framework.inputs import frequency_unit
 from subnyq.scenarios.framework.metrics import decibels
 from subnyq.scenarios.framework.scenario import Estimator, call_with
+from subnyq.scenarios.framework.spare_cores import SPARE_CORES
 from subnyq.scenarios.monitor.hardware import fixed_gain
 from subnyq.scenarios.monitor.kinds import KINDS
 from subnyq.scenarios.monitor.kinds.base import Measurements
@@ -87,6 +88,7 @@ def estimate(
         "gain": measured.gain,
         "sink": spool.write,
         "progress": progress,
+        "workers": SPARE_CORES.get(),
     }
     estimator = KINDS[design.receiver.kind].estimator(design, estimator)
     if "response" not in inspect.signature(estimator).parameters:

@@ -1,8 +1,11 @@
+import multiprocessing
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from multiband_tools import acquire, band_noise, gate, nmse_db, white
 
-from subnyq.errors import InputError
+from subnyq.errors import CheckError, InputError
 from subnyq.estimators.multiband import Demodulator, Periodic, multiband
 from subnyq.estimators.recovery import block_sbl
 
@@ -46,6 +49,24 @@ def test_a_sink_gets_the_same_samples_in_order_and_progress_ends_at_the_total():
     assert list(blocks) == [0, *np.cumsum([len(block) for block in blocks.values()])[:-1]]
     assert np.array_equal(np.concatenate(list(blocks.values())), multiband(y, response).samples)
     assert reports == [(2048, 4192), (4192, 4192)]
+
+
+def test_segments_join_without_a_seam_whoever_runs_them(monkeypatch):
+    monkeypatch.setattr("subnyq.estimators.multiband._stream._SEGMENT_SAMPLES", 2048)
+    x, y, response = _scene("multicoset", length=6400 + 512)
+    one, two = (multiband(y, response, workers=workers) for workers in (1, 2))
+    assert nmse_db(one.samples, x) < -43
+    assert np.array_equal(one.samples, two.samples)
+    assert one.emitters == two.emitters
+
+    def fails_late(A, y):
+        if multiprocessing.parent_process() is not parent:
+            raise CheckError("in a worker")
+        return SimpleNamespace(x=np.zeros(A.shape[1]), iterations=0, converged=True)
+
+    parent = multiprocessing.parent_process()
+    with pytest.raises(CheckError, match="in a worker"):
+        multiband(y, response, solver=fails_late, workers=2)
 
 
 @pytest.mark.parametrize("kind", ["demodulator", "multicoset"])
