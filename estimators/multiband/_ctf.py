@@ -161,7 +161,8 @@ class _Blocks:
     def _spectra(self, first: int, taper: FloatArray) -> ComplexArray:
         """Shape (bins, channels), of the periods from `first` on. Outside the record they are 0."""
         record, channels = self._record, self._response.channels
-        begin, end = max(first, 0), min(first + len(taper), self._response.periods)
+        first += self._response.overhang // self._response.step
+        begin, end = max(first, 0), min(first + len(taper), self._response.size // channels)
         rows, block = slice(begin * channels, end * channels), np.zeros((_BINS, channels), complex)
         y = record.y[rows] / (record.gain[rows] if record.gain.ndim else record.gain)
         y = y if record.arrived is None else y * record.arrived[rows]

@@ -80,7 +80,11 @@ class Record:
     @cached_property
     def folding(self) -> FloatArray:
         """The power in each cell that equals a unit of noise in the measurements."""
-        rows = self.grid.frame * self.response.size / self.response.samples
+        rows = (
+            self.grid.frame
+            * self.response.size
+            / (self.response.samples + 2 * self.response.overhang)
+        )
         return np.asarray(1 / (2 * rows * self.strengths))
 
     def pool(self, starts: IntArray) -> Pool:

@@ -25,6 +25,8 @@ class Periodic(Response):
             a filter, take the measurements later by its delay, so that they tell of period 0.
         frame: The frame length that suits it. A filter needs several times its memory.
         cosets: For a receiver that samples the input itself, the sample that each channel takes.
+        extra: Periods that are also measured before the record, and as many after it. Behind a
+            filter the record's ends need them.
 
     Raises:
         InputError: A count is not positive, or `response` gives another shape.
@@ -42,6 +44,7 @@ class Periodic(Response):
         frame: int | None = None,
         *,
         cosets: ArrayLike | None = None,
+        extra: int = 0,
     ) -> None:
         self.step = check_integer("period", period, 1)
         self.periods = check_integer("periods", periods, 1)
@@ -51,7 +54,8 @@ class Periodic(Response):
         if probe.shape[1] != 3:
             raise InputError(f"response(f) must have a column for each f, not shape {probe.shape}")
         self.channels = len(probe)
-        self.samples, self.size = period * periods, self.channels * periods
+        self.overhang = period * check_integer("extra", extra)
+        self.samples, self.size = period * periods, self.channels * (periods + 2 * extra)
         self.cosets = None if cosets is None else check_instants("cosets", cosets, period)
         self._folded: dict[Grid, _Folded] = {}
 
@@ -80,7 +84,7 @@ class Periodic(Response):
         return self._frame or super().frame
 
     def rows(self, starts: IntArray, length: int) -> IntArray:
-        first = starts // self.step * self.channels
+        first = (starts + self.overhang) // self.step * self.channels
         return first[:, None] + np.arange(length // self.step * self.channels)
 
     def columns(self, start: int, length: int, frequencies: FloatArray) -> ComplexArray:

@@ -28,11 +28,14 @@ class Response(ABC):
         samples: Nyquist samples that the record spans, a multiple of `step`.
         size: Measurements in the record.
         step: Frames start at multiples of this many samples, such as an integrator's window.
+        overhang: Samples beyond each end of the record that are also measured, and that a frame
+            may reach into. A multiple of `step`.
     """
 
     samples: int
     size: int
     step: int
+    overhang = 0
 
     @abstractmethod
     def rows(self, starts: IntArray, length: int) -> IntArray:

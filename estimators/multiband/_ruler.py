@@ -112,7 +112,7 @@ def _lag_sums(
     """The sums of x[n + lag] conj(x[n]) for n from `start` to `stop`, and how many each has."""
     period, channels = response.step, response.channels
     first, last = start // period, min(-(-(stop + _LAGS) // period), response.periods)
-    rows = slice(first * channels, last * channels)
+    rows = response.rows(np.array([start]), (last - first) * period)[0]
     y = record.y[rows] / (record.gain[rows] if record.gain.ndim else record.gain)
     taken = np.ones(len(y)) if record.arrived is None else record.arrived[rows]
     filled = np.zeros((2, last - first, period), complex)

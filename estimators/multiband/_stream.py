@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -48,6 +49,12 @@ class Stream:
     @property
     def decisions(self) -> int:
         return max(1, self.record.response.samples // self.decision)
+
+    @cached_property
+    def _reach(self) -> int:
+        """Samples by which the first and the last frame stand out of the record."""
+        response = self.record.response
+        return min(response.overhang, self.record.grid.frame // 4 // response.step * response.step)
 
     def steps(self, workers: int) -> Iterator[Step]:
         """Every step in order. Further workers are forked, where the system does that safely."""
@@ -114,7 +121,7 @@ class Stream:
                     heard.append(learn(pool))
                 frames = heard[-1].samples if pool.power else np.zeros((len(starts), frame))
                 for start, samples, count in zip(starts.tolist(), frames, pool.counts, strict=True):
-                    stop = total if start + frame == total else start + 3 * frame // 4
+                    stop = total if start + frame == total + self._reach else start + 3 * frame // 4
                     blocks.append(samples[done - start : stop - start])
                     missing += 0 if count else stop - done
                     done = stop
@@ -135,7 +142,9 @@ class Stream:
         hop, last = frame // 2, response.samples - frame
         starts = np.arange(begin, min(end, last), hop)
         if end == response.samples:
-            starts = np.append(starts, last)
+            starts = np.append(starts, [last, last + self._reach] if self._reach else last)
+        if begin == 0 and self._reach:
+            starts = np.append(-self._reach, starts)
         # A periodic receiver's cost is for each pool, not each frame, so its pools are longer.
         size = max(2, _POOL_SAMPLES * (2 if isinstance(response, Periodic) else 1) // hop)
         count = max(1, round(len(starts) / size))

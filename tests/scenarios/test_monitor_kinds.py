@@ -55,7 +55,8 @@ def test_the_response_is_what_the_emulated_hardware_does_to_a_tone(kind, values)
     expected *= emitter.rms * np.exp(1j * emitter.phase)
     if "signal.real" in values:
         expected = np.sqrt(2) * expected.real
-    error = measured.values.ravel() / measured.gain - expected
+    rows = response.rows(np.array([0]), response.samples)[0]
+    error = measured.values.ravel()[rows] / measured.gain - expected
     assert np.linalg.norm(error) < 1e-3 * np.linalg.norm(expected)
 
 

@@ -24,6 +24,7 @@ from subnyq.scenarios.monitor.settings import MonitorSettings
 
 _SETTLED = 1e-4  # of the filter's slowest mode
 _LONGEST_SETTLING = 1 << 16
+_EXTRA_PERIODS = 3  # at each end, as a conversion tells of more than its own window
 _FRAME_PERIODS = 8, 32
 _NOTCHED_DOWN_TO = 0.1  # the filter's gain at which a harmonic no longer needs a notch
 _SHORTEST_RECORD = 256
@@ -52,7 +53,10 @@ class WidebandConverter(BranchedKind):
         return with_loop(design, core)
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
-        window, early = _window(settings), _lead(settings) * settings.clock.oversampling
+        window = _window(settings)
+        early = (
+            _lead(settings) + _EXTRA_PERIODS * settings.mwc.period
+        ) * settings.clock.oversampling
         receiver = chains.antenna(settings, lambda start, stop: source(start - early, stop - early))
         mixer = Mixer(settings.mixer, settings.mwc.branches)
         receiver.add("mixer", mixer, signal="amplifier", chips="core.chips")
@@ -68,10 +72,11 @@ class WidebandConverter(BranchedKind):
 
     def packets(self, design: MonitorSettings, samples: int) -> range:
         first = (_lead(design) + _delay(design)) // _window(design)
-        return range(first, first + -(-samples // design.mwc.period) * design.mwc.collapse)
+        periods = -(-samples // design.mwc.period) + 2 * _EXTRA_PERIODS
+        return range(first, first + periods * design.mwc.collapse)
 
     def instants(self, design: MonitorSettings, count: int) -> IntArray:
-        return np.arange(count) // design.mwc.collapse * design.mwc.period
+        return (np.arange(count) // design.mwc.collapse - _EXTRA_PERIODS) * design.mwc.period
 
     def gains(
         self, design: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
@@ -99,7 +104,8 @@ class WidebandConverter(BranchedKind):
         period = design.mwc.period
         periods = np.clip(1 << round(math.log2(2 * _lead(design) / period)), *_FRAME_PERIODS)
         frame = max(256, int(periods) * period)
-        return Periodic(period, count // design.mwc.collapse, gains, frame)
+        inside = count // design.mwc.collapse - 2 * _EXTRA_PERIODS
+        return Periodic(period, inside, gains, frame, extra=_EXTRA_PERIODS)
 
     def rejection(self, design: MonitorSettings, frequencies: FloatArray) -> FloatArray:
         if design.mwc.notch is None:
@@ -111,7 +117,8 @@ class WidebandConverter(BranchedKind):
     def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
         size, shortest = design.mwc.collapse, self.packets(design, _SHORTEST_RECORD)
         periods = whole_units(packets, size, "periods", least=-(-shortest.stop // size))
-        samples = (len(periods) * size - shortest.start) // size * design.mwc.period
+        samples = (len(periods) * size - shortest.start) // size - 2 * _EXTRA_PERIODS
+        samples *= design.mwc.period
         whole = range(periods.start * size, periods.stop * size)
         return Excerpt(packets=whole, values={"signal.samples": samples})
 
