@@ -25,5 +25,7 @@ if __name__ == "__main__":
     for scenario in scenario_names():
         draw(scenario, scenario)
     draw("monitor-loop", "monitor", {"agc.loop": True})
+    for kind in ("nonuniform", "multicoset", "mwc"):
+        draw(kind, "monitor", {"receiver.kind": kind})
     runpy.run_path(str(ROOT / "examples" / "own_receiver.py"))
     draw("own", "monitor", {"receiver.kind": "rc"})

@@ -18,7 +18,7 @@ from subnyq.errors import InputError
 from subnyq.estimators.multiband._fit import Pool, Record
 from subnyq.estimators.multiband._learning import Learnt, periodogram
 from subnyq.estimators.multiband._periodic import Periodic
-from subnyq.estimators.multiband._response import Response
+from subnyq.estimators.multiband._response import Response, transfer_at
 from subnyq.estimators.multiband._survey import Survey, make_record, survey
 
 _BINS = 512  # periods in a block, of which the middle half is kept
@@ -143,7 +143,7 @@ class _Blocks:
         # The whole spectrum's bin for each bin of a channel and each slice.
         within = np.rint(np.fft.fftfreq(_BINS) * _BINS).astype(np.int64)
         self._bins = (within[:, None] + _BINS * np.arange(period)) % (_BINS * period)
-        gains = np.asarray(response.response(np.fft.fftfreq(_BINS * period)), complex)
+        gains = transfer_at(response.response, np.fft.fftfreq(_BINS * period).astype(float))
         self._gains = gains[:, self._bins].transpose(1, 0, 2)
         turns = np.angle(np.sum(self._gains * self._gains[0].conj(), axis=2))
         self._undo = np.exp(-1j * turns)

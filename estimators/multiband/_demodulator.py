@@ -71,7 +71,7 @@ class Demodulator(Response):
 
     def rows(self, starts: IntArray, length: int) -> IntArray:
         first = starts // self.step * self.branches
-        return first[:, None] + np.arange(length // self.step * self.branches)
+        return np.add.outer(first, np.arange(length // self.step * self.branches))
 
     def columns(self, start: int, length: int, frequencies: FloatArray) -> ComplexArray:
         chips = self.gain * self.chips[start // self.step : (start + length) // self.step]
@@ -154,7 +154,8 @@ def _covariances(lags: ComplexArray, chips: FloatArray, first: IntArray) -> Comp
             continue
         # The covariance of each of their measurements with each later chip's charge.
         charges = np.dot(chips[chosen].reshape(-1, window), toeplitz[: 2 * length * window].T)
-        for index, early in enumerate(chosen):
+        for index in range(len(chosen)):
+            early = int(chosen[index])
             for late in range(early, early + length):
                 _mix(charges, index * branches, (late - early) * window, chips[late], block)
                 for frame in range(len(first)):

@@ -69,8 +69,8 @@ class Record:
         for start in np.unique(np.linspace(0, last, 4).astype(np.int64)):
             frames = self.response.frames(self.grid, np.array([start * self.response.step]))
             total += frames.diagonal(0, np.eye(frames.rows.shape[1], dtype=complex))
-            rows += np.count_nonzero(frames.rows >= 0)
-        return np.maximum(total, 1e-9 * total.max()) / max(1, rows)
+            rows += int(np.count_nonzero(frames.rows >= 0))
+        return np.asarray(np.maximum(total, 1e-9 * total.max()) / max(1, rows))
 
     @cached_property
     def white_gain(self) -> float:

@@ -49,7 +49,7 @@ class Grid:
 
     @cached_property
     def _lowest_tone(self) -> ComplexArray:
-        return np.exp(2j * np.pi * self.frequencies[0] * np.arange(self.frame))
+        return np.asarray(np.exp(2j * np.pi * self.frequencies[0] * np.arange(self.frame)))
 
     def synthesise(self, amplitudes: Array) -> ComplexArray:
         """The frame's samples from the cells' amplitudes; or its lags from their powers."""

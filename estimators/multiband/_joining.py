@@ -30,7 +30,7 @@ def _joined(pieces: list[Detection], evidence: Evidence) -> list[Detection]:
         near = (earlier[:, 0] <= piece.stop + HANG) & (piece.start <= earlier[:, 1] + HANG)
         for other in np.flatnonzero(near):
             if _are_peers(pieces[other], piece, evidence):
-                pair = owners[[other, index]]
+                pair = owners[[int(other), index]]
                 owners[owners == pair.max()] = pair.min()
         if owners[index] == index:
             # A jump in an emitter's phase or frequency shows as brief pieces all over the band.

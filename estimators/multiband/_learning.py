@@ -128,13 +128,13 @@ def periodogram(grid: Grid, frames: ComplexArray) -> FloatArray:
 def solved_by(solver: Solver, record: Record, pool: Pool) -> Learnt:
     """What a sparse `solver` makes of each frame, in the basis of the frame's DFT."""
     length = record.grid.frame
-    frequencies = np.fft.rfftfreq(length) if record.real else np.fft.fftfreq(length)
+    frequencies: Array = np.fft.rfftfreq(length) if record.real else np.fft.fftfreq(length)
     if record.real:
         frequencies = frequencies[: (length + 1) // 2]
     samples = np.zeros((len(pool.y), length), complex)
     rounds = unsettled = 0
     residual = 0.0
-    for index in np.flatnonzero(pool.counts):
+    for index in np.flatnonzero(pool.counts).tolist():
         present = pool.weights[index] > 0
         A: Array = pool.frames.columns(index, frequencies)[present]
         y: Array = pool.y[index, present]

@@ -193,7 +193,7 @@ def survey(
     band_of = (2 * np.arange(bins) + 1) * bands // (2 * bins)
     heard_floors = floors[floors.any(axis=1)] if decided else floors
     floor = np.median(heard_floors, axis=0)
-    undecided = ~floors.any(axis=1)
+    undecided = floors.max(axis=1) == 0
     floors[undecided] = floor
     evidence = Evidence(
         waterfall.powers,

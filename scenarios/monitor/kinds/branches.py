@@ -134,7 +134,7 @@ class BranchedKind(Kind):
         frequencies = (np.rint(centres * period) + within) / period
         frequencies -= np.rint(frequencies)
         level = math.sqrt(2 / design.rails / _TONE_COUNT)
-        return frequencies, level * np.exp(1j * np.pi * index**2 / _TONE_COUNT)
+        return frequencies, np.asarray(level * np.exp(1j * np.pi * index**2 / _TONE_COUNT), complex)
 
     def _fits(self, design: MonitorSettings, capture: Capture) -> list[_Fit]:
         if not design.calibration.enabled:
@@ -161,7 +161,7 @@ class BranchedKind(Kind):
         phases = len(_gains(self, design, branch, frequencies, errors))
         phase = np.flatnonzero(usable) % phases
 
-        def solve(errors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        def solve(errors: FloatArray) -> tuple[Array, Array]:
             gains = _gains(self, design, branch, frequencies, errors)[phase]
             ideal = as_rails(np.sum(gains * tones, axis=1, keepdims=True))[:, :rails]
             known = np.hstack([ideal, np.eye(phases)[phase]])

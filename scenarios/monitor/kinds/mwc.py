@@ -149,7 +149,7 @@ def _delay(design: MonitorSettings) -> int:
     window, rate, length = _window(design), design.clock.rate, 2 * _lead(design)
     impulse = np.fft.ifft(_filter(design).response(np.fft.fftfreq(length) * rate, held_at=rate))
     centre = np.average(np.arange(length), weights=np.abs(impulse) ** 2)
-    return max(0, round(centre / window - 0.5)) * window
+    return max(0, round(float(centre) / window - 0.5)) * window
 
 
 def _chips(design: MonitorSettings) -> IntArray:
