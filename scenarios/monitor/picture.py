@@ -100,7 +100,9 @@ def draw(
         f"False alarms {first.pfa:g} for each band of {scales.width(np.diff(first.band_edges)[0])} "
         f"and decision of {first.decision} samples"
     )
-    undecided = "No decisions. The floor is the estimate's standard error, and the threshold 3 of it"
+    undecided = (
+        "No decisions. The floor is the estimate's standard error, and the threshold 3 of it"
+    )
     top.set_title(terms if first.pfa else undecided, color="0.35", fontsize=9)
 
 

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 
 # A recording at 0 dBm would drive an LNA far into compression.
 _AT_AN_LNA = {"amplifier.noise_figure": 3, "signal.full_scale": -30}
-_TYPICAL = MonitorSettings().at_level("typical").with_values(_AT_AN_LNA)
+# The typical conversion time is that of a slow branch, and would overrun a faster receiver's ADC.
+_FAST_ENOUGH = {"adc.conversion_time": "off"}
+_TYPICAL = MonitorSettings().at_level("typical").with_values(_AT_AN_LNA | _FAST_ENOUGH)
 _SHORTEST_RECORD = 256
 _BYTES_A_MEASUREMENT = 64
 

@@ -85,7 +85,9 @@ def score(settings: MonitorSettings, scene: Scene, findings: Findings) -> dict[s
     """One trial's scores. Without annotations, nothing says where a recording is vacant."""
     if not findings.survey.pfa:  # a power spectrum, without decisions
         is_empty = not (scene.emitters or scene.recording)
-        return {} if is_empty else {"spectrum_error_db": _spectrum_error_db(settings, scene, findings)}
+        return (
+            {} if is_empty else {"spectrum_error_db": _spectrum_error_db(settings, scene, findings)}
+        )
     scores = _detection(settings, scene, findings.survey)
     if findings.recovered and (scene.emitters or scene.recording):
         length = settings.signal.samples

@@ -1,18 +1,20 @@
 """What the pattern ROMs hold. Each search is seeded, and runs once in a process."""
 
 import math
+import warnings
 from functools import lru_cache
 
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray
 from subnyq.emulator.core.lfsr import Lfsr
-from subnyq.errors import InputError
+from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.scenario import call_with
 
 _DRAWS = 2000
 _FINALISTS = 40
 _SUPPORTS = 60
+_USEFUL_REJECTION_DB = 10
 _PIECE = 1 << 21  # entries of the Gram matrices that are held at once
 
 
@@ -79,6 +81,13 @@ def shaped_pattern(designer: str, period: int, notched: tuple[int, ...]) -> IntA
     if not passed:
         raise InputError("mwc.notch_width must leave some of the band, but notches all of it")
     design = call_with(sequences.ESTIMATORS[designer], period, passed, notched)
+    if design.rejection_db < _USEFUL_REJECTION_DB:
+        warnings.warn(
+            f"the pattern of {designer} passes its weakest slice at {design.rejection_db:+.0f} dB "
+            "against the notch, so signals there are hard to see; try tabu or a longer mwc.period",
+            SubnyqWarning,
+            stacklevel=2,
+        )
     return np.asarray(design.chips, np.int64)
 
 
