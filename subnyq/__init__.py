@@ -18,17 +18,32 @@ if TYPE_CHECKING:
         register_receiver,
         register_scenario,
     )
-    from subnyq.testbench.analog import analog
-    from subnyq.testbench.api import budget, run, sensitivity, sweep
-    from subnyq.testbench.datasheet import datasheet
+    from subnyq.scenarios.framework.metrics import Interval
+    from subnyq.testbench.analog import Analog, analog
+    from subnyq.testbench.api import Options, budget, run, sensitivity, sweep
+    from subnyq.testbench.datasheet import Conditions, datasheet
     from subnyq.testbench.io import open_recording
     from subnyq.testbench.regression.cosimulation import cosim
+    from subnyq.testbench.study.budget import Budget
     from subnyq.testbench.study.lineup import lineup
+    from subnyq.testbench.study.results import Results
+    from subnyq.testbench.study.rows import Row
+    from subnyq.testbench.study.sensitivity import Sensitivity
+    from subnyq.testbench.study.single import Run
 
 __all__ = [
+    "Analog",
+    "Budget",
     "CheckError",
+    "Conditions",
     "InputError",
+    "Interval",
+    "Options",
     "Recording",
+    "Results",
+    "Row",
+    "Run",
+    "Sensitivity",
     "SubnyqError",
     "SubnyqWarning",
     "ToolError",
@@ -49,6 +64,14 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Analog": "subnyq.testbench.analog",
+    "Budget": "subnyq.testbench.study.budget",
+    "Conditions": "subnyq.testbench.datasheet",
+    "Interval": "subnyq.scenarios.framework.metrics",
+    "Results": "subnyq.testbench.study.results",
+    "Row": "subnyq.testbench.study.rows",
+    "Run": "subnyq.testbench.study.single",
+    "Sensitivity": "subnyq.testbench.study.sensitivity",
     "Recording": "subnyq.emulator.signals.recording",
     "analog": "subnyq.testbench.analog",
     "cosim": "subnyq.testbench.regression.cosimulation",
@@ -59,7 +82,7 @@ _HOMES = {
         (name for name in __all__ if name.startswith("register_")),
         "subnyq.scenarios.framework.extensions",
     ),
-    **dict.fromkeys(("budget", "run", "sensitivity", "sweep"), "subnyq.testbench.api"),
+    **dict.fromkeys(("Options", "budget", "run", "sensitivity", "sweep"), "subnyq.testbench.api"),
 }
 
 redirect_imports()

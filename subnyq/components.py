@@ -15,6 +15,7 @@ from subnyq.emulator.blocks.vga import VgaSettings
 from subnyq.emulator.core.agc import GainControl
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive, Port
+from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.sim.bench import Bench, Record
 from subnyq.emulator.sim.component import Component
@@ -24,7 +25,6 @@ from subnyq.emulator.sim.components.converters import Adc, Comparator, Dac
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.components.link import Fifo, Link
 from subnyq.emulator.sim.components.preselector import Preselector
-from subnyq.emulator.sim.components.sampler_bank import SamplerBank, Splitter
 from subnyq.emulator.sim.components.sampling import Integrator, Mixer, Sampler
 from subnyq.emulator.sim.events import Event
 from subnyq.emulator.sim.graph import Receiver
@@ -57,6 +57,7 @@ __all__ = [
     "Input",
     "Integrator",
     "IntegratorSettings",
+    "Lfsr",
     "LfsrDrive",
     "LfsrSettings",
     "Link",
@@ -72,9 +73,7 @@ __all__ = [
     "Receiver",
     "Record",
     "Sampler",
-    "SamplerBank",
     "Samples",
-    "Splitter",
     "Summer",
     "Vga",
     "VgaSettings",

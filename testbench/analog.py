@@ -30,8 +30,6 @@ from subnyq.testbench.study import offline
 from subnyq.testbench.study.single import Run
 from subnyq.testbench.trial import Point, Trial
 
-__all__ = ["Analog", "analog"]
-
 
 def analog(scenario: PathLike, *, trial: int = 0, **options: Unpack[SetupOptions]) -> "Analog":
     """The analog side of one trial, to be stepped by a bench of your own.
@@ -69,6 +67,11 @@ class Analog:
         chips: In the scenario's record: step this many.
         window: Chips from one strobe to the next.
         channels: Codes for each strobe, branch by branch, I before Q.
+
+    Example:
+        >>> front = subnyq.analog("wideband")
+        >>> front.window, front.channels, front.done
+        (32, 16, False)
     """
 
     def __init__(self, trial: Trial) -> None:

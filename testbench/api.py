@@ -40,13 +40,18 @@ __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
 
 
 class Options(SetupOptions, total=False):
-    """The keywords of `SetupOptions`, and those that say how to run.
+    """The keywords that `run`, `sweep`, `sensitivity` and `budget` share.
 
     Attributes:
         trials: Trials at each point: 20 by default, or 1 with a recording.
         workers: Local processes; by default one for each core.
         scheduler: Address of a Dask scheduler, to run there instead.
         progress: Show progress on standard error.
+
+    Example:
+        >>> options = Options(set={"clock.jitter": "2ps"}, estimators="music", trials=2, workers=1)
+        >>> subnyq.run("doa", **options).row().trials
+        2
     """
 
     trials: int | None
@@ -104,11 +109,24 @@ class _Request:
 
 
 def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
-    """Run trials at one point.
+    """Run trials of one receiver: scene, hardware, bitstream, estimators and scores.
 
     Args:
-        scenario: A scenario's name or a scenario file.
-        options: See `Options`.
+        scenario: A scenario's name, or the path of a scenario file.
+        options: Any of `Options`, such as `set`, `estimators`, `trials` and `seed`.
+
+    Returns:
+        A `Row` for each estimator, with the scene and the estimates of the first trial.
+
+    Raises:
+        InputError: A value breaks its rule, or the recording cannot be read.
+        CheckError: Your own core has wrong chips, loses packets or fails an assertion.
+        ToolError: A simulator or a board fails.
+
+    Example:
+        >>> results = subnyq.run("wideband", estimators="block_sbl", trials=3, workers=1)
+        >>> results.row().metrics["nmse_db"].value < -50
+        True
     """
     request = _Request(scenario, options)
     plan, point = request.plan("run", [Case({}, request.trials)], []), Point(request.setup)
@@ -139,15 +157,28 @@ def sweep(
     """Run trials at each point of a grid, or of a Sobol sample.
 
     Args:
-        vary: For each path a list, or text such as ``4,6,8`` or ``0.1ps..100ps:7:log``. The
-            path ``part`` takes part files.
+        scenario: A scenario's name, or the path of a scenario file.
+        vary: For each path a list, or text such as ``4,6,8`` or ``0.1ps..100ps:7:log``. The path
+            ``part`` takes part files.
         sobol: Take this many points from the ranges instead of their grid.
-        precision: Double each point's trials until the half-width of every estimator's interval
-            is at most this: a number for the leading metric, or text such as ``pd=0.01``.
+        precision: Double each point's trials until the half-width of every estimator's interval is
+            at most this: a number for the leading metric, or text such as ``pd=0.01``.
         max_trials: Where the doubling stops.
         fit_gain: At each point, set ``adc.full_scale`` to where the leading metric is best.
-        out: Folder of the store. The same call resumes it; more trials or points extend it.
-        options: See `Options`.
+        out: A folder that keeps every trial. The same call resumes it, and more trials or points
+            extend it.
+        options: Any of `Options`, such as `set`, `estimators`, `trials` and `seed`.
+
+    Returns:
+        A `Row` for each point and estimator. Trial k has the same scene at every point.
+
+    Raises:
+        InputError: A value breaks its rule, or `out` holds the trials of another receiver.
+
+    Example:
+        >>> quick = {"estimators": "block_sbl", "trials": 2, "workers": 1}
+        >>> subnyq.sweep("wideband", {"adc.bits": "4,8"}, **quick).frame()["adc.bits"].tolist()
+        [4, 8]
     """
     request = _Request(scenario, options)
     axes = _checked_axes(request.setup, vary)
@@ -218,9 +249,23 @@ def sensitivity(
     """Turn on each nonideality alone, at *typical* and *severe*, and compare with none.
 
     Args:
+        scenario: A scenario's name, or the path of a scenario file.
         only: Paths or whole blocks, such as ``clock``, to study; by default all.
-        out: As for `sweep`.
+        out: A folder that keeps every trial. The same call resumes it, and more trials or points
+            extend it.
         options: See `Options`. A nonideality in ``set`` stays on in the ideal receiver too.
+
+    Returns:
+        For each nonideality, level and estimator, the change of each metric from the ideal
+        receiver.
+
+    Raises:
+        InputError: A value breaks its rule, or `out` holds the trials of another receiver.
+
+    Example:
+        >>> only = ["clock.jitter", "adc.bits"]
+        >>> subnyq.sensitivity("doa", only=only, estimators="music", trials=2, workers=1).ranking()
+        ['adc.bits', 'clock.jitter']
     """
     request = _Request(scenario, options)
     names = [only] if isinstance(only, str) else list(only)
@@ -247,13 +292,27 @@ def budget(
     A limit must then pass on fresh trials, or it steps back. Several are checked together too.
 
     Args:
+        scenario: A scenario's name, or the path of a scenario file.
+        vary: For each path a list of numbers, or a range such as ``"4..12"``.
         require: One or more requirements such as ``nmse_db<=-20``, judged by the 95% interval.
         min_yield: The share of trials that must meet them, such as 0.95. Without it, no trial may
             fail or collapse.
         confirm: Fresh trials for each limit: by default 600, or what `min_yield` takes; 0 for none.
         fit_gain: At each point, set ``adc.full_scale`` to where the first required metric is best.
-        vary, out: As for `sweep`.
-        options: See `Options`.
+        out: A folder that keeps every trial. The same call resumes it, and more trials or points
+            extend it.
+        options: Any of `Options`, such as `set`, `estimators`, `trials` and `seed`.
+
+    Returns:
+        The limits, and the rows that led to them. If no value will do, `Budget.feasible` is false.
+
+    Raises:
+        InputError: A value breaks its rule, or `out` holds the trials of another receiver.
+
+    Example:
+        >>> quick = {"estimators": "block_sbl", "trials": 4, "confirm": 4, "workers": 1}
+        >>> subnyq.budget("wideband", {"adc.bits": [4, 8, 12]}, "nmse_db<=-25", **quick).limits
+        {'block_sbl': 8}
     """
     request = _Request(scenario, options)
     axes = _checked_axes(request.setup, vary)

@@ -7,12 +7,15 @@ from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.blocks.amplifier import AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.comparator import ComparatorSettings
+from subnyq.emulator.blocks.dac import DacSettings
+from subnyq.emulator.blocks.filter import FilterSettings
 from subnyq.emulator.blocks.integrator import IntegratorSettings
 from subnyq.emulator.blocks.link import LinkSettings
 from subnyq.emulator.blocks.mixer import MixerSettings
 from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.register import LfsrSettings
-from subnyq.emulator.parameters import Block, Settings
+from subnyq.emulator.blocks.vga import VgaSettings
+from subnyq.emulator.parameters import Block, EventSettings, Settings
 from subnyq.emulator.parameters.declaration import LEVELS, Declaration
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
@@ -28,6 +31,10 @@ _SHARED: dict[str, type[Block]] = {
     "comparator": ComparatorSettings,
     "adc": AdcSettings,
     "link": LinkSettings,
+    "filter": FilterSettings,
+    "vga": VgaSettings,
+    "dac": DacSettings,
+    "event.NAME": EventSettings,
 }
 _OPENING = """\
 # Parameters

@@ -40,6 +40,11 @@ def parameters(thing: object) -> list[str] | None:
     return names
 
 
+def _is_public(thing: type) -> bool:
+    homes = (inspect.getmodule(thing), importlib.import_module("subnyq.components"))
+    return hasattr(homes[0], "__all__") or getattr(homes[1], thing.__name__, None) is thing
+
+
 def members(owner: type) -> Iterator[tuple[str, object]]:
     """The public methods, properties and fields that a class of ours defines, or a private base."""
     if owner.__module__.startswith("subnyq"):
@@ -48,9 +53,7 @@ def members(owner: type) -> Iterator[tuple[str, object]]:
         )
         own = vars(owner).copy()
         for base in owner.__bases__:
-            if base.__module__.startswith("subnyq") and not hasattr(
-                inspect.getmodule(base), "__all__"
-            ):
+            if base.__module__.startswith("subnyq") and not _is_public(base):
                 own = {**vars(base), **own}
         for name in dict.fromkeys([*fields, *inspect.get_annotations(owner), *own]):
             if not name.startswith(("_", "model_")):

@@ -9,8 +9,6 @@ from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams, spread
 
-__all__ = ["DacSettings"]
-
 
 class DacSettings(Block):
     """The inverse of the ADC: code c gives (c + 1/2) LSB, so one bit gives +-full_scale / 2."""

@@ -14,8 +14,6 @@ from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams, spread
 from subnyq.emulator.signals.waveform import as_rails, from_rails
 
-__all__ = ["FilterSettings"]
-
 _TAPS = 6  # a signal on the grid is the polynomial through this many of its last points
 _MOST_TURN = 20.0  # radians of a mode in one step that the quadrature follows
 

@@ -8,8 +8,6 @@ from subnyq.emulator.blocks.filter import FilterSettings
 from subnyq.emulator.parameters import parameter
 from subnyq.emulator.parameters.declaration import Declaration
 
-__all__ = ["PreselectorSettings"]
-
 _GIVEN = {"preselector.corner": 600e6}
 
 

@@ -9,8 +9,6 @@ from subnyq._numeric import FloatArray, kernel
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.signals.streams import Streams, spread
 
-__all__ = ["VgaSettings"]
-
 
 class VgaSettings(Block):
     """The word w gives a gain of least + w step, in dB."""

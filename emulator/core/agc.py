@@ -12,8 +12,6 @@ from subnyq._numeric import IntArray, kernel
 from subnyq.emulator.core.design import Port, Processor, Signals, store_integer
 from subnyq.errors import InputError
 
-__all__ = ["GainControl"]
-
 _Words = NDArray[np.uint64]
 
 OCTAVE_DB = 20 * math.log10(2)

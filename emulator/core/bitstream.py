@@ -49,7 +49,25 @@ class Packets:
 
 
 def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
-    """Find every valid packet of `design` in `data`, which may start or end anywhere."""
+    """Find every valid packet of `design` in `data`, which may start or end anywhere.
+
+    Args:
+        data: The bytes of a bitstream.
+        design: The core that sent them.
+
+    Returns:
+        The packets whose CRC holds: their `source`, `sequence` and `codes`, shape (packets, codes
+        in a packet). Damage raises no error; it is counted in `crc_errors` and `skipped_bytes`.
+
+    Example:
+        >>> design = CoreDesign(name="rx", adc_bits=8, channels=1, packet_codes=16)
+        >>> receiver = Receiver().add("input", Input(np.sin))
+        >>> _ = receiver.add("sampler", Sampler(), signal="input", strobe="core.strobe")
+        >>> _ = receiver.add("adc", Adc(AdcSettings(bits=8)), signal="sampler")
+        >>> _ = receiver.add("core", DigitalCore(design), codes="adc")
+        >>> decode_packets(Bench().record(receiver, 64).bitstream, design).codes.shape
+        (4, 16)
+    """
     stream, length = np.frombuffer(data, np.uint8), design.packet_bytes
     starts, crc_errors = _find_packets(data, length)
     packets = np.zeros((0, length), np.uint8)

@@ -61,6 +61,13 @@ class LfsrDrive:
     """Chips from one LFSR that steps `width` times a chip.
 
     Bit b of chip k is bit ``k * width + b`` of the register's output. Bit 1 drives a mixer to -1.
+
+    Attributes:
+        lfsr: The register.
+        width: Bits in each word of chips, one for each branch.
+
+    Example:
+        >>> eight_branches = LfsrDrive(Lfsr.maximal(15), width=8)
     """
 
     lfsr: Lfsr
@@ -146,6 +153,10 @@ class CoreDesign:
         processor: Stage that turns ADC codes into the codes that are framed.
         controls: Further outputs to the analog side, which a user's core drives. Ours hold them
             at their initial values.
+
+    Example:
+        >>> CoreDesign(name="rx", adc_bits=12, channels=2, packet_codes=64).packet_bytes
+        136
     """
 
     name: str

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from subnyq._checks import check_integer
 from subnyq.emulator.core.lfsr import MAX_DEGREE, Lfsr
 
-__all__ = ["Identified", "identify"]
-
 _CONFIRMING_BITS = 24  # beyond those that fix a register; chance passes them once in 2**24
 _SEARCHED_BITS = 2 * MAX_DEGREE + _CONFIRMING_BITS
 _MOST_LATENCY = 64

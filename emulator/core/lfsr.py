@@ -45,6 +45,10 @@ class Lfsr:
         form: A ``fibonacci`` register shifts right and puts out bit 0, so bit i of its seed is
             output i. A ``galois`` register puts out its top bit and shifts left: its state, read
             as a polynomial, is multiplied by x. Both give one sequence, at different phases.
+
+    Example:
+        >>> Lfsr(polynomial=(3, 1, 0), seed=0b001).bits(7).tolist()
+        [1, 0, 0, 1, 0, 1, 1]
     """
 
     polynomial: tuple[int, ...]

@@ -31,7 +31,30 @@ def parameter(
     opt_in: bool = False,
     instead_of: tuple[str, ...] = (),
 ) -> Any:
-    """Declare a field of a `Block`. A receiver knows it unless the block is a `Stimulus`."""
+    """Declare a field of a `Block`. A receiver knows it unless the block is a `Stimulus`.
+
+    Args:
+        default: Its value unless one is set.
+        help: One sentence, for ``subnyq list`` and the reference.
+        unit: Such as ``Hz``. Values may then be given as text with a prefix.
+        low: The least value allowed.
+        high: The greatest.
+        known: Whether a real receiver knows the value, so that the back end may use it.
+        opt_in: Keep it out of presets, corners and captures until it is set.
+        instead_of: Fields of the same block whose effect it sets in another way.
+
+    Returns:
+        The field, to be assigned in the body of a `Block`.
+
+    Raises:
+        InputError: From the block, when it is given a value that breaks these rules.
+
+    Example:
+        >>> class Tuner(Block):
+        ...     centre: float = parameter(1e9, "Centre frequency.", unit="Hz", low=0)
+        >>> Tuner(centre="868 MHz").centre
+        868000000.0
+    """
     return _field(
         Declaration(
             default=default,
@@ -63,7 +86,37 @@ def nonideality(
     opt_in: bool = False,
     instead_of: tuple[str, ...] = (),
 ) -> Any:
-    """Declare a hardware error as a field of a `Block`. See `Declaration` for the arguments."""
+    """Declare a hardware error as a field of a `Block`, which `sensitivity` then ranks.
+
+    Args:
+        help: One sentence, for ``subnyq list`` and the reference.
+        off: The value at which it has no effect.
+        typical: Its value in a usual part.
+        severe: Its value in a poor one.
+        low: The least value allowed.
+        high: The greatest.
+        periods: For a time, its greatest value in periods of ``clock.rate``.
+        unit: Such as ``Hz``. Values may then be given as text with a prefix.
+        default: Its value unless one is set; `off` by default.
+        given: Values by path without which it means nothing, such as the ADC's width for an error
+            in LSB.
+        model: Its equation and limits, for the reference.
+        known: Whether a real receiver knows the value, so that the back end may use it.
+        opt_in: Keep it out of presets, corners and captures until it is set.
+        instead_of: Fields of the same block whose effect it sets in another way.
+
+    Returns:
+        The field, to be assigned in the body of a `Block`.
+
+    Raises:
+        InputError: From the block, when it is given a value that breaks these rules.
+
+    Example:
+        >>> class Buffer(Block):
+        ...     offset: float = nonideality("Offset.", unit="V", off=0, typical=1e-3, severe=0.1)
+        >>> Buffer(offset="typical").offset
+        0.001
+    """
     return _field(
         Declaration(
             default=off if default is None else default,
@@ -91,7 +144,21 @@ def _field(declaration: Declaration) -> Any:
 
 
 class Block(BaseModel):
-    """The parameters of one hardware block, checked on construction."""
+    """The parameters of one hardware block, checked on construction.
+
+    A subclass declares its fields with `parameter` and `nonideality`.
+
+    Args:
+        values: By field: numbers in SI units, quantities such as ``"2 ps"``, or the levels ``off``,
+            ``typical`` and ``severe``.
+
+    Raises:
+        InputError: A field is unknown, or a value breaks its rule.
+
+    Example:
+        >>> ClockSettings(rate="1.2 GHz", jitter="2 ps").jitter
+        2e-12
+    """
 
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
     known_to_receiver: ClassVar[bool] = True

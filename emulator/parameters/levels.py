@@ -7,8 +7,6 @@ for an RF signal of that rms. At the sample rate r, an I/Q signal spans r Hz and
 
 import math
 
-__all__ = ["dbm_to_volts", "thermal_noise_dbm", "volts_to_dbm"]
-
 IMPEDANCE = 50.0
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
 """k T0 at the 290 K for which noise figures are defined: -173.98 dBm/Hz."""

@@ -38,6 +38,11 @@ class Recording:
         rails: The lowest and highest value that the format can hold, if it has such limits.
         annotations: What the file says is in it, within this span.
         channel_names: Of each channel, if the file names them.
+
+    Example:
+        >>> recording = Recording.from_array([0.5, -0.25, 0.0], sample_rate=48e3)
+        >>> recording.read(0, 2).tolist()
+        [[0.5], [-0.25]]
     """
 
     name: str
@@ -123,6 +128,10 @@ class Detection:
         low: Its lower edge in Hz from the centre, or in cycles per sample if the rate is unknown.
         high: Its upper edge, likewise. Give both edges or neither.
         label: A short text for viewers to show.
+
+    Example:
+        >>> Detection(start=1000, stop=5000, low=-20e3, high=20e3, label="meter").label
+        'meter'
     """
 
     start: int

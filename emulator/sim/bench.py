@@ -27,7 +27,7 @@ from subnyq.emulator.sim.probing import FrontEndFunction, Probe, attach_probe
 from subnyq.emulator.sim.spool import Spool
 from subnyq.errors import InputError, unknown_name
 
-__all__ = ["Bench", "Probe", "Progress", "Record", "no_progress"]
+__all__ = ["Bench", "Probe", "Progress", "no_progress"]
 
 # Once it has freed a block this large, glibc keeps the arrays of one batch for the next, where it
 # would otherwise give their pages back and fault them in again. The block is never touched.
@@ -40,10 +40,17 @@ def no_progress(done: int, total: int) -> None:
 
 @dataclass(frozen=True)
 class Record:
-    """What a run leaves. ``record["adc"]`` gives the `Samples` of an output that was watched.
+    """The outputs of a run. ``record["adc"]`` gives the `Samples` of one that was watched.
 
     Attributes:
         streams: The bitstream of each output of bytes that feeds nothing, by its component.
+        watched: The `Samples` of each output that `Bench.record` was asked to watch.
+
+    Example:
+        >>> receiver = Receiver().add("input", Input(np.sin))
+        >>> _ = receiver.add("sampler", Sampler(), signal="input")
+        >>> Bench().record(receiver, 100, watch=["sampler"])["sampler"].values.shape
+        (100, 1)
     """
 
     streams: Mapping[str, Bytes]
@@ -64,7 +71,7 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class Bench:
-    """The equipment of one trial.
+    """Runs a `Receiver`, with the random streams, the simulator and the events of one trial.
 
     Attributes:
         streams: Its randomness.
@@ -76,6 +83,11 @@ class Bench:
         fit: Changes each receiver before it runs, as by adding a user's component.
         intercept: Shown each receiver, with its chips and its bench, before it runs. If it gives
             a `Record`, that takes the place of the run.
+
+    Example:
+        >>> receiver = Receiver().add("timer", ChipSource(window=2))
+        >>> Bench().record(receiver, 4, watch=["timer.strobe"])["timer.strobe"].values.tolist()
+        [0, 1, 0, 1]
     """
 
     streams: Streams = field(default_factory=Streams)

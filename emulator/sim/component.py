@@ -18,8 +18,6 @@ from subnyq.emulator.sim.ports import Kind, PortType, Samples
 from subnyq.emulator.sim.wires import Pins, Steps
 from subnyq.errors import InputError
 
-__all__ = ["Component", "Context"]
-
 SIGNAL: tuple[Kind, ...] = ("analog", "volts")
 
 Progress = Callable[[int, int], None]

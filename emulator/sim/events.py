@@ -12,8 +12,6 @@ from subnyq.emulator.parameters.quantities import format_quantity, parse_quantit
 from subnyq.emulator.sim.graph import Netlist, Node
 from subnyq.errors import InputError, unknown_name
 
-__all__ = ["Event"]
-
 Action = tuple[Node, float, Callable[[], None]]
 
 

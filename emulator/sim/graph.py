@@ -12,8 +12,6 @@ from subnyq.emulator.sim.components.clock import Clock
 from subnyq.emulator.sim.ports import PortType
 from subnyq.errors import InputError, unknown_name
 
-__all__ = ["Receiver"]
-
 MAIN_CLOCK = "clock"
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 

@@ -14,8 +14,6 @@ from subnyq.emulator.sim.graph import MAIN_CLOCK
 from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.emulator.sim.vcd import LEAD_CHIPS, REAL, VcdWriter, time_unit
 
-__all__ = ["PortProbe"]
-
 
 class PortProbe:
     """A `Probe` for a `Bench` that traces `ports`. Call `finish` after the last record.

@@ -10,8 +10,6 @@ from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.drive import Held, Products
 
-__all__ = ["PortType", "Samples"]
-
 Kind = Literal["analog", "volts", "codes", "word", "edges", "bytes"]
 
 _DTYPES = {"codes": np.int64, "word": np.uint64, "bytes": np.uint8}

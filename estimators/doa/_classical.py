@@ -73,7 +73,28 @@ def music(
 ) -> Directions:
     """The directions nearest the signal subspace. It fails for coherent sources.
 
-    The arguments are those of `periodogram`. The spectrum, N / |E^H a|^2, is not a power.
+    The spectrum, N / |E^H a|^2 for the noise subspace E, is not a power.
+
+    Args:
+        snapshots: Complex baseband samples, shape (elements, time), at any scale; or a
+            `Covariance`.
+        array: Element positions, shape (elements,) along a line or (elements, 2 or 3); or what
+            `calibrate_array` gives.
+        sources: How many directions to report; None counts them.
+        wavelength: In the unit of the positions; by default they are in wavelengths.
+        step: Of the search grid, in degrees. Estimates lie between its cells.
+
+    Returns:
+        The `Directions`, with their angles in degrees.
+
+    Raises:
+        InputError: The snapshots do not fit the array, or it cannot resolve so many sources.
+
+    Example:
+        >>> signals = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 50)))
+        >>> snapshots = steering(ula(8), [-20, 35]) @ signals
+        >>> music(snapshots, ula(8), 2).angles.round()
+        array([-20.,  35.])
     """
     problem = Problem.of("music", snapshots, array, sources, wavelength, step)
     return problem.result(*music_peaks(problem.covariance, problem.manifold, problem.sources))

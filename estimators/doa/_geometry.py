@@ -191,7 +191,22 @@ class Geometry:
 
 
 def ula(elements: int, spacing: float = 0.5) -> FloatArray:
-    """Positions of a uniform line array along x, `spacing` wavelengths apart."""
+    """Positions of a uniform line array along x, `spacing` wavelengths apart.
+
+    Args:
+        elements: How many there are.
+        spacing: Between neighbours, in wavelengths.
+
+    Returns:
+        Their x in wavelengths, shape (elements,).
+
+    Raises:
+        InputError: There are too few elements, or the spacing is not positive.
+
+    Example:
+        >>> np.diff(ula(4)).tolist()
+        [0.5, 0.5, 0.5]
+    """
     count = check_integer("elements", elements, 2)
     return check_positive("spacing", spacing) * np.arange(count, dtype=np.float64)
 
@@ -240,10 +255,27 @@ def steering(
 ) -> ComplexArray:
     """Steering vectors exp(+j 2 pi position . u / wavelength), shape (elements, angles).
 
-    u points at the source, so the nearer element leads in phase. `angles` are degrees from
-    broadside for a line, positive towards +x (+y for a line along y), and otherwise azimuths from
-    +x towards +y. With `ranges`, in wavelengths, the waves are spherical: angles, ranges and phases
-    then count from the array's centre, and the level falls as 1 / distance from 1 there.
+    u points at the source, so the nearer element leads in phase.
+
+    Args:
+        array: Element positions, shape (elements,) along a line or (elements, 2 or 3).
+        angles: In degrees. For a line they count from broadside, positive towards +x (+y for a line
+            along y). Otherwise they are azimuths from +x towards +y.
+        elevations: In degrees above the x-y plane.
+        wavelength: In the unit of the positions.
+        ranges: In wavelengths, for spherical waves. Angles, ranges and phases then count from the
+            array's centre, and the level falls as 1 / distance from 1 there.
+
+    Returns:
+        Complex gains, shape (elements, angles).
+
+    Raises:
+        InputError: The positions have another shape, or a number is not finite.
+
+    Example:
+        >>> first, second = steering(ula(2), 30)[:, 0]
+        >>> round(np.angle(second / first, deg=True))
+        90
     """
     geometry, response = Geometry.of(array, wavelength), response_of(array)
     directions = geometry.directions(angles, elevations)

@@ -30,12 +30,30 @@ def spice_ml(
     It minimises the power left outside the sources' steering vectors: first by moving each source
     in turn to its best cell, then by Gauss-Newton steps. Sources may be coherent; the noise is
     taken to be equal at all elements. If the array's own errors show in the misfit, strong sources
-    then count for less. The spectrum is that of the start, and the other arguments are those of
-    `periodogram`.
+    then count for less. The spectrum is that of the start.
 
     Args:
+        snapshots: Complex baseband samples, shape (elements, time), at any scale; or a
+            `Covariance`.
+        array: Element positions, shape (elements,) along a line or (elements, 2 or 3); or what
+            `calibrate_array` gives.
+        sources: How many directions to report; None counts them.
+        wavelength: In the unit of the positions; by default they are in wavelengths.
+        step: Of the search grid, in degrees. Estimates lie between its cells.
         near_field: Fit each source's range too, from 1.5 radii of the array outwards. Angles and
             `Directions.ranges` then count from the array's centre.
+
+    Returns:
+        The `Directions`, with their angles in degrees.
+
+    Raises:
+        InputError: The snapshots do not fit the array, or it cannot resolve so many sources.
+
+    Example:
+        >>> signals = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 50)))
+        >>> snapshots = steering(ula(8), [-20, 35]) @ signals
+        >>> spice_ml(snapshots, ula(8), 2).angles.round()
+        array([-20.,  35.])
     """
     problem = Problem.of("spice_ml", snapshots, array, sources, wavelength, step, near_field)
     R, manifold, waves = problem.covariance, problem.manifold, problem.waves
@@ -101,13 +119,23 @@ def cramer_rao_bound(
     array cannot determine.
 
     Args:
-        array: Element positions, as for `periodogram`.
+        array: Element positions, shape (elements,) along a line or (elements, 2 or 3).
         angles: Of the sources in degrees; fewer than there are elements.
         power: Each source's power, or their covariance matrix, which may be singular.
         noise_power: The noise's mean square at each element, I and Q together.
         snapshots: Their number.
         elevations: Of the sources in degrees.
         wavelength: In the unit of the positions.
+
+    Returns:
+        The bound in degrees, shape (sources,).
+
+    Raises:
+        InputError: There are as many sources as elements, or `power` does not fit them.
+
+    Example:
+        >>> cramer_rao_bound(ula(10), [0], 1, noise_power=0.1, snapshots=200).round(2)
+        array([0.03])
     """
     geometry = Geometry.of(array, wavelength)
     directions = geometry.directions(angles, elevations)

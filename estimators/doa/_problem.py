@@ -39,6 +39,11 @@ class Directions(Result):
         ranges: With ``near_field=True``, each source's distance from the array's centre in
             wavelengths; infinite where the wavefront is flat.
         aliases: For each angle, another that fits the data as well, or NaN. None from `wideband`.
+
+    Example:
+        >>> found = music(steering(ula(4), 10) @ np.ones((1, 8)), ula(4), 1)
+        >>> found.resolved, found.angles.round()
+        (True, array([10.]))
     """
 
     angles: FloatArray

@@ -64,8 +64,11 @@ def probit(
     It maximises ``sum(log(e + (1 - 2 e) Phi(slack / s))) + entropy_weight * mean(log(S))``.
 
     Args:
-        order: None chooses the order under which the bits are most probable, for independent
-            Gaussian taps. That prior then also enters the fit.
+        filters: Each sensor's taps, shape (sensors, K), real or complex.
+        bits: True where a sensor's power was at or above its threshold, shape (sensors,).
+        threshold: One power for all sensors, or one for each.
+        order: Of the moving-average model, 1 to K - 1.
+        real: Whether the signal is real, so that its spectrum is even.
         averages: Outputs in each sensor's power average. Each bit's s then also has the error that
             so many leave behind its own filter, on a first estimate of the spectrum.
         softness: s, the rms error of a comparison as a share of its threshold.
@@ -73,6 +76,19 @@ def probit(
             problem is concave, but one far-off wrong bit can ruin the estimate.
         entropy_weight: Pull toward a flat spectrum, without which the contrast is inflated.
         max_iterations: Newton steps at each of the softnesses 4 s, 2 s and s.
+
+    Returns:
+        The `autocorrelation`, whose `spectrum(n)` gives the power at n frequencies.
+
+    Raises:
+        InputError: The bits are all the same, or the shapes do not fit together.
+
+    Example:
+        >>> filters = np.random.default_rng(1).choice([1, -1, 1j, -1j], (100, 24)) / np.sqrt(24)
+        >>> powers = exact_powers(filters, ma_autocorrelation(1j ** np.arange(5)))
+        >>> threshold = np.quantile(powers, 0.7)
+        >>> int(probit(filters, powers >= threshold, threshold, order=4).spectrum(16).argmax())
+        4
     """
     reports = read_reports(filters, bits, threshold, order, real)
     softness, flip_rate = check_likelihood(softness, flip_rate)

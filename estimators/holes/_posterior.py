@@ -75,6 +75,19 @@ def ep(
         arrived: Like y, false for each measurement that is missing. Set those to 0 in y.
         spread: If the occupied sub-channels turn out to differ in power, and `signal_std` is not
             given, learn a mixture of levels down to 17 dB above the noise.
+
+    Returns:
+        `vacant` and the `probability` of occupancy, each of shape (L,), and the levels that were
+        used.
+
+    Raises:
+        InputError: `y` does not fit the graph, or a level is out of range.
+
+    Example:
+        >>> graph = sensing_graph(100, Ensemble.regular(2, 4), seed=1)
+        >>> drawn = measure(graph, 0.1, snr_db=40, frames=4, seed=1)
+        >>> bool(ep(graph, drawn.y).vacant[~drawn.occupied].mean() > 0.9)
+        True
     """
     problem = pose(graph, y, noise_std, occupancy, signal_std)
     return _Propagation(problem, arrived, _EXACT_DEGREE).solve(max_pwzd, max_iterations, spread)

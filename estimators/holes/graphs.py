@@ -71,14 +71,27 @@ class Ensemble:
 
 
 def sensing_graph(subchannels: int, ensemble: Ensemble, *, seed: int) -> csc_array:
-    """Draw an M x `subchannels` matrix of zeros and ones, with M = L dV / dM rounded.
+    """Draw which sub-channels each branch of a block-sparse converter listens to.
 
     No edge is repeated. Where the edges do not divide evenly, a few branches get one more or one
     fewer. A seed (0 to 2**32 - 1) gives the same graph on every machine and NumPy version, so a
     back end needs only the seed.
 
+    Args:
+        subchannels: Their number, L.
+        ensemble: The degrees: each sub-channel feeds dV branches, and each branch sums dM
+            sub-channels.
+        seed: Chooses the graph.
+
+    Returns:
+        A sparse matrix of zeros and ones, shape (M, L), with M = L dV / dM rounded.
+
     Raises:
         InputError: If there are too few sub-channels for these degrees.
+
+    Example:
+        >>> sensing_graph(100, Ensemble.regular(2, 4), seed=1).shape
+        (50, 100)
     """
     subchannels = check_integer("subchannels", subchannels, 1)
     # RandomState, unlike Generator, promises never to change its stream.

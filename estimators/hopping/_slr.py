@@ -124,19 +124,42 @@ def slr_polish(
     window: int = WINDOW,
     progress: Progress | None = None,
 ) -> SlrEstimate:
-    """`slr`, then a search for the few tones that explain the record best.
+    """Find hops and tones by sparse regression, then search for the few that fit best.
 
-    The search starts from the runs of the regression's x. It slides hops and retunes, resizes,
-    merges, deletes and adds tones while that lowers the negative log likelihood plus a price for
-    each tone and hop. Without the count, it takes an emitter's stop and its next start for one
-    event, and puts that at the mean of its likely places. The other arguments are those of `slr`.
+    The search starts from the runs of `slr`'s answer. It slides hops and retunes, resizes, merges,
+    deletes and adds tones while that lowers the negative log likelihood plus a price for each tone
+    and hop. Without the count, it takes an emitter's stop and its next start for one event, and
+    puts that at the mean of its likely places.
 
     Args:
+        y: Complex samples, shape (time,), at any scale.
+        carriers: Size of the grid of frequencies, which spans the sample rate.
+        hops: How many hops there are; None finds out.
+        present: False where a sample is missing, shape (time,).
+        chirps: The sweep rates to try, in radians a sample squared.
         noise_std: Rms of the complex noise in one sample. By default the residual tells it.
         off_grid: Let a tone leave the grid where that pays.
         floor_db: A residual this far below the signal's power counts as noise, which keeps the
             transients of a real transmitter from becoming tones. Raise it to find an emitter more
             than about 20 dB under the strongest.
+        lambda1: The regression's weight on few carriers, in the unit of `y`; by default a twentieth
+            of its peak.
+        lambda2: Its weight on few hops; by default 7 times `lambda1`.
+        tolerance: The regression stops when an iteration changes it by less than this share.
+        max_iterations: Its limit in each window.
+        window: Longer records are solved in overlapping windows of this many samples.
+        progress: Gets the work done and its total.
+
+    Returns:
+        The `hops`, as the first sample of each new dwell, and the `tones` between them.
+
+    Raises:
+        InputError: `y` is not a vector of finite numbers, or `present` does not fit it.
+
+    Example:
+        >>> n = np.arange(90)
+        >>> slr_polish(np.exp(1j * np.where(n < 40, 0.6, -1.9) * n)).hops.tolist()
+        [40]
     """
     record = Record.checked(y, carriers, hops, present, chirps, window)
     regression = _Regression(record, _noisy(record, lambda1, lambda2, tolerance, max_iterations))

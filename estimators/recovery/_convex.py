@@ -37,13 +37,28 @@ def l2l1(
     """Minimise the weighted sum of block norms subject to |y - A x| <= noise_std sqrt(M).
 
     Args:
-        noise_std: None or 0 asks for A x = y.
+        A: The sensing matrix, shape (M, N), real or complex, at any scale.
+        y: The measurements, shape (M,).
+        blocks: The size of every block, or a list of sizes that adds up to N.
+        noise_std: The rms noise in one entry of `y`, in its unit. None or 0 asks for A x = y.
         weights: One for each block, at least 0; all 1 by default. A block of weight 0 is free.
         prior_support: 0-based indices of blocks believed to be occupied. Their weights are
             multiplied by 1 - `reliability`, but by no less than 0.01.
         reliability: The expected share of `prior_support` that is right, 0 to 1.
         solver: "native", or "cvxpy" for the slower reference.
         tolerance: Relative duality gap and infeasibility at which the solver stops.
+
+    Returns:
+        A `Recovery`, whose `x` has shape (N,).
+
+    Raises:
+        InputError: The shapes or block sizes do not fit together, or a number is not finite.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> A, x = rng.normal(size=(40, 64)), np.repeat(np.arange(8) == 2, 8) * rng.normal(size=64)
+        >>> np.allclose(l2l1(A, A @ x, blocks=8).x, x, atol=1e-3)
+        True
     """
     check_choice("solver", solver, SOLVERS)
     check_number("tolerance", tolerance, 1e-12, 0.1)

@@ -30,6 +30,11 @@ class Recovery(Result):
     Attributes:
         x: The estimate, shape (N,); complex if A or y is. Always finite.
         diverged: Message passing blew up, and `x` is only its best estimate before that.
+
+    Example:
+        >>> found = block_sbl(np.eye(4), np.array([0, 0, 3.0, 4.0]), blocks=2, noise_std=0.001)
+        >>> found.converged, abs(found.x).round(2).tolist()
+        (True, [0.0, 0.0, 3.0, 4.0])
     """
 
     x: Array

@@ -33,8 +33,24 @@ def block_sbl(
     """Block sparse Bayesian learning: one variance per block, by MacKay's fixed-point rule.
 
     Args:
-        noise_std: None learns the noise level too.
+        A: The sensing matrix, shape (M, N), real or complex, at any scale.
+        y: The measurements, shape (M,).
+        blocks: The size of every block, or a list of sizes that adds up to N.
+        noise_std: The rms noise in one entry of `y`, in its unit; None learns it.
         tolerance: Stop when x moves by less than this share of its posterior standard deviation.
+        max_iterations: Where it stops unconverged.
+
+    Returns:
+        A `Recovery`, whose `x` has shape (N,).
+
+    Raises:
+        InputError: The shapes or block sizes do not fit together, or a number is not finite.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> A, x = rng.normal(size=(40, 64)), np.repeat(np.arange(8) == 2, 8) * rng.normal(size=64)
+        >>> np.allclose(block_sbl(A, A @ x, blocks=8).x, x, atol=1e-3)
+        True
     """
     check_positive("tolerance", tolerance)
     check_integer("max_iterations", max_iterations, 1)

@@ -39,7 +39,23 @@ def vamp(
     """EM-VAMP for known blocks, each empty or Gaussian with one of 8 learned variances.
 
     Args:
-        noise_std: None learns the noise level too.
+        A: The sensing matrix, shape (M, N), real or complex, at any scale.
+        y: The measurements, shape (M,).
+        blocks: The size of every block, or a list of sizes that adds up to N.
+        noise_std: The rms noise in one entry of `y`, in its unit; None learns it.
+        max_iterations: Where it stops unconverged.
+
+    Returns:
+        A `Recovery`, whose `x` has shape (N,).
+
+    Raises:
+        InputError: The shapes or block sizes do not fit together, or a number is not finite.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> A, x = rng.normal(size=(40, 64)), np.repeat(np.arange(8) == 2, 8) * rng.normal(size=64)
+        >>> np.allclose(vamp(A, A @ x, blocks=8).x, x, atol=1e-3)
+        True
     """
     check_integer("max_iterations", max_iterations, 1)
     return recover(lambda p: _iterate(p, _BlockPrior(p), max_iterations), A, y, blocks, noise_std)

@@ -52,6 +52,16 @@ def tabu(
         message_width: Width in bins about each message bin over which the gain is held up.
         hardware: Errors and a low-pass to design for. With it or a `message_width`, the result's
             `rejection_db` includes them.
+
+    Returns:
+        The `chips`, +1 or -1 with shape (length,), and their `rejection_db`.
+
+    Raises:
+        InputError: A band is empty or out of range, or the two overlap.
+
+    Example:
+        >>> tabu(64, range(10, 14), range(20, 22), steps=2000).rejection_db > 20
+        True
     """
     bands = Bands(length, message, interferer, notch_width)
     hardware = hardware or Hardware()

@@ -3,7 +3,5 @@
 Time is in Nyquist samples and frequency in cycles a sample, as for `multiband`.
 """
 
-from subnyq.estimators.swept._analyser import analyse_sweeps
-from subnyq.estimators.swept._sweep import Sweep
-
-__all__ = ["Sweep", "analyse_sweeps"]
+from subnyq.estimators.swept._analyser import analyse_sweeps as analyse_sweeps
+from subnyq.estimators.swept._sweep import Sweep as Sweep

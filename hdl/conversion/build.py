@@ -11,8 +11,6 @@ from pathlib import Path
 from subnyq._checks import check_choice
 from subnyq.errors import InputError
 
-__all__ = ["Bits", "Build"]
-
 STANDARDS = {"verilog": ("2005", "2012"), "vhdl": ("2008", "1993")}
 """For each language, in the order in which they are tried."""
 

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["draw_receiver"]
 
 # In inches. Boxes stand in one row; other wires run in lanes above and below it.
 _PITCH, _WIDTH, _HEIGHT, _LANE, _MARGIN = 1.42, 0.9, 0.56, 0.2, 0.2

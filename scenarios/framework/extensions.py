@@ -20,13 +20,7 @@ from subnyq.errors import InputError
 from subnyq.scenarios.framework import additions, registry
 from subnyq.scenarios.framework.scenario import AnyScenario, Estimator
 
-__all__ = [
-    "register_component",
-    "register_estimator",
-    "register_nonideality",
-    "register_receiver",
-    "register_scenario",
-]
+__all__ = ["register_estimator", "register_nonideality", "register_scenario"]
 
 _EstimatorT = TypeVar("_EstimatorT", bound=Estimator)
 _DistortionT = TypeVar("_DistortionT", bound=amplifier.Distortion)
@@ -61,6 +55,24 @@ def register_estimator(
 
     It is called like the others of its family, and gets only the keywords that it names. It
     returns the family's result type.
+
+    Args:
+        scenario: The scenario's name.
+        name: The estimator's name there, if not the function's.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        InputError: The scenario is unknown, or the name is a built-in estimator's.
+
+    Example:
+        >>> from subnyq.estimators.recovery import Recovery
+        >>> @subnyq.register_estimator("wideband")
+        ... def least_norm(A, y):
+        ...     return Recovery(x=np.linalg.pinv(A) @ y, converged=True, iterations=0)
+        >>> subnyq.run("wideband", estimators="least_norm", trials=1, workers=1).row().failed
+        0
     """
     estimators = registry.get_scenario(scenario).estimators
 
@@ -90,6 +102,27 @@ def register_nonideality(
     The function gets ``(signal, time, value, rng)`` for one piece of the amplifier's output after
     another, and returns the distorted piece. `signal` is in volts, of shape (points, channels);
     `time` is in seconds, of shape (points, 1). It is not called while the value is `off`.
+
+    Args:
+        name: The last part of its path.
+        help: One sentence, for ``subnyq list``.
+        off: The value at which it has no effect.
+        typical: Its value in a usual part.
+        severe: Its value in a poor one.
+        unit: Of the value, such as ``V``.
+        low: The least value allowed.
+        high: The greatest.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        InputError: The name is taken, or is no lower-case word.
+
+    Example:
+        >>> @subnyq.register_nonideality("hum", "Mains hum.", typical=1e-3, severe=0.1, unit="V")
+        ... def hum(signal, time, value, rng):
+        ...     return signal + value * np.sin(2 * np.pi * 50 * time)
     """
     name = name.removeprefix("amplifier.")
     check_word("a nonideality's name", name)
@@ -130,7 +163,11 @@ def register_component(
         InputError: The name is taken, or is no lower-case word.
 
     Example:
-        >>> add_to_wideband = register_component("wideband", "limiter", after="integrator")
+        >>> from subnyq.components import Component
+        >>> @subnyq.register_component("wideband", "limiter", after="integrator")
+        ... class Limiter(Component):
+        ...     def step(self, signal):
+        ...         return np.tanh(signal.values)
     """
     target = registry.get_scenario(scenario)
     check_word("a component's name", name)
@@ -167,7 +204,15 @@ def register_receiver(
         InputError: The name is taken, or is no lower-case word.
 
     Example:
-        >>> add_to_monitor = register_receiver("two_tap")
+        >>> from subnyq import components as parts
+        >>> @subnyq.register_receiver("direct")
+        ... def direct(receiver, settings):
+        ...     core = parts.CoreDesign(
+        ...         name="direct", adc_bits=settings.adc.bits, channels=2, packet_codes=64
+        ...     )
+        ...     receiver.add("sampler", parts.Sampler(), signal="amplifier", strobe="core.strobe")
+        ...     receiver.add("adc", parts.Adc(settings.adc), signal="sampler")
+        ...     receiver.add("core", parts.DigitalCore(core), codes="adc")
     """
     check_word("a receiver's name", name)
     usual = registry.get_scenario("monitor").settings
@@ -188,7 +233,23 @@ def check_word(label: str, name: str) -> None:
 
 
 def register_scenario(scenario: _ScenarioT) -> _ScenarioT:
-    """Class decorator that adds a subclass of `Scenario` under its `name`."""
+    """Class decorator that adds a subclass of `Scenario` under its `name`.
+
+    Args:
+        scenario: The class. It is built without arguments.
+
+    Returns:
+        The same class.
+
+    Raises:
+        InputError: Its name is a built-in scenario's.
+
+    Example:
+        >>> from subnyq.scenarios.doa import SCENARIO
+        >>> @subnyq.register_scenario
+        ... class Rooftop(type(SCENARIO)):
+        ...     name, summary = "rooftop", "Direction finding with our own scoring"
+    """
     taken = scenario.name in registry.scenario_names()
     _register(f"scenario {scenario.name}", taken, scenario, partial(_add_scenario, scenario))
     return scenario

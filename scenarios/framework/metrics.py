@@ -31,7 +31,17 @@ Score = float | Share
 
 @dataclass(frozen=True)
 class Interval:
-    """A value with its 95% interval. What too few trials leave unknown is NaN."""
+    """A value with its 95% interval. What too few trials leave unknown is NaN.
+
+    Attributes:
+        value: The estimate, in the metric's unit.
+        low: The interval's lower end.
+        high: Its upper end.
+
+    Example:
+        >>> Interval(-30.2, low=-31.0, high=-29.4).high <= -25
+        True
+    """
 
     value: float
     low: float

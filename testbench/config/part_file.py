@@ -13,8 +13,6 @@ from subnyq.errors import InputError, unknown_name
 from subnyq.testbench.config.scenario_file import flatten
 from subnyq.testbench.io import check_version, read_toml
 
-__all__ = ["Part", "part_text", "read_part"]
-
 VERSION = 1
 _KEYS = {"version": int, "part": str, "note": str, "rate": object, "fit": dict}
 _KINDS = {int: "a whole number", str: "text in quotes", dict: "a table"}

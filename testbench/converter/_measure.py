@@ -76,6 +76,11 @@ class ConverterMeasurement:
         notes: What limits the figures.
         full_scale: The peak of a full-scale tone in the units of the samples, if it is known.
         interleaving: The errors of the cores and their spurs, if there are several.
+
+    Example:
+        >>> x = np.sin(0.7311 * np.arange(4096))
+        >>> round(measure_converter(np.floor(2e4 * (x + 0.004 * x**3))).sfdr_db)
+        60
     """
 
     samples: int
@@ -151,9 +156,17 @@ def measure_converter(
         interleave: Cores that take the samples in turn, whose errors are then measured.
         tone: The input's frequency in Hz if it lies above half the rate. The skews need it.
 
+    Returns:
+        SINAD, SNR, THD and SFDR in dB, ENOB, and where the record allows INL and DNL in LSB.
+
     Raises:
         InputError: The record is too short or too long, is silent, or has its tone within a bin
             of DC or of half the rate.
+
+    Example:
+        >>> codes = np.floor(2047 * np.sin(0.7311 * np.arange(4096)))
+        >>> round(measure_converter(codes, 125e6).enob, 1)
+        12.0
     """
     x, mean, scale = checked_record(samples)
     length, is_complex = len(x), np.iscomplexobj(x)

@@ -63,6 +63,12 @@ class ConverterFit:
         wander: The rms timing error close to the tone, of the clock or the generator.
         captures: What was fitted.
         notes: What was assumed, and what the captures cannot separate.
+
+    Example:
+        >>> from subnyq import Recording
+        >>> codes = np.floor(120 * np.sin(0.7311 * np.arange(4096)))
+        >>> fit_converter([Recording.from_array(codes)]).bits
+        8
     """
 
     bits: int
@@ -108,12 +114,13 @@ def fit_converter(
         channel: The one to use, from 0, in recordings that have several.
 
     Returns:
-        The estimates with their intervals. `subnyq.testbench.converter.fitted` makes a part of it.
+        The estimates with their 95% intervals. `fitted_part` makes a part of them.
 
     Raises:
         InputError: A capture is I/Q, short, clipped or no steady tone, or the rates differ.
 
     Example:
+        >>> from subnyq import Recording
         >>> noise = np.random.default_rng(0).normal(0, 2, 8192)
         >>> codes = np.floor(2000 * np.sin(0.7311 * np.arange(8192)) + noise)
         >>> fit = fit_converter([Recording.from_array(codes, sample_rate=1e8)], bits=12)

@@ -23,12 +23,7 @@ from subnyq.errors import CheckError, InputError
 from subnyq.testbench.converter._measure import MAX_SAMPLES, ConverterMeasurement, measure_converter
 from subnyq.testbench.converter._two_tone import TwoToneMeasurement, measure_two_tones
 
-__all__ = [
-    "ConverterSettings",
-    "emulated_recording",
-    "measure_emulated",
-    "measure_emulated_two_tones",
-]
+__all__ = ["ConverterSettings", "measure_emulated"]
 
 _DEFAULT_CYCLES = (3 - math.sqrt(5)) / 8  # a sample; far from any ratio of small numbers
 _SHORTEST = 1 << 15

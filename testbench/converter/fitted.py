@@ -9,14 +9,11 @@ from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.testbench.config.choices import part_values
 from subnyq.testbench.config.part_file import Part
 from subnyq.testbench.converter._caveats import UNKNOWN_DISTORTION
-from subnyq.testbench.converter._correction import correct_recording
 from subnyq.testbench.converter._estimate import Estimate
 from subnyq.testbench.converter._measure import ConverterMeasurement
 from subnyq.testbench.converter._model import ConverterFit
 from subnyq.testbench.converter._noise import LEVELS_APART_DB
 from subnyq.testbench.converter.emulated import ConverterSettings, measure_emulated
-
-__all__ = ["correct_recording", "emulate_captures", "fitted_part"]
 
 _TRUSTED_RATIO = 2  # to the highest frequency that was fitted
 _LONGEST_EMULATED = 1 << 16
@@ -33,10 +30,11 @@ def fitted_part(fit: ConverterFit, name: str = "fitted", volts: float | None = N
     Returns:
         The part, for `part_text` or for the `parts` of a run.
 
+    Raises:
+        InputError: A fitted value lies outside the range of its parameter.
+
     Example:
-        >>> import numpy as np
-        >>> from subnyq.testbench.converter import fit_converter
-        >>> from subnyq.testbench.io import Recording
+        >>> from subnyq import Recording
         >>> codes = np.floor(120 * np.sin(0.7311 * np.arange(4096)))
         >>> fitted_part(fit_converter([Recording.from_array(codes)])).values["adc.bits"]
         8

@@ -56,11 +56,11 @@ def datasheet(
         scenario: ``monitor``, or a scenario file for it.
         vary: Values by path, as for `sweep`. Each combination is one design.
         conditions: The chance of detection, the observation time and the test signals.
-        trials: For each figure, 40 by default; the sensitivity takes twice as many, and the
-            noise a third. Four times as many halve the intervals.
+        trials: For each figure, 40 by default; the sensitivity takes twice as many, and the noise a
+            third. Four times as many halve the intervals.
         workers: Local processes; by default one for each core.
         progress: Show progress on standard error.
-        options: See `SetupOptions`.
+        options: `set`, `preset`, `parts`, `seed` and the others of `Options`.
 
     Returns:
         The figures of each design, with their intervals.
@@ -69,7 +69,8 @@ def datasheet(
         InputError: The scenario is another, has a recording, or cannot be measured on these terms.
 
     Example:
-        >>> sheet = datasheet(conditions=Conditions(measure=("noise",)), trials=12, workers=1)
+        >>> noise = Conditions(measure=("noise",))
+        >>> sheet = subnyq.datasheet("monitor", conditions=noise, trials=12, workers=1)
         >>> 5.5 < sheet.rows[0].metrics["noise_figure_db"].value < 7.5
         True
     """

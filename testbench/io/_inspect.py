@@ -51,7 +51,22 @@ class Summary:
 
 
 def inspect_recording(recording: Recording) -> Summary:
-    """Measure the levels of the whole recording."""
+    """Measure the levels of the whole recording.
+
+    Args:
+        recording: The samples, which are read once, a block at a time.
+
+    Returns:
+        Its `rms`, `peak` and `dc`, with 1 as full scale; the share of samples that are `clipping`;
+        its `duration` in seconds; and `notes` on what deserves a look.
+
+    Raises:
+        InputError: A sample is NaN or infinite.
+
+    Example:
+        >>> round(inspect_recording(Recording.from_array(0.5 * np.exp(1j * np.arange(999)))).rms, 3)
+        0.5
+    """
     width = 1 + recording.is_complex
     total, energy = np.zeros((2, recording.channels * width))
     varies = np.zeros(recording.channels * width, bool)

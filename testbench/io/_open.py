@@ -88,9 +88,18 @@ def open_recording(
             as in ``twos:12``, the range of such a word is full scale.
         radix: Of the words in a text file: ``hex``, ``oct``, ``bin`` or ``dec``.
 
+    Returns:
+        The `Recording`. Its `notes` say what was inferred.
+
     Raises:
         InputError: The file is missing, empty, damaged, ambiguous or past a limit. A sample
             that is NaN or infinite raises it when it is read; the first block is read at once.
+
+    Example:
+        >>> np.full(100, 0.5j, np.complex64).tofile("g001_433.92M_250k.cf32")
+        >>> recording = open_recording("g001_433.92M_250k.cf32")
+        >>> recording.sample_rate, recording.read().shape
+        (250000.0, (100, 1))
     """
     rate = None if rate is None else check_positive("rate", rate)
     center = None if center is None else check_number("center", center)

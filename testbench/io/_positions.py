@@ -37,6 +37,20 @@ def read_positions(path: PathLike) -> FloatArray:
 
     The columns are x, y and perhaps z or height. A header lets them come in any order, beside
     other columns. Their unit may stand in the cells, a column of units, the header or a title.
+
+    Args:
+        path: A text table with a row for each element of an array.
+
+    Returns:
+        The positions in metres, shape (elements, 2 or 3).
+
+    Raises:
+        InputError: A cell is no number, or a coordinate is missing.
+
+    Example:
+        >>> np.savetxt("array.csv", [[0, 0], [40, 0]], "%d", ",", header="x mm,y mm", comments="")
+        >>> read_positions("array.csv").tolist()
+        [[0.0, 0.0], [0.04, 0.0]]
     """
     text, name = plain_text(read_text(path)), Path(path).name
     table = find_table(_WITH_UNIT.sub(r"\1", text), name)

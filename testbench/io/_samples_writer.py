@@ -52,9 +52,7 @@ def write_samples(
         InputError: The ending is unknown or does not suit the samples, or the file is an input.
 
     Example:
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     write_samples(f"{folder}/x.cs16", Recording.from_array([0.5j, 0.25])).stat().st_size
+        >>> write_samples("two.cs16", Recording.from_array([0.5j, 0.25])).stat().st_size
         8
     """
     check_samples_path(path, recording.sources)

@@ -16,10 +16,24 @@ from subnyq.testbench.trial import Point, Trial
 def cosim(
     scenario: PathLike, *, vcd: PathLike | None = None, **options: Unpack[SetupOptions]
 ) -> Agreement:
-    """Run the `core`, or the scenario file's, in lockstep with the model.
+    """Run a digital core beside its model, and compare their outputs in every clock cycle.
+
+    Args:
+        scenario: A scenario's name, or a scenario file, whose ``[core]`` table may name your RTL.
+        vcd: A file for the core's waveforms.
+        options: `core` chooses the simulator; `set`, `seed` and `preset` are as in `Options`.
+
+    Returns:
+        The numbers of cycles that agreed, as `loop_cycles` and `stress_cycles`.
 
     Raises:
-        MismatchError: At the first difference, with its cycle, signal and both values.
+        MismatchError: A `CheckError` at the first difference, with its cycle, signal and both
+            values.
+        ToolError: The simulator is missing or fails.
+
+    Example:
+        >>> subnyq.cosim("hopping", core="myhdl").loop_cycles > 0
+        True
     """
     setup = prepare(scenario, **options)
     if setup.core == "model":

@@ -44,6 +44,11 @@ class Budget(Results):
 
     Attributes:
         confirmations: The rows of those fresh trials, for every value that was put to them.
+
+    Example:
+        >>> quick = {"estimators": "music", "trials": 3, "confirm": 0, "workers": 1}
+        >>> subnyq.budget("doa", {"adc.bits": [2, 3]}, "rmse_deg<=0.001", **quick).feasible
+        False
     """
 
     confirmations: Sequence[Row] = ()

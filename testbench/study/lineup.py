@@ -26,8 +26,6 @@ from subnyq.errors import InputError
 from subnyq.scenarios.framework.power import Power, converters, receiver_power
 from subnyq.testbench.config.setup import PathLike, SetupOptions, prepare
 
-__all__ = ["Lineup", "lineup"]
-
 _CHIPS = 1 << 14
 _LOW, _HIGH = 1601, 2003  # cycles of two tones in that record; none of their products coincide
 _BACK_OFF = 40  # dB under the intercepts, where higher orders do not count
@@ -96,7 +94,7 @@ def lineup(
         level: At the input, in dBm. By default that of the scene: all emitters together, or what
             gives 1 V rms at the output.
         bandwidth: For the noise, in Hz. By default the Nyquist band.
-        options: See `SetupOptions`.
+        options: `set`, `preset`, `parts` and the others of `Options`.
 
     Returns:
         A row for the input and for each stage, and the figures of the ADC, the clock and the power.

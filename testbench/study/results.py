@@ -21,7 +21,17 @@ __all__ = ["Results", "strict_json"]
 
 @dataclass(frozen=True, eq=False)
 class Results(RowSet):
-    """The rows of a study: one for each point and estimator."""
+    """The rows of a study: one for each point and estimator.
+
+    Attributes:
+        rows: A `Row` for each point and estimator.
+
+    Example:
+        >>> quick = {"estimators": "music", "trials": 2, "workers": 1}
+        >>> results = subnyq.sweep("doa", {"adc.bits": [3, 12]}, **quick)
+        >>> results.row("music", {"adc.bits": 12}).metrics["outliers"].value
+        0.0
+    """
 
     def caveats(self) -> list[str]:
         """Sentences on what the numbers alone would hide, such as a parameter without effect."""

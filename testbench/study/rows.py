@@ -25,7 +25,8 @@ class Row:
         trials: Trials run, with the failed ones.
         failed: Trials without an estimate. The metrics do not include them.
         unconverged: Trials whose solver stopped short. The metrics include them.
-        metrics: In a sensitivity study, the paired differences `absolute` less `ideal`.
+        metrics: An `Interval` for each metric, by name. In a sensitivity study it is the change
+            from the ideal receiver.
         counts: Events in the hardware and the decoder, summed over the trials.
         messages: The commonest reasons for failed or unconverged trials.
         refused: Of the failed trials, those in which the estimator rejected its input.
@@ -40,6 +41,15 @@ class Row:
         fitted: The values that were fitted at this point.
         compliance: In a budget, how the single trials stand against the requirements.
         predates: The scenario's revisions that some of the stored trials lack.
+        estimator: Its name.
+        params: The values that were varied, by path.
+        absolute: In a sensitivity study, the metrics with the nonideality on.
+        ideal: In a sensitivity study, the metrics without it.
+
+    Example:
+        >>> row = subnyq.run("doa", estimators="music", trials=2, workers=1).row()
+        >>> row.estimator, row.failed, row.counts["crc_errors"]
+        ('music', 0, 0)
     """
 
     estimator: str

@@ -64,7 +64,16 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity(Results):
-    """A row for each nonideality, level and estimator. Its `metrics` are changes."""
+    """A row for each nonideality, level and estimator. Its `metrics` are changes.
+
+    Attributes:
+        rows: A `Row` for each, whose `level` is ``typical`` or ``severe``.
+
+    Example:
+        >>> quick = {"estimators": "music", "trials": 2, "workers": 1}
+        >>> [row.level for row in subnyq.sensitivity("doa", only="clock.jitter", **quick).rows]
+        ['typical', 'severe']
+    """
 
     def ranking(self, metric: str | None = None) -> list[str]:
         """The nonidealities, by their mean harm over estimators and both levels, worst first."""

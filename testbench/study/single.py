@@ -21,13 +21,18 @@ __all__ = ["Run"]
 
 @dataclass(frozen=True, eq=False)
 class Run(Results):
-    """A row for each estimator.
+    """What `run` returns: `Results` with a row for each estimator, and the first trial in full.
 
     Attributes:
         settings: The settings of the run.
         truth: The scene of the first trial; None for a capture whose scene is unknown.
         estimates: Each estimator's result in the first trial, unless it failed.
         scores: By estimator and metric, the trials' scores as three rows: trial, value, weight.
+
+    Example:
+        >>> results = subnyq.run("doa", estimators="music", trials=1, workers=1)
+        >>> results.estimates["music"].angles.round().ravel()
+        array([10., 40., 55.])
     """
 
     settings: Settings

@@ -19,8 +19,6 @@ from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.emulator.sim.wires import HISTORY_CHIPS, LEAD_CHIPS
 from subnyq.errors import InputError
 
-__all__ = ["Amplifier", "Delay", "Filter", "Input", "Summer", "Vga"]
-
 _SHORT_RECORD = 1 << 14
 
 
@@ -93,8 +91,12 @@ class Amplifier(Component):
     Behind a sampler or an integrator it sees each value held until the next, and its noise
     fills the band up to half of that rate.
 
+    Args:
+        settings: Its gain, noise and distortion: the parameters ``amplifier.*``.
+        latency: Chips by which the output is late.
+
     Example:
-        >>> lna = Amplifier(amplifier.AmplifierSettings(ip3=20))
+        >>> lna = Amplifier(AmplifierSettings(gain="20 dB", noise_figure="1.5 dB", iip3="4 dBm"))
     """
 
     role = "amplifier"
@@ -137,6 +139,10 @@ class Filter(Component):
     A clocked input is held during its chip, and the output is the voltage at that chip's end.
     `FilterSettings.response` gives the exact response of both forms.
 
+    Args:
+        settings: Its type, order and corner in Hz, or a Touchstone file.
+        latency: Chips by which the output is late.
+
     Example:
         >>> low_pass = Filter(FilterSettings(kind="butterworth", order=5, corner="20 MHz"))
     """
@@ -171,6 +177,10 @@ class Vga(Component):
     """A variable-gain amplifier whose input ``gain`` is an unsigned word; see `VgaSettings`.
 
     On clocked voltages a word acts in its own chip. On an analog signal it acts 8 chips later.
+
+    Args:
+        settings: Its least gain and its step, in dB, and their errors.
+        latency: Chips by which the output is late.
 
     Example:
         >>> vga = Vga(VgaSettings(step=1.5, least=-30))
@@ -209,6 +219,7 @@ class Summer(Component):
 
     Args:
         weights: One for each input; -1 subtracts.
+        latency: Chips by which the output is late.
 
     Example:
         >>> difference = Summer(1, -1)
@@ -251,6 +262,9 @@ class Summer(Component):
 
 class Delay(Component):
     """Passes any clocked signal on `chips` later.
+
+    Args:
+        chips: The delay, in periods of its clock.
 
     Example:
         >>> pipeline = Delay(3)

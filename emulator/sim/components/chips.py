@@ -14,8 +14,6 @@ from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.ports import PortType, Samples
 
-__all__ = ["ChipSource"]
-
 Words = NDArray[np.uint64]
 
 
@@ -26,9 +24,10 @@ class ChipSource(Component):
         drive: The register or the pattern; None for strobes alone.
         window: Chips from one strobe to the next.
         faults: The register's upsets and slips.
+        latency: Chips by which the output is late.
 
     Example:
-        >>> lfsr = ChipSource(LfsrDrive(LfsrSettings().register(), width=8), window=64)
+        >>> lfsr = ChipSource(LfsrDrive(Lfsr.maximal(15), width=8), window=64)
     """
 
     inputs = {}

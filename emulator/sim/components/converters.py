@@ -9,8 +9,6 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.ports import PortType, Samples
 
-__all__ = ["Adc", "AdcInput", "Comparator", "Dac"]
-
 
 class Adc(Component):
     """Converters for each rail of a sampler or an integrator; see `AdcSettings`.
@@ -20,7 +18,7 @@ class Adc(Component):
         latency: Chips by which the codes come later than the chip after their strobe.
 
     Example:
-        >>> pipelined = Adc(adc.AdcSettings(bits=10), latency=7)
+        >>> pipelined = Adc(AdcSettings(bits=10), latency=7)
     """
 
     inputs = {"signal": ("volts",)}
@@ -59,8 +57,12 @@ class AdcInput(Adc):
 class Comparator(Component):
     """A clocked comparator at 0 V for each rail. Its codes are a 1-bit ADC's: 0 high, -1 low.
 
+    Args:
+        settings: Its offset, noise and hysteresis in volts: the parameters ``comparator.*``.
+        latency: Chips by which the output is late.
+
     Example:
-        >>> latch = Comparator(comparator.ComparatorSettings(hysteresis="5 mV"))
+        >>> latch = Comparator(ComparatorSettings(hysteresis="5 mV"))
     """
 
     inputs = {"signal": ("volts",)}
@@ -94,8 +96,12 @@ class Dac(Component):
 
     It is as wide as its input, and holds each value until the next. It starts at 0 V.
 
+    Args:
+        settings: Its full scale in volts, and its errors.
+        latency: Chips by which the output is late.
+
     Example:
-        >>> feedback = Dac(dac.DacSettings(full_scale=2), latency=1)
+        >>> feedback = Dac(DacSettings(full_scale=2), latency=1)
     """
 
     inputs = {"codes": ("codes", "word")}

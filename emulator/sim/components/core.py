@@ -18,8 +18,6 @@ from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.emulator.sim.wires import Pins, Steps
 from subnyq.errors import CheckError, InputError
 
-__all__ = ["DigitalCore"]
-
 
 class DigitalCore(Component):
     """A core: ``codes`` in; ``chips``, ``strobe``, its controls and the bitstream ``tx`` out.

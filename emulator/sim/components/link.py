@@ -15,16 +15,17 @@ from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.emulator.sim.wires import Pins, Steps
 from subnyq.errors import InputError
 
-__all__ = ["Fifo", "Link"]
-
 
 class Link(Component):
     """Carries a core's packets to the back end; see `LinkSettings`.
 
     While an `Event` has it drop out, the packets that end in that time are lost.
 
+    Args:
+        settings: Its rate and its errors: the parameters ``link.*``.
+
     Example:
-        >>> noisy = Link(link.LinkSettings(bit_error_rate=1e-6))
+        >>> noisy = Link(LinkSettings(bit_error_rate=1e-6))
     """
 
     inputs = {"data": ("bytes",)}

@@ -17,8 +17,6 @@ from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.ports import Samples
 from subnyq.errors import SubnyqWarning
 
-__all__ = ["Preselector"]
-
 _FINEST_DETAIL = 1e-3  # cycles a chip, about 0 Hz, in the spectrum of the loss's noise
 _SLACK = 0.02  # of the band, which may lie outside a file's data without a warning
 

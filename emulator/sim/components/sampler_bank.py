@@ -16,8 +16,6 @@ from subnyq.emulator.sim.components.sampling import check_strobe, on_clock
 from subnyq.emulator.sim.ports import PortType, Samples
 from subnyq.errors import InputError
 
-__all__ = ["SamplerBank", "Splitter"]
-
 
 class SamplerBank(Component):
     """Track-and-hold b samples in each chip in which bit b of ``chips`` is set.

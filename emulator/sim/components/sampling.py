@@ -19,8 +19,6 @@ from subnyq.emulator.sim.component import SIGNAL, Component, Context
 from subnyq.emulator.sim.ports import Edges, Mixed, PortType, Samples
 from subnyq.errors import InputError
 
-__all__ = ["Integrator", "Mixer", "Sampler"]
-
 
 class Sampler(Component):
     """A track-and-hold for each channel. Chip k gives the signal at k T, plus its edge's error.
@@ -30,6 +28,7 @@ class Sampler(Component):
 
     Args:
         period: Chips from one strobe to the next; the converter has that long for each.
+        latency: Chips by which the output is late.
 
     Example:
         >>> every_fourth = Sampler(period=4)
@@ -78,6 +77,7 @@ class Mixer(Component):
         settings: Their errors.
         branches: How many there are.
         dead_time: Seconds after each ``strobe`` in which the integrator behind them is deaf.
+        latency: Chips by which the output is late.
 
     Example:
         >>> mixers = Mixer(MixerSettings(gain_mismatch=0.01), branches=8)
@@ -150,9 +150,10 @@ class Integrator(Component):
     Args:
         settings: Their errors.
         window: Chips from one strobe to the next.
+        latency: Chips by which the output is late.
 
     Example:
-        >>> integrate_and_dump = Integrator(integrator.IntegratorSettings(leak=1e-3), window=64)
+        >>> integrate_and_dump = Integrator(IntegratorSettings(leak=1e-3), window=64)
     """
 
     inputs = {"signal": ("volts",), "strobe": ("word",)}
