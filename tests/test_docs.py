@@ -1,4 +1,4 @@
-"""Runs the ``sh`` and ``python`` blocks of the manual, page by page in an empty folder."""
+"""Runs the ``sh`` and ``python`` blocks of the manual, page by page, and checks the rest."""
 
 import re
 import shlex
@@ -10,7 +10,12 @@ import pytest
 from cli_tools import subnyq
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+sys.path.insert(0, str(ROOT / "docs" / "tools"))
+
+from includes import PAGES, filled  # noqa: E402
+from write_reference import commands  # noqa: E402
+
+COMMANDS = dict(commands())
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 FILE_NAME = re.compile(r"# (\S+\.(?:py|toml|csv))\n")
 
@@ -57,3 +62,38 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_commands_that_are_only_shown_have_real_flags(page):
+    for line in re.findall(r"^\$ (subnyq \w.*)", page.read_text().replace("\\\n", " "), re.M):
+        name = max((name for name in COMMANDS if f"{line} ".startswith(f"{name} ")), key=len)
+        known = {flag for each in COMMANDS[name].params for flag in each.opts}
+        assert set(re.findall(r"(?<= )--[a-z-]+", line.partition("#")[0])) <= known, line
+
+
+def test_included_regions_agree_with_their_sources():
+    stale = [
+        page_id(page)
+        for page in PAGES
+        if "<!-- include" in page.read_text() and page.read_text() != filled(page)
+    ]
+    assert stale == [], "run python docs/tools/includes.py"
+
+
+def test_the_figures_of_the_readme_stand_in_the_pages_that_it_cites():
+    def numbers(text):
+        return set(re.findall(r"-?(?<![\w.])\d+(?:\.\d+)?", text))
+
+    links = re.findall(r"(?<!!)\[([^]]*)\]\((docs/[^)#]*)", (ROOT / "README.md").read_text())
+    cited = [(numbers(text), path) for text, path in links if numbers(text)]
+    assert len(cited) >= 10
+    for figures, path in cited:
+        assert figures <= numbers((ROOT / path).read_text()), path
+
+
+def test_the_site_lists_every_page_and_every_picture_is_shown():
+    listed = re.findall(r"(\S+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.M)
+    assert sorted(ROOT / "docs" / name for name in listed) == PAGES[1:]
+    text = "".join(page.read_text() for page in PAGES)
+    assert [p.name for p in ROOT.glob("docs/images/*") if f"images/{p.name})" not in text] == []

@@ -1,0 +1,80 @@
+"""Runs the commands that the manual shows, and writes their output and pictures into its pages.
+
+Usage: ``python docs/tools/record.py [PAGE.md ...]``; by default every page that has a mark.
+
+The mark ``<!-- recorded -->`` stands before a ``console`` block. Its ``$`` lines are run, and what
+they print replaces the other lines. In the mark, ``exit 1`` expects the last command to fail, and
+``FILE as NAME.png`` keeps a picture in docs/images. A page's commands share a folder, which starts
+with a copy of examples/. A block that opens with ``# NAME.toml`` is written there.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from pictures import keep
+
+ROOT = Path(__file__).parents[2]
+MARK = "<!-- recorded"
+_BLOCK = re.compile(rf"^(?:{MARK}(.*?)-->\n)?```\w+\n((?s:.*?))^```", re.M)
+_COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)", re.M)
+_FILE_NAME = re.compile(r"# (\S+\.(?:py|toml|csv))\n")
+
+
+class Terminal:
+    """A shell's working folder, with this Python's programs on the path."""
+
+    def __init__(self, folder: Path) -> None:
+        self.home = self.folder = folder
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        self._environment = os.environ | {"PATH": path, "PYTHONUNBUFFERED": "1", "COLUMNS": "100"}
+
+    def run(self, command: str, status: int) -> str:
+        """What `command` prints, without the lines of progress."""
+        done = subprocess.run(
+            command, shell=True, cwd=self.folder, env=self._environment, text=True,
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+        )  # fmt: skip
+        if done.returncode != status:
+            sys.exit(f"{command}\nexited with {done.returncode}, not {status}:\n{done.stdout}")
+        if entered := re.search(r"\bcd (\S+)$", command):
+            self.folder /= entered[1]
+        printed = done.stdout.replace(f"{self.folder}/", "").replace(f"{self.home}/", "")
+        return re.sub(r"^.*\d (s|min|h) (left|so far).*\n", "", printed, flags=re.M)
+
+
+def record(page: Path) -> None:
+    """Rewrite the marked blocks of `page`."""
+
+    def replay(block: re.Match) -> str:
+        mark, text = block.groups()
+        if named := _FILE_NAME.match(text):
+            (terminal.folder / named[1]).write_text(text)
+        if mark is None:
+            return block[0]
+        commands = _COMMAND.findall(text)
+        statuses = [0] * (len(commands) - 1) + [int("exit 1" in mark)]
+        shown = "".join(
+            f"$ {command}\n{terminal.run(command, status)}"
+            for command, status in zip(commands, statuses, strict=True)
+        )
+        for made, name in re.findall(r"(\S+) as (\S+\.png)", mark):
+            keep(terminal.folder / made, name)
+        return f"{MARK}{mark}-->\n```console\n{shown.rstrip()}\n```"
+
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "examples", Path(folder, "examples"))
+        terminal = Terminal(Path(folder).resolve())
+        page.write_text(_BLOCK.sub(replay, page.read_text()))
+
+
+if __name__ == "__main__":
+    every = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for each in map(Path, sys.argv[1:]) if sys.argv[1:] else every:
+        if f"\n{MARK}" in each.read_text():
+            print(each)
+            record(each)
