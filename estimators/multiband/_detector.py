@@ -32,12 +32,14 @@ class Decision:
 
     Attributes:
         p_values: The chance of so high a statistic in a vacant band; 0 for a strong emitter.
+        excess: Each band's signal over its floor, if it is weak enough to be tested; else NaN.
         floor: The noise that a signal meets in each band, as a power in each cell.
         spread: The standard deviation of a vacant band's statistic, over its mean.
         skew: The skew of that statistic.
     """
 
     p_values: FloatArray
+    excess: FloatArray
     floor: FloatArray
     spread: FloatArray
     skew: FloatArray
@@ -206,7 +208,7 @@ class Detector:
         colours = floor[:, None] * np.vstack([self._shapes, np.zeros(3)])
         causes = np.column_stack([floor + converter, floor - converter, colours])
         causes /= 2 if self._record.real else 1
-        p_values, free = np.zeros(bands), occupied.copy()
+        p_values, excess, free = np.zeros(bands), np.full(bands, np.nan), occupied.copy()
         while True:
             design = np.hstack([causes, np.eye(bands + 1, bands)[:, free] / variances[free] ** 0.5])
             effects = covariance @ design
@@ -222,6 +224,7 @@ class Detector:
             skew = skews * np.maximum(1 - 2 * explained, 0.2) / np.sqrt(1 - explained.clip(0, 0.4))
             z = np.where(free, -np.inf, (ratios[:-1] / fitted - 1) / spread)
             p_values[~free] = tail(z, skew)[~free]
+            excess[~free] = ((ratios[:-1] / fitted - 1) / (1 - explained))[~free]
             best = int(np.argmax(z))
             if free[best] or p_values[best] > _BEYOND_DOUBT:
                 break
@@ -235,7 +238,7 @@ class Detector:
             vacant *= np.clip(_median((alone * scale / totals[:-1])[~free]), 1, 2)
         typical = _median(spread[~free]) if not free.all() else np.sqrt(variances.mean())
         return Decision(
-            p_values, vacant, np.where(free, typical, spread), np.where(free, skews, skew)
+            p_values, excess, vacant, np.where(free, typical, spread), np.where(free, skews, skew)
         )
 
     def _learn(self, steps: FloatArray, uncertainty: FloatArray) -> None:

@@ -16,6 +16,7 @@ HANG = 1024  # samples of silence that do not end a burst
 _FADE = 0.1  # of its level near the seed: where it is off
 _CLEAR = 10.0  # over the noise: strong enough to be timed row by row
 _STILL_THERE = 0.05  # the p-value at which a weak emitter is taken to go on
+_LINEAR = 2.5  # a band's signal over its noise, up to which the detector measures it
 _LASTING = 3  # decisions
 _OUTSIDE = 0.005  # the share of an emitter's power on each side of its band
 
@@ -51,6 +52,7 @@ class Evidence:
     samples: int
     decision: int
     p_values: FloatArray
+    excess: FloatArray
     floors: FloatArray
     pfa: float
 
@@ -114,6 +116,8 @@ class _Search:
             start, stop, clear = self._span(row, core, floor[core].sum())
         spectrum, floor = self._spectrum(start, stop)
         low, high = _extent(spectrum, floor, peak)
+        if not clear:
+            low, high = self._detected_part(start, stop, low, high, peak)
         detection = self._measure(start, stop, low, high, spectrum, floor, clear)
         genuine = clear or self._has_own_detection(start, stop, low, high)
         # Skirts are widest where the emitter starts and stops, so they are followed piece by piece.
@@ -125,6 +129,19 @@ class _Search:
         claim(self.powers, self.claimed, cuts, floors, edges)
         self.claimed[row, peak] = True
         return detection if genuine else None
+
+    def _detected_part(
+        self, start: int, stop: int, low: int, high: int, peak: int
+    ) -> tuple[int, int]:
+        """Of a faint piece's bins, those in or beside the bands that the detector sees it in."""
+        decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
+        seen = np.median(self.evidence.p_values[decisions], axis=0) < _STILL_THERE
+        first = last = self.band_of[peak]
+        while first > 0 and seen[first - 1]:
+            first -= 1
+        while last + 1 < len(seen) and seen[last + 1]:
+            last += 1
+        return max(low, self.first_bin[first] - 3), min(high, self.first_bin[last + 1] + 3)
 
     def _has_own_detection(self, start: int, stop: int, low: int, high: int) -> bool:
         """Whether a faint piece lasts, or is detected where no stronger emitter is."""
@@ -197,7 +214,13 @@ class _Search:
         noise = floor[first : last + 1].sum()
         power = (power + np.sqrt(power**2 + 4 * power * noise)) / 2
         decisions = slice(self.decision_of[start], self.decision_of[stop - 1] + 1)
-        p_value = evidence.p_values[decisions, self.band_of[low] : self.band_of[high - 1] + 1].min()
+        bands = slice(self.band_of[low], self.band_of[high - 1] + 1)
+        p_value = evidence.p_values[decisions, bands].min()
+        # Near the noise the recovered power holds noise too, and the detector's measure does not.
+        excess = evidence.excess[decisions, bands]
+        if not clear and excess.max() < _LINEAR:
+            tested = np.mean(excess * evidence.floors[decisions, bands], axis=0).clip(0)
+            power = tested @ np.diff(self.first_bin)[bands] or power
         edges = evidence.frequencies[[first, last]] + np.array([-0.5, 0.5]) / WINDOW
         return Detection(int(begin), int(end), *map(float, (*edges, power, p_value)))
 

@@ -170,6 +170,7 @@ def survey(
     kept = None if sink else np.zeros(total, float if real else complex)
     waterfall = Waterfall(total, real, decision)
     p_values, floors = np.ones((stream.decisions, bands)), np.zeros((stream.decisions, bands))
+    excess = np.full(floors.shape, np.nan)
     spreads, skews = np.zeros((2, bands))
     rounds = unsettled = missing = decided = 0
     for index, step in enumerate(stream.steps(check_integer("workers", workers, 1))):
@@ -179,7 +180,7 @@ def survey(
         elif sink:
             sink(step.first, step.samples)
         if step.decision:
-            p_values[index] = step.decision.p_values
+            p_values[index], excess[index] = step.decision.p_values, step.decision.excess
             floors[index] = step.decision.floor * grid.cells / WINDOW * (2 if real else 1)
             spreads, skews = spreads + step.decision.spread, skews + step.decision.skew
             decided += 1
@@ -202,6 +203,7 @@ def survey(
         total,
         decision,
         p_values,
+        excess,
         floors,
         pfa,
     )

@@ -55,6 +55,16 @@ def test_the_noise_floor_shows_the_folding():
     assert survey.noise_floor.sum() == pytest.approx(4, rel=0.05)
 
 
+@pytest.mark.parametrize("kind", ["nyquist", "multicoset"])
+def test_an_emitter_at_the_noise_floor_has_its_own_level_and_band(kind):
+    rng, length = np.random.default_rng(11), 32768 + 512
+    power = (1 if kind == "nyquist" else 4) / 32
+    x = white(rng, length) + np.sqrt(power) * band_noise(rng, length, CENTRES[20])
+    (found,) = multiband(*acquire(kind, rng, x), pfa=1e-4).emitters
+    assert found.power == pytest.approx(power, rel=0.25)
+    assert found.high - found.low < 1.5 / 32
+
+
 def _list(x, rng):
     noisy = x + 1e-3 * white(rng, len(x))
     return multiband(*acquire("multicoset", rng, noisy), pfa=1e-6).emitters
