@@ -153,6 +153,10 @@ class Tape:
         """
         return self._evaluate(*self._span(origin, times), _weights(0, ()))
 
+    def points(self, origin: int, chips: int) -> FloatArray:
+        """The grid's own points in `chips` from `origin` on, shape (time, rails). Do not write."""
+        return self._points(origin * self.oversampling, (origin + chips) * self.oversampling)
+
     def slopes(self, origin: int, times: FloatArray) -> FloatArray:
         """The signal's change per chip at `times`; shapes as for `values`."""
         return self._evaluate(*self._span(origin, times), _weights(1, ()) * self.oversampling)

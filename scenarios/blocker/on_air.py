@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from subnyq._numeric import ComplexArray, FloatArray, IntArray
-from subnyq.emulator.core.capture import Capture
+from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.parameters.levels import volts_to_dbm
 from subnyq.emulator.signals.emitters import Emitter, EmitterSettings, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
@@ -24,6 +24,8 @@ from subnyq.scenarios.blocker.settings import FEWEST_AIR_PERIODS, BlockerSetting
 from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.framework.metrics import decibels
 
+IDLE = "idle"
+IDLE_PERIODS = 64  # with the input off, in which the receiver measures its offset
 _DRIFT_TERMS = 4  # of the polynomial in time that tracks the message's gain and phase
 
 
@@ -42,7 +44,7 @@ class Baseband(Result):
 
     Attributes:
         chips: What the ROM held.
-        samples: I + jQ in volts less the amplifiers' gain, one a period; NaN if lost.
+        samples: I + jQ in volts less offset and gain, one a period; NaN if lost.
     """
 
     chips: IntArray
@@ -126,10 +128,18 @@ def recorded_air(settings: BlockerSettings, recording: Recording) -> Air:
 def receive(design: BlockerSettings, capture: Capture) -> Baseband:
     """The baseband samples of `capture`."""
     chips = pattern.captured_chips(design, capture)
-    packets = capture.packets(pattern.core_design(design, chips))
-    codes, arrived = packets.gather(pattern.RAILS * periods(design))
-    volts = from_rails(np.where(arrived, design.adc.volts(codes), np.nan), True)
-    samples = volts[design.settling_periods :] / design.gain
+    core = pattern.core_design(design, chips)
+
+    def settled(stream: str, count: int) -> ComplexArray:
+        packets = capture.packets(core, stream)
+        codes, arrived = packets.gather(pattern.RAILS * (design.settling_periods + count))
+        volts = from_rails(np.where(arrived, design.adc.volts(codes), np.nan), True)
+        return np.asarray(volts[-count:] / design.gain)
+
+    # A blocker on a bin leaks as a constant, so the offset cannot be taken from the scene.
+    if np.isnan(idle := settled(IDLE, IDLE_PERIODS)).all():
+        raise CheckError("the link lost every packet of the record with the input off")
+    samples = settled(MAIN, design.signal.air_periods) - np.nanmean(idle)
     if (count := np.count_nonzero(np.isfinite(samples))) < FEWEST_AIR_PERIODS // 2:
         raise CheckError(f"the link lost all but {count} of the {len(samples)} packets")
     return Baseband(
@@ -153,19 +163,19 @@ def nominal_output(settings: BlockerSettings, x: ComplexArray, chips: IntArray) 
 
 
 def split(message: ComplexArray, samples: ComplexArray) -> tuple[float, ComplexArray]:
-    """The share of `message`'s amplitude in `samples`, and all else in them but an offset.
+    """The share of `message`'s amplitude in `samples`, and all else in them.
 
     As a demodulator would, it tracks a slow drift of gain and phase. A message that is buried
     gets the benefit of two standard errors, and none gets more than its nominal gain.
     """
     kept, times = np.isfinite(samples), np.linspace(-1, 1, len(samples))
     drifting = message[:, None] * np.polynomial.legendre.legvander(times, _DRIFT_TERMS - 1)
-    basis = np.column_stack([drifting, np.ones(len(samples))])[kept]
+    basis = drifting[kept]
     fit = np.linalg.lstsq(basis, samples[kept])[0]
     rest = np.full(len(samples), np.nan, complex)
     rest[kept] = (samples[kept] - basis @ fit) * math.sqrt(len(basis) / (len(basis) - len(fit)))
     error = math.sqrt(_power(rest) / _power(message) / len(basis))
-    return min(1.0, math.sqrt(_power(drifting @ fit[:-1]) / _power(message)) + 2 * error), rest
+    return min(1.0, math.sqrt(_power(drifting @ fit) / _power(message)) + 2 * error), rest
 
 
 def score(settings: BlockerSettings, air: Air, result: Baseband) -> dict[str, float]:

@@ -82,7 +82,7 @@ def _draw_air(
     for (gains, output), (name, result) in zip(rows, results.items(), strict=True):
         plot_spectrum(gains, result.chips, bands, scale / bands.length, settings.low_pass())
         gains.set_title(name)
-        received = _averaged(result.samples - np.nanmean(result.samples), points)
+        received = _averaged(result.samples, points)
         output.plot(baseband, received, color="C1", label="received")
         output.set(ylabel="dBV in a bin", ylim=(received.max() - 60, received.max() + 10))
         if air is not None:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from subnyq._checks import check_choice
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Source
+from subnyq.emulator.signals.waveform import Source, repeating
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
@@ -144,7 +146,12 @@ class Blocker(Scenario[BlockerSettings, Scene | Air, Measured, Measured]):
     def acquire(self, settings: BlockerSettings, truth: Scene | Air, bench: Bench) -> Acquisition:
         design = self._designed(settings)
         graph = front_end.receiver(settings, _source(settings, truth), design.chips)
-        return Acquisition({MAIN: bench.record(graph, _chips(settings)).bitstream}, _known(design))
+        streams = {MAIN: bench.record(graph, _chips(settings)).bitstream}
+        if isinstance(truth, Air):
+            graph = front_end.receiver(settings, repeating(np.zeros((1, 1), complex)), design.chips)
+            chips = (settings.settling_periods + on_air.IDLE_PERIODS) * len(design.chips)
+            streams[on_air.IDLE] = bench.for_record(on_air.IDLE).record(graph, chips).bitstream
+        return Acquisition(streams, _known(design))
 
     def decode(self, design: BlockerSettings, capture: Capture) -> Measured:
         return (on_air.receive if design.signal.test == "air" else measure)(design, capture)

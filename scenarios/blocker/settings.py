@@ -33,6 +33,9 @@ _DUMPED = {"given": {"filter.kind": "integrator"}}
 Modulation = Literal["tone", "bpsk", "qpsk", "qam16", "ofdm", "gfsk", "fm", "chirp", "noise"]
 
 
+_bands = lru_cache(maxsize=16)(Bands)
+
+
 class MessageSignal(Stimulus):
     """The message, in white noise."""
 
@@ -155,7 +158,7 @@ class SequenceSettings(Block):
     def bands(self) -> Bands:
         """The design problem."""
         try:
-            return Bands(self.length, self.message, self.interferer, self.notch_width)
+            return _bands(self.length, self.message, self.interferer, self.notch_width)
         except InputError as error:
             raise InputError(f"sequence.message and sequence.interferer: {error}") from None
 

@@ -6,12 +6,12 @@ the tones switch and the receiver settles, and which is not measured. A tone sta
 of its round with the same phase, so that steps can be subtracted from each other.
 """
 
+import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from subnyq._numeric import Array, FloatArray, IntArray
+from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray, bare_kernel
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.scenarios.blocker.pattern import signed
@@ -65,9 +65,9 @@ def draw_scene(settings: BlockerSettings, streams: Streams) -> Scene:
 def source(settings: BlockerSettings, scene: Scene) -> Source:
     """The I/Q signal at the mixer's input."""
     schedule, length = Schedule(settings), settings.sequence.length
-    oversampling, rounds = settings.clock.oversampling, schedule.shape[0]
-    noise = upsampled(scene.noise, oversampling)
+    oversampling = settings.clock.oversampling
     noise_volts = settings.signal.noise_volts
+    noise = upsampled(lambda start, stop: noise_volts * scene.noise(start, stop), oversampling)
     volts = np.zeros((2, len(STEPS)))
     volts[0, [PROBE, BOTH]] = settings.signal.probe_volts, settings.signal.volts
     volts[1, [BEFORE, BOTH, AFTER]] = settings.blocker_volts
@@ -76,29 +76,50 @@ def source(settings: BlockerSettings, scene: Scene) -> Source:
     # The receiver triggers the switches, so they keep their place when its clock is off rate.
     pace = 1 + 1e-6 * settings.clock.rate_offset
 
-    step_chips, last = schedule.shape[2] * length, rounds * len(STEPS) - 1
+    step_chips = schedule.shape[2] * length
     within_run = np.exp(2j * np.pi * frequencies[..., None] * np.arange(_RUN) / oversampling)
-
-    def ticks(points: IntArray) -> FloatArray:
-        return points * pace / oversampling - schedule.switch_chip
-
-    def add_tones(signal: Array, start: int, steps: int) -> None:
-        """Add to `signal`, which begins at point `start` and lies in the step after `steps`."""
-        turn, step = divmod(min(steps, last), len(STEPS))
-        skipped = start % _RUN
-        runs = np.arange(start - skipped, start + len(signal), _RUN)
-        into_step = ticks(runs) - steps * step_chips
-        for tone in np.flatnonzero(volts[:, step]):
-            cycles = frequencies[tone, turn] * into_step / pace + scene.phases[tone, turn]
-            heads = volts[tone, step] * np.exp(2j * np.pi * (cycles % 1))
-            signal += np.outer(heads, within_run[tone, turn]).ravel()[skipped:][: len(signal)]
+    timing = (pace, float(oversampling), float(schedule.switch_chip), float(step_chips))
 
     def read(start: int, stop: int) -> Array:
-        signal, times = noise_volts * noise(start, stop), ticks(np.arange(start, stop))
-        first, final = np.maximum(ticks(np.array([start, stop])) // step_chips, 0).astype(int)
-        borders = np.searchsorted(times, np.arange(first, final + 2) * step_chips)
-        for steps, (low, high) in enumerate(pairwise(borders.tolist()), first):
-            add_tones(signal[low:high, 0], start + low, steps)
+        signal = noise(start, stop)
+        _add_tones(signal.reshape(-1), start, timing, volts, frequencies, scene.phases, within_run)
         return signal
 
     return read
+
+
+@bare_kernel
+def _add_tones(
+    signal: ComplexArray,
+    start: int,
+    timing: tuple[float, float, float, float],
+    volts: FloatArray,
+    frequencies: FloatArray,
+    phases: FloatArray,
+    within_run: ComplexArray,
+) -> None:
+    """Add the tones of each step to `signal`, which begins at the grid point `start`."""
+    pace, oversampling, switch_chip, step_chips = timing
+    point, stop, count = start, start + len(signal), volts.shape[1]
+    while point < stop:
+        run, ticks = point - point % _RUN, point * pace / oversampling - switch_chip
+        if ticks < 0:  # the first step is quiet
+            point += 1
+            continue
+        steps, end = int(ticks // step_chips), min(run + _RUN, stop)
+        while (end - 1) * pace / oversampling - switch_chip >= (steps + 1) * step_chips:
+            end -= 1
+        turn, step = divmod(min(steps, phases.shape[1] * count - 1), count)
+        into_step = run * pace / oversampling - switch_chip - steps * step_chips
+        for tone in range(2):
+            if volts[tone, step]:
+                cycles = frequencies[tone, turn] * into_step / pace + phases[tone, turn]
+                angle = 2 * math.pi * (cycles % 1)
+                head = volts[tone, step] * complex(math.cos(angle), math.sin(angle))
+                part, turns = (
+                    signal[point - start : end - start],
+                    within_run[tone, turn, point - run :],
+                )
+                for n in range(len(part)):
+                    part[n] += head * turns[n]
+        point = end

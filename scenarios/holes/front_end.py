@@ -4,13 +4,15 @@ PN chips -> low-pass -> window -> a carrier for each sub-channel -> sums along t
 -> a mixer, an integrator and an ADC for each branch.
 """
 
+import copy
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, ComplexArray, FloatArray
+from subnyq._numeric import BoolArray, ComplexArray, FloatArray, fast_kernel
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
 from subnyq.emulator.blocks.mixer import Multiplier
 from subnyq.emulator.core.protocol import Core
@@ -54,6 +56,7 @@ class Envelope:
             self._step_response = residues / poles  # 1 + sum of these times exp(pole t)
             poles *= 2 * np.pi * settings.cutoff / chips
             self._modes, self._decay = np.exp(poles[:, None] * within), np.exp(poles)
+            self._modes = np.stack([self._modes.real, -self._modes.imag], 1).reshape(-1, points)
             self._transient, self._level = np.zeros(order, np.complex128), 0.0
 
     def next_window(self, levels: FloatArray) -> FloatArray:
@@ -65,7 +68,16 @@ class Envelope:
         for chip, level in enumerate(levels):
             transients[chip] = self._transient + (level - self._level) * self._step_response
             self._transient, self._level = transients[chip] * self._decay, level
-        return np.asarray((levels[:, None] + (transients @ self._modes).real) * self._taper)
+        envelope = transients.view(np.float64) @ self._modes  # the product's real part
+        envelope += levels[:, None]
+        envelope *= self._taper
+        return np.asarray(envelope)
+
+
+@lru_cache(maxsize=4)
+def _at_rest(settings: HolesSettings, points: int) -> Envelope:
+    """An envelope to copy. Copies share its tables, and a step only replaces their state."""
+    return Envelope(settings, points)
 
 
 class Waveforms:
@@ -87,13 +99,7 @@ class Waveforms:
         self._radians = 2 * np.pi * cycles
         self._phases = math.radians(carrier.phase_error) * errors("carrier.phase_error", count)
         self._samples, self._oversampling = settings.chip_samples, clock.oversampling
-        # A chip is taken in `oversampling` pieces, and each is folded about its middle into an even
-        # and an odd part, which keeps these tables small.
-        middle, point = (self._samples - 1) / 2, self._radians / clock.oversampling
-        carriers = _phasors(point, -middle, math.ceil(self._samples / 2))
-        carriers[self._samples // 2 :] /= 2  # a middle point meets itself in the fold
-        self._cosines, self._sines = carriers.real.copy(), carriers.imag.copy()
-        self._middles = _phasors(point * self._samples, middle / self._samples, clock.oversampling)
+        self._tables = _carrier_tables(self._radians.tobytes(), self._samples, clock.oversampling)
 
         # A skew is too short for the envelope to notice, so it only turns each carrier.
         skewed = ClockSettings(rate=clock.rate, skew=clock.skew, skew_drift=clock.skew_drift)
@@ -109,12 +115,38 @@ class Waveforms:
         `signal` has the shape (chips, grid points a chip), and starts with chip `first`. All
         carriers lead by `turn` radians.
         """
-        pieces, half = signal.reshape(-1, self._samples), len(self._cosines)
+        cosines, sines, middles = self._tables
+        pieces, half = signal.reshape(-1, self._samples), len(cosines)
         early, late = pieces[:, :half], pieces[:, ::-1][:, :half]
-        sums = (early + late) @ self._cosines + 1j * ((early - late) @ self._sines)
-        per_chip = (sums.reshape(len(signal), self._oversampling, -1) * self._middles).sum(axis=1)
+        per_chip = _joined_pieces((early + late) @ cosines, (early - late) @ sines, middles)
         per_chip *= _phasors(self._radians * self._samples, first, len(signal), self._phases + turn)
         return np.ascontiguousarray((self._edges @ per_chip.T).real.T / self._oversampling)
+
+
+@lru_cache(maxsize=2)
+def _carrier_tables(
+    radians: bytes, samples: int, pieces: int
+) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """The carriers over half a piece of a chip, and their phasors at the pieces' middles.
+
+    Each piece is folded about its middle into an even and an odd part, which keeps these small.
+    """
+    middle, point = (samples - 1) / 2, np.frombuffer(radians) / pieces
+    carriers = _phasors(point, -middle, math.ceil(samples / 2))
+    carriers[samples // 2 :] /= 2  # a middle point meets itself in the fold
+    middles = _phasors(point * samples, middle / samples, pieces)
+    return carriers.real.copy(), carriers.imag.copy(), middles
+
+
+@fast_kernel
+def _joined_pieces(even: FloatArray, odd: FloatArray, middles: ComplexArray) -> ComplexArray:
+    pieces, carriers = middles.shape
+    chips = np.zeros((len(even) // pieces, carriers), np.complex128)
+    for row in range(len(even)):
+        chip, middle = chips[row // pieces], middles[row % pieces]
+        for n in range(carriers):
+            chip[n] += complex(even[row, n], odd[row, n]) * middle[n]
+    return chips
 
 
 def _phasors(
@@ -130,8 +162,9 @@ def _phasors(
     return rows
 
 
+@lru_cache(maxsize=4)
 def frame_powers(settings: HolesSettings, frames: int) -> FloatArray:
-    """The nominal envelope's mean square in each frame, rebuilt from the LFSR's seed."""
+    """The nominal envelope's mean square in each frame, from the LFSR's seed. It is shared."""
     bits = settings.lfsr.register().bits((frames + 1) * settings.window_chips)
     envelope = Envelope(settings, _LEVELLING_POINTS)
     windows = bits.reshape(frames + 1, -1)
@@ -191,7 +224,7 @@ class _WaveformMixers(Component):
         design, streams, clock = self._design, self.context.streams, self._design.clock
         chips, points = design.window_chips, design.chip_samples * clock.oversampling
         self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), streams)
-        self._envelope = Envelope(design, points)
+        self._envelope = copy.copy(_at_rest(design, points))
         self._waveforms = [Waveforms(design, streams, n / 2) for n in range(design.positions)]
         self._grid = np.arange(chips * points) / clock.oversampling
         blanking = design.integrator.dead_time * design.chip_clock.rate
@@ -217,8 +250,11 @@ class _WaveformMixers(Component):
     def _charges(self, tape: Tape, first: int, bits: BoolArray, errors: FloatArray) -> FloatArray:
         design, mixer, listening = self._design, self.settings, self._listening
         # The waveforms follow the clock, so on their time axis it is the signal that jitters.
-        late = np.repeat(errors, design.clock.oversampling, axis=0)
-        signal = tape.values(first * design.chip_samples, self._grid[:, None] + late)
+        if errors.any():
+            late = np.repeat(errors, design.clock.oversampling, axis=0)
+            signal = tape.values(first * design.chip_samples, self._grid[:, None] + late)
+        else:
+            signal = tape.points(first * design.chip_samples, design.window_samples)
         signal = signal.reshape(listening.shape)
         shape = self._envelope.next_window(np.where(bits, mixer.level_imbalance - 1, 1.0))
         shape *= listening
@@ -227,7 +263,7 @@ class _WaveformMixers(Component):
         waveforms, turn = self._waveforms[position], pair % design.positions * math.pi / 2
         return self._multiplier.mix(
             product=waveforms.correlate(first, shape * signal, turn),
-            signal=np.sum(listening * signal, axis=1, keepdims=True) / design.clock.oversampling,
+            signal=np.vecdot(listening, signal)[:, None] / design.clock.oversampling,
             waveform=waveforms.correlate(first, shape, turn) if mixer.chip_leakage else 0.0,
         )
 

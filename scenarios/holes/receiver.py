@@ -186,7 +186,8 @@ def _run(
     """The vacant sub-channels and the estimator's result, which is None if too little arrived.
 
     An estimator that takes no `arrived` gets the complete branches. It then runs again on the
-    frames that an incomplete branch has, if those are most, for the sub-channels of that branch.
+    frames that an incomplete branch has, if those are most, for the sub-channels of that branch,
+    or for all if every branch has those frames.
     """
     if arrived.all() or (accepts(estimator, "arrived") and arrived.any()):
         result = call_with(estimator, graph, y, arrived=arrived, **options)
@@ -198,7 +199,7 @@ def _run(
             rows = arrived[:, frames].all(axis=1)
             result = call_with(estimator, graph[rows], y[rows][:, frames], **options)
             concerned = graph[(arrived == frames).all(axis=1)].sum(axis=0) > 0
-            vacant |= np.asarray(result.vacant, bool) & (concerned | (first is None))
+            vacant |= np.asarray(result.vacant, bool) & (concerned | (first is None) | rows.all())
             first = first or result
     return vacant, first
 

@@ -14,6 +14,7 @@ from scipy import fft
 
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
 from subnyq.emulator.signals.emitters import Emitter
+from subnyq.emulator.signals.gaussian import normal_values
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.emulator.signals.waveform import Source, repeating
@@ -22,6 +23,7 @@ from subnyq.scenarios.holes import on_air
 from subnyq.scenarios.holes.settings import HolesSettings
 
 _CHUNK_WINDOWS = 8  # even, so that a shift by half a bin keeps its phase from chunk to chunk
+_AWKWARD_PRIMES = range(100, 300)  # factors of a length that a matrix product takes faster
 
 
 def carrier_bins(settings: HolesSettings) -> FloatArray:
@@ -53,7 +55,7 @@ class Band:
     def amplitudes(self, rows: int, points: int) -> ComplexArray:
         """Peak volts of `points` lines across each sub-channel: (rows, sub-channels, points)."""
         shape = (rows, len(self.powers), 2 * points)
-        lines = self.streams.rng("signal.lines").standard_normal(shape).view(np.complex128)
+        lines = normal_values(self.streams.rng("signal.lines"), 1.0, shape).view(np.complex128)
         powers = self.powers.copy()
         powers[self.tones] = 0
         return np.asarray(lines * np.sqrt(powers / points)[:, None])
@@ -73,6 +75,8 @@ class Band:
             fine = self.amplitudes(1, bins * span).ravel()
             noise = repeating(_synthesise(fine, bins * span - span // 2, window * span)[:, None])
 
+        if not len(self.tones):
+            return noise
         random = self.streams.rng("signal.tones")
         sides = random.choice([-1, 1], len(self.tones))
         cycles = carrier_bins(settings)[self.tones] + sides * settings.signal.tone_offset * bins
@@ -152,9 +156,33 @@ class Replay:
 
 def _synthesise(lines: ComplexArray, lowest: int, length: int) -> FloatArray:
     """One period of the cosines with peak phasors `lines`, from harmonic `lowest` upwards."""
+    awkward = [n for n in _AWKWARD_PRIMES if length % n == 0 and all(n % d for d in range(2, 18))]
+    if awkward and lines.ndim == 1 and length < 1 << 20:
+        return _in_two_stages(lines, lowest, length, awkward[-1])
     spectrum = np.zeros((*lines.shape[:-1], length // 2 + 1), np.complex128)
     spectrum[..., lowest : lowest + lines.shape[-1]] = lines / 2
     return np.asarray(fft.irfft(spectrum, length, norm="forward"))
+
+
+def _in_two_stages(lines: ComplexArray, lowest: int, length: int, prime: int) -> FloatArray:
+    """`_synthesise` with the factor `prime` as a matrix product, which skips the empty spectrum."""
+    rest = length // prime
+    reach = (lowest + len(lines)) // rest + 1
+    spectrum, zero = np.zeros(2 * reach * rest, np.complex128), reach * rest
+    spectrum[zero + lowest :][: len(lines)] += lines / 2
+    spectrum[zero - lowest :: -1][: len(lines)] += lines.conj() / 2
+    coarse, twiddles = _stage_tables(rest, prime, reach)
+    columns = spectrum.reshape(-1, rest)[:, : len(twiddles)].T @ coarse
+    columns *= twiddles
+    return np.asarray(fft.irfft(columns, rest, axis=0, norm="forward")).ravel()
+
+
+@lru_cache(maxsize=2)
+def _stage_tables(rest: int, prime: int, reach: int) -> tuple[ComplexArray, ComplexArray]:
+    steps = np.arange(prime)
+    coarse = np.outer(np.arange(-reach, reach), steps) % prime / prime
+    fine = np.outer(np.arange(rest // 2 + 1), steps) / (rest * prime)
+    return np.exp(2j * np.pi * coarse), np.exp(2j * np.pi * fine)
 
 
 def _joined(chunk: Callable[[int], FloatArray], length: int) -> Source:

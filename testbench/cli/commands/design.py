@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from subnyq.scenarios.blocker.settings import BlockerSettings
 
 _EFFORT = "Designer"
+_HARDWARE = "Hardware that tabu designs for"
+_STATED = (
+    *(f"sequence.{name}" for name in ("duty_cycle_error", "edge_asymmetry", "leak", "offset")),
+    *(f"filter.{name}" for name in ("kind", "order", "corner")),
+)
 
 
 def register(app: Typer) -> None:
@@ -56,6 +61,18 @@ def design(
     solver: Annotated[
         str | None, Option(help="closed_form or cvxpy.", rich_help_panel=_EFFORT)
     ] = None,
+    message_width: Annotated[
+        float, Option(help="Bins about each message bin to hold up.", rich_help_panel=_HARDWARE)
+    ] = 0.0,
+    set_: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="PATH=VALUE",
+            help="Of blocker: sequence.duty_cycle_error, .edge_asymmetry, .leak, .offset, filter.*",
+            rich_help_panel=_HARDWARE,
+        ),
+    ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="Folder for the files.")] = Path("subnyq-out"),
     json: JsonFlag = False,
 ) -> None:
@@ -90,13 +107,24 @@ def design(
         "sequence.interferer": bands.interferer.tolist(),
         "sequence.notch_width": bands.notch_width,
     }
-    settings = SCENARIO.settings.with_values(values)
+    stated = _stated(set_ or [], message_width)
+    settings = SCENARIO.settings.with_values(values | stated)
+    values |= {path: settings.values()[path] for path in stated}
+    if stated:
+        if "hardware" not in inspect.signature(designer).parameters:
+            raise InputError(f"--set and --message-width do not apply to {estimator}")
+        if hertz is None and (settings.sequence.edge_asymmetry or settings.filter.corner):
+            raise InputError("sequence.edge_asymmetry and filter.corner need --rate, the chip rate")
+        options |= {"hardware": settings.hardware(), "message_width": message_width}
     result = designer(length, passed, notched, notch_width=bands.notch_width, **options)
     values |= {"sequence.designer": "given", "sequence.chips": pattern.to_text(result.chips)}
     files = _write(out, result, settings, values)
 
     on_bins, between = (
-        sequences.evaluate(result.chips, passed, notched, notch_width=width) for width in (0, 1)
+        sequences.evaluate(
+            result.chips, passed, notched, notch_width=width, hardware=settings.low_pass()
+        )
+        for width in (0, 1)
     )
     if json:
         print_json(
@@ -120,7 +148,9 @@ def design(
         print(f"chips: {values['sequence.chips']}")
         print(f"message bins: {_runs(passed)}; interferer bins: {_runs(notched)}{apart}")
         print(f"rejection on the bins: {_decibels(on_bins)}")
-        if 0 < bands.notch_width < 1:
+        if stated:
+            print(f"rejection with the stated widths and errors: {_decibels(result)}")
+        elif 0 < bands.notch_width < 1:
             print(f"rejection within {bands.notch_width / 2:g} bin of them: {_decibels(result)}")
         print(f"rejection within half a bin of them: {_decibels(between)}")
     say(f"wrote {', '.join(map(str, files))}")
@@ -128,6 +158,15 @@ def design(
         raise CheckError(f"{estimator} found no usable sequence: {result.message}")
     if result.message:
         say(f"note: {result.message}")
+
+
+def _stated(assignments: list[str], message_width: float) -> dict[str, Any]:
+    """The values of `blocker` that tell the designer about the hardware."""
+    stated: dict[str, Any] = {"sequence.message_width": message_width} if message_width else {}
+    for assignment in assignments:
+        path, _, value = assignment.partition("=")
+        stated[check_choice("the path of --set", path.strip(), _STATED)] = value
+    return stated
 
 
 def parse_band(flag: str, text: str, length: int, rate: float | None) -> list[int]:
@@ -196,7 +235,9 @@ def _write(
     scale, label = frequency_axis(settings.clock) if "clock.rate" in values else (length, "Bin")
     with drawing() as figure:
         axes = figure.subplots()
-        plot_spectrum(axes, result.chips, settings.sequence.bands(), scale / length)
+        plot_spectrum(
+            axes, result.chips, settings.sequence.bands(), scale / length, settings.low_pass()
+        )
         axes.set(xlabel=label, title=f"{length} chips; rejection: {_decibels(result)}")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         image = image_bytes(figure, "png")
