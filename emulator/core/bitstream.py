@@ -39,6 +39,8 @@ class Packets:
         """The first `count` codes that were sent, 0 where lost, and which of them arrived."""
         size = self.codes.shape[1]
         slots = -(-count // size)
+        if source is None and _counts_up(self.sequence, slots):
+            return self.codes.ravel()[:count].copy(), np.ones(count, bool)
         wanted = (self.sequence >= 0) & (self.sequence < slots)
         if source is not None:
             wanted &= self.source == source
@@ -70,15 +72,14 @@ def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
     """
     stream, length = np.frombuffer(data, np.uint8), design.packet_bytes
     starts, crc_errors = _find_packets(data, length)
-    packets = np.zeros((0, length), np.uint8)
-    if len(starts):
+    if 0 < len(starts) * length < len(stream):
         packets = np.lib.stride_tricks.sliding_window_view(stream, length)[starts]
+    else:
+        packets = stream[: len(starts) * length].reshape(-1, length)
     source, wrapped = _big_endian(packets[:, len(SYNC) : HEADER_BYTES], 2).T
     codes = _big_endian(packets[:, HEADER_BYTES:-CRC_BYTES], design.code_bytes)
-    sign = 1 << (design.code_bits - 1)
-    codes &= 2 * sign - 1  # in place, since a long record has many
-    codes ^= sign
-    codes -= sign
+    codes <<= 64 - design.code_bits  # extends the sign; in place, since a long record has many
+    codes >>= 64 - design.code_bits
     return Packets(
         source=source,
         sequence=_unwrap(source, wrapped),
@@ -88,7 +89,13 @@ def decode_packets(data: Bytes, design: CoreDesign) -> Packets:
     )
 
 
+def _counts_up(sequence: IntArray, length: int) -> bool:
+    return len(sequence) == length and bool((sequence == np.arange(length)).all())
+
+
 def _big_endian(rows: NDArray[np.uint8], size: int) -> IntArray:
+    if size in (2, 4):
+        return rows.view(f">u{size}").astype(np.int64)
     numbers = rows[:, ::size].astype(np.int64)
     for byte in range(1, size):
         numbers <<= 8
@@ -98,6 +105,8 @@ def _big_endian(rows: NDArray[np.uint8], size: int) -> IntArray:
 
 def _unwrap(source: IntArray, wrapped: IntArray) -> IntArray:
     """Steps are taken as signed, so that one damaged number does not displace those after it."""
+    if wrapped.max(initial=0) < 32768:  # no step can be a wrap
+        return wrapped
     order = np.argsort(source, kind="stable")
     numbers = wrapped[order]
     is_first = np.diff(source[order], prepend=-1) != 0

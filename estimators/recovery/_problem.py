@@ -124,7 +124,10 @@ def block_borders(blocks: Blocks, length: int) -> IntArray:
         return np.arange(0, length + 1, size)
     if isinstance(blocks, str) or not np.iterable(blocks):
         raise InputError(f"blocks must be a whole number or a list of them, not {blocks!r}")
-    sizes = [check_integer(f"blocks[{i}]", size, 1) for i, size in enumerate(blocks)]
+    sizes = [
+        size if type(size) is int and size > 0 else check_integer(f"blocks[{i}]", size, 1)
+        for i, size in enumerate(blocks)
+    ]
     if sum(sizes) != length:
         raise InputError(f"blocks must add up to A's {length} columns, not {sum(sizes)}")
     return np.cumsum([0, *sizes])

@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subnyq._checks import check_integer, check_number, check_positive
-from subnyq._numeric import Array, FloatArray
-from subnyq._scipy import blas, lapack
+from subnyq._numeric import FloatArray
+from subnyq._scipy import lapack
+from subnyq.estimators.recovery._gaussian import GaussianModel, column_covariance, noisy_factor
 from subnyq.estimators.recovery._problem import (
     NOISE_FLOOR,
     Blocks,
     Problem,
     Recovery,
     at_limit,
-    block_sums,
     power,
     recover,
 )
@@ -56,21 +56,19 @@ def block_sbl(
     check_integer("max_iterations", max_iterations, 1)
 
     def solve(problem: Problem) -> Recovery:
-        model, sizes = _GaussianModel(problem), problem.sizes
-        variances = np.full(len(sizes), model.flat_variance)
+        model = GaussianModel(problem)
+        variances = np.full(len(model.sizes), model.flat_variance)
         for iteration in range(1, max_iterations + 1):
-            if model.update(np.repeat(variances, sizes)) < tolerance:
+            if model.update(variances) < tolerance:
                 return Recovery(x=model.x, converged=True, iterations=iteration)
-            borders = np.concatenate([[0], np.cumsum(sizes)])
-            determined = block_sums(model.determined, borders)
-            growth = block_sums(power(model.mean), borders) / (variances * determined + 1e-300)
+            growth = model.energies / (variances * model.determined + 1e-300)
             # Overshooting small changes saves a quarter of the iterations.
-            variances = variances * growth * np.sqrt(np.clip(growth, 0.5, 2))
-            alive = (growth > 1) | (determined * growth > _PRUNE * sizes)
+            variances = variances * growth * np.sqrt(np.minimum(np.maximum(growth, 0.5), 2))
+            alive = (growth > 1) | (model.determined * growth > _PRUNE * model.sizes)
             if not alive.any():
                 return Recovery(x=np.zeros_like(model.x), converged=True, iterations=iteration)
-            model.keep(np.repeat(alive, sizes))
-            sizes, variances = sizes[alive], variances[alive]
+            model.keep(alive)
+            variances = variances[alive]
         return at_limit(model.x, max_iterations)
 
     return recover(solve, A, y, blocks, noise_std)
@@ -99,14 +97,14 @@ def pc_sbl(
         return np.convolve(values, [coupling, 1, coupling])[1:-1]
 
     def solve(problem: Problem) -> Recovery:
-        model = _GaussianModel(problem)
+        model = GaussianModel(problem)
         variances = np.full(len(model.x), model.flat_variance)
         for iteration in range(1, max_iterations + 1):
             before = model.uncertainty
             # On clean data x comes to rest long before the variances of its zeros do.
             if model.update(variances) < tolerance and model.uncertainty > 0.95 * before:
                 return Recovery(x=model.x, converged=True, iterations=iteration)
-            energy = power(model.mean) + variances * np.maximum(1 - model.determined, 0)
+            energy = model.energies + variances * np.maximum(1 - model.determined, 0)
             refitted = 1 / couple(1 / (couple(energy) + NOISE_FLOOR))
             variances = (
                 refitted * np.clip(refitted / variances, 0.5, 2) ** 0.8
@@ -136,11 +134,11 @@ def irls(
     def solve(problem: Problem) -> Recovery:
         matrix, noise = np.asfortranarray(problem.A), (problem.noise_std or 0.0) ** 2
         x = np.zeros(matrix.shape[1], matrix.dtype)
-        smoothing = 1.0
+        smoothing, potrs = 1.0, lapack.zpotrs if problem.parts == 2 else lapack.dpotrs
         for iteration in range(1, max_iterations + 1):
             variances = (power(x) + smoothing) ** (1 - p / 2)
-            factor = _covariance_factor(matrix, variances, noise)
-            dual = getattr(lapack, f"{_kind(factor)}potrs")(factor, problem.y, lower=1)[0]
+            factor = noisy_factor(column_covariance(matrix, variances), noise)
+            dual = potrs(factor, problem.y, lower=1)[0]
             previous, x = x, variances * (dual.conj() @ matrix).conj()
             if power(x - previous).sum() <= 1e-4 * smoothing * power(x).sum():
                 if smoothing < max(1e-10, 0.1 * noise):
@@ -149,65 +147,3 @@ def irls(
         return at_limit(x, max_iterations)
 
     return recover(solve, A, y, 1, noise_std)
-
-
-class _GaussianModel:
-    """The posterior of x under independent Gaussian priors, on the columns still kept.
-
-    Attributes:
-        x: Posterior mean of all N elements.
-        mean: The same for the kept columns only.
-        determined: For each kept column, the share of its prior variance that y removes.
-        uncertainty: The sum of the posterior variances.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        rows, columns = problem.A.shape
-        self._A, self._y = np.asfortranarray(problem.A), problem.y
-        self._kept = np.arange(columns)
-        self._learns_noise = problem.noise_std is None
-        self._noise = 0.01 if problem.noise_std is None else max(problem.noise_std**2, NOISE_FLOOR)
-        self.flat_variance = rows / columns
-        self.x = self.mean = np.zeros(columns, problem.A.dtype)
-        self.determined = np.zeros(columns)
-        self.uncertainty = float(rows)
-
-    def keep(self, columns: Array) -> None:
-        """Fix at zero the kept columns where the mask `columns` is false."""
-        if not columns.all():
-            self._A, self._kept = np.asfortranarray(self._A[:, columns]), self._kept[columns]
-
-    def update(self, variances: FloatArray) -> float:
-        """Adopt new prior variances. Returns how far x moved, in posterior standard deviations."""
-        factor = _covariance_factor(self._A, variances, self._noise)
-        whitener = getattr(lapack, f"{_kind(factor)}trtri")(factor, lower=1, overwrite_c=1)[0]
-        white = getattr(blas, f"{_kind(factor)}trmm")(1.0, whitener, self._A, lower=1)
-        data = (whitener @ self._y).conj()
-        parts = white.T.view(np.float64)
-        self.mean = variances * (data @ white).conj()
-        self.determined = variances * np.einsum("ij,ij->i", parts, parts)
-        if self._learns_noise:
-            freedom = max(len(data) - self.determined.sum(), 1e-6)
-            misfit = self._noise**2 * power(data @ whitener).sum()
-            self._noise = max(misfit / freedom, NOISE_FLOOR)
-
-        previous, self.x = self.x, np.zeros_like(self.x)
-        self.x[self._kept] = self.mean
-        self.uncertainty = max(variances @ (1 - self.determined), NOISE_FLOOR)
-        return float(np.sqrt(power(self.x - previous).sum() / self.uncertainty))
-
-
-def _kind(A: Array) -> str:
-    """The letter by which BLAS and LAPACK name their routines for `A`."""
-    return "z" if A.dtype.kind == "c" else "d"
-
-
-def _covariance_factor(A: Array, variances: FloatArray, noise: float) -> Array:
-    """Lower Cholesky factor of A diag(variances) A' + noise I, for A in Fortran order."""
-    gram = blas.zherk if np.iscomplexobj(A) else blas.dsyrk
-    covariance = gram(1.0, A * np.sqrt(variances), lower=1)
-    diagonal = np.einsum("ii->i", covariance)
-    # The second bound stays above rounding error, so the factor exists at any rank.
-    diagonal += max(noise, 1e-14 * diagonal.real.sum())
-    factor: Array = getattr(lapack, f"{_kind(A)}potrf")(covariance, lower=1, overwrite_a=1)[0]
-    return factor

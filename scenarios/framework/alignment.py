@@ -60,12 +60,13 @@ def _read(signal: Source | Array, start: int, stop: int) -> Array:
     if callable(signal):
         return np.ravel(signal(start, stop))
     inside = np.ravel(signal[max(start, 0) : stop])
-    before = max(-start, 0)
-    return np.pad(inside, (before, stop - start - before - len(inside)))
+    padded = np.zeros(stop - start, inside.dtype)
+    padded[max(-start, 0) :][: len(inside)] = inside
+    return padded
 
 
 def _energy(rows: Array) -> FloatArray:
-    return np.asarray(np.einsum("...n,...n->...", rows, rows.conj()).real, float)
+    return np.asarray(np.vecdot(rows, rows).real, float)
 
 
 def _aligned_errors(spans: Array, found: Array) -> FloatArray:
@@ -81,12 +82,12 @@ def _aligned_errors(spans: Array, found: Array) -> FloatArray:
     for remaining in range(_REFINEMENTS, -1, -1):
         shifted = spectra * np.exp(delay[:, None] * turns)
         delayed = np.fft.ifft(shifted)[:, inside]
-        weights, residual = _least_squares([delayed, 1j * delayed], found, real)
-        gain = weights[:, 0] + 1j * weights[:, 1]
-        if remaining:  # a Gauss-Newton step
+        gain, residual = _fit_gain(delayed, found, real)
+        if remaining:  # a Gauss-Newton step, along what the gain cannot imitate
             slope = gain[:, None] * np.fft.ifft(shifted * turns)[:, inside]
-            step = _least_squares([delayed, 1j * delayed, slope], found, real)[0][:, 2]
-            delay = np.clip(delay + step.clip(-1, 1), -_MOST_DELAY * length, _MOST_DELAY * length)
+            own = _fit_gain(delayed, slope.real if real else slope, real)[1]
+            step = np.vecdot(own, residual).real / (_energy(own) + 1e-13 * _energy(found) + _TINY)
+            delay = (delay + step.clip(-1, 1)).clip(-_MOST_DELAY * length, _MOST_DELAY * length)
     size, left = np.abs(gain), _energy(residual)
     credible = (left < (1 - _LEAST_EXPLAINED) * _energy(found)) & (size <= _MOST_GAIN)
     credible &= size >= 1 / _MOST_GAIN
@@ -103,7 +104,8 @@ def _coarse_delay(spectra: ComplexArray, found: Array, inside: slice) -> FloatAr
     padded[:, :length], padded[:, -length:] = cross[:, :length], cross[:, length:]
     reach = int(_MOST_DELAY * length * _SEARCH_STEPS) + 1
     lags = np.arange(-reach, reach + 1)
-    totals = np.pad(np.cumsum(np.abs(np.fft.ifft(spectra)) ** 2, axis=1), ((0, 0), (1, 0)))
+    totals = np.zeros((frames, 2 * length + 1))
+    (np.abs(np.fft.ifft(spectra)) ** 2).cumsum(axis=1, out=totals[:, 1:])
     first = inside.start - np.round(lags / _SEARCH_STEPS).astype(int)
     energies = totals[:, first + length] - totals[:, first]
     match = np.abs(np.fft.ifft(padded)[:, lags]) / np.sqrt(np.maximum(energies, _TINY))
@@ -115,13 +117,13 @@ def _coarse_delay(spectra: ComplexArray, found: Array, inside: slice) -> FloatAr
     return np.asarray((lags[1:-1][best] + offsets[np.arange(frames), best]) / _SEARCH_STEPS)
 
 
-def _least_squares(
-    columns: list[ComplexArray], found: Array, real: bool
-) -> tuple[FloatArray, Array]:
-    """Each frame's real weights of `columns` (of their real parts, if `real`), and what is left."""
-    stacked = np.stack(columns, axis=1)
-    basis = stacked.real if real else stacked
-    gram = (basis.conj() @ basis.transpose(0, 2, 1)).real
-    gram += (1e-13 * np.einsum("fkk->f", gram) + _TINY)[:, None, None] * np.eye(len(columns))
-    weights = np.linalg.solve(gram, (basis.conj() @ found[:, :, None]).real)[:, :, 0]
-    return weights, found - np.einsum("fk,fkn->fn", weights, basis)
+def _fit_gain(model: ComplexArray, found: Array, real: bool) -> tuple[ComplexArray, Array]:
+    """Each frame's complex gain of `model` (before its real part, if `real`), and what is left."""
+    energy, match = _energy(model) * (1 + 1e-13) + _TINY, np.vecdot(model, found)
+    if not real:
+        gain = match / energy
+        return gain, found - gain[:, None] * model
+    # Over a frame, the real and imaginary parts are not quite orthogonal and of equal energy.
+    skew = np.vecdot(model, model.conj()) / energy
+    gain = 2 * (match - skew * match.conj()) / (energy * (1 - np.abs(skew) ** 2))
+    return gain, found - (gain[:, None] * model).real
