@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from subnyq._numeric import Array, FloatArray, IntArray, kernel
 
@@ -36,7 +35,7 @@ class Waterfall:
         length = min(WINDOW, samples)
         angles = 2 * np.pi * (np.arange(length) + 0.5) / length
         taper = np.cos(np.outer(angles, np.arange(4))) @ _BLACKMAN_HARRIS
-        taper *= np.sqrt((2 if real else 1) / (WINDOW * taper @ taper))
+        taper *= np.sqrt((2 if real else 1) / (taper @ taper))
         self._taper = taper * np.exp(-2j * np.pi * bin_frequencies(False)[0] * np.arange(length))
         self._taper = self._taper.astype(np.complex64)  # rounds 130 dB under the strongest bin
         self._samples, self._hops = samples, -(-samples // _HOP)
@@ -52,7 +51,7 @@ class Waterfall:
         hops, starts = hops[ready], starts[ready] - self._offset
         if len(hops):
             windows = sliding_window_view(held, length)[starts] * self._taper
-            spectra = fft.fft(windows, WINDOW, overwrite_x=True)[:, self._first_bin :]
+            spectra = np.fft.fft(windows, WINDOW, norm="ortho")[:, self._first_bin :]
             merged = self.row_samples // _HOP
             shares = np.minimum(merged, self._hops - hops // merged * merged)
             _add_powers(spectra, hops // merged, shares, self.powers)
