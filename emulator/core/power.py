@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +54,7 @@ class PowerDetector(Processor):
         """I, Q pairs for each decision."""
         return self.averages + self.length - 1
 
-    @property
+    @cached_property
     def power_bits(self) -> int:
         """Width of the threshold and of the accumulator, which saturates.
 
@@ -61,7 +62,7 @@ class PowerDetector(Processor):
         """
         return min(self._exact_bits, _WIDEST_ACCUMULATOR)
 
-    @property
+    @cached_property
     def dropped_bits(self) -> int:
         """Low bits cut from each square: 0 unless the exact sum would pass 62 bits."""
         return self._exact_bits - self.power_bits

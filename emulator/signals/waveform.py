@@ -53,14 +53,16 @@ def repeating(period: Array) -> Source:
 def white_noise(rng: np.random.Generator, channels: int, is_complex: bool) -> Source:
     """Gaussian samples of power 1 that are the same however they are read."""
     key = int(rng.integers(2**63))
-    shape = (_NOISE_BLOCK, channels * (1 + is_complex))
+    width = channels * (1 + is_complex)
 
     def read(start: int, stop: int) -> Array:
         # The shift puts a short record and the history before it into one block.
         start, stop = start + _NOISE_BLOCK // 4, stop + _NOISE_BLOCK // 4
         first = start // _NOISE_BLOCK
         blocks = [
-            np.random.default_rng((key, block % 2**63)).standard_normal(shape)
+            np.random.default_rng((key, block % 2**63)).standard_normal(
+                (min(stop - block * _NOISE_BLOCK, _NOISE_BLOCK), width)
+            )
             for block in range(first, stop // _NOISE_BLOCK + 1)
         ]
         rails = np.concatenate(blocks)[start - first * _NOISE_BLOCK :][: stop - start]

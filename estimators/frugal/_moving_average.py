@@ -52,8 +52,8 @@ def power_spectrum(autocorrelation: ArrayLike, n: int = 512) -> FloatArray:
     """The spectrum of lags 0, 1, ... at 2 pi k / `n` radians per sample, k = 0 to `n` - 1."""
     r = check_array("autocorrelation", autocorrelation, ndim=1)
     n = check_integer("n", n, 1)
-    folded = np.pad(r, (0, -len(r) % n)).reshape(-1, n).sum(axis=0)
-    spectrum: FloatArray = 2 * np.fft.fft(folded).real - r[0].real
+    folded = np.pad(r, (0, -len(r) % n)).reshape(-1, n).sum(axis=0) if len(r) > n else r
+    spectrum: FloatArray = 2 * np.fft.fft(folded, n).real - r[0].real
     return spectrum
 
 

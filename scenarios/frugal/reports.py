@@ -1,5 +1,6 @@
 """One round of the sensors: from the scene and their thresholds to a packet from each."""
 
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,10 +9,10 @@ import numpy as np
 
 from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.emulator.blocks.comparator import Comparator
-from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.crc import crc16
+from subnyq.emulator.core.design import CRC_BYTES, SYNC
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.core.transactions import PacketModel
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.estimators.frugal import exact_powers
@@ -20,12 +21,11 @@ from subnyq.scenarios.frugal.channel import received_autocorrelation, received_s
 from subnyq.scenarios.frugal.settings import FrugalSettings
 from subnyq.scenarios.frugal.stimulus import Scene
 
-_FRAMER = CoreDesign(name="frugal", adc_bits=1, channels=1, packet_codes=1)
-
 
 def packet(serial: int, is_above: bool) -> bytes:
     """The report of sensor `serial`, as its core frames it."""
-    return PacketModel(_FRAMER, {"source": serial}).frame(np.array([-int(is_above)])).tobytes()
+    body = struct.pack(">HHb", serial & 0xFFFF, 0, -is_above)  # source, sequence number, code
+    return SYNC + body + crc16(body).to_bytes(CRC_BYTES)
 
 
 class Sensors:

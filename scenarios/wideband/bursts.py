@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from subnyq._numeric import BoolArray, FloatArray
+from subnyq._numeric import Array, BoolArray, FloatArray
 from subnyq.scenarios.framework.scenario import Detection
 from subnyq.scenarios.wideband.receiver import Spectra
 from subnyq.scenarios.wideband.settings import WidebandSettings
@@ -22,11 +22,9 @@ def find_bursts(design: WidebandSettings, result: Spectra) -> list[Detection]:
     The quietest fifth of the frames gives the noise level. A burst's band is where its mean
     spectrum is within 10 dB of its peak.
     """
-    from scipy import ndimage
-
     # Sparse recovery gathers noise into a few sub-channels, but into other ones in every frame.
     powers = subchannel_powers(design, result.spectra)
-    steady = ndimage.median_filter(powers, (_SHORTEST_FRAMES, 1), mode="mirror")
+    steady = np.sort(_around(powers))[..., _SHORTEST_FRAMES // 2]
     noise = float(np.nanquantile(result.frame_powers, _QUIET_SHARE))
     # A carrier that never stops, such as a DC offset, is the floor for bursts on top of it.
     carriers = np.quantile(steady, _QUIET_SHARE, axis=0)
@@ -44,20 +42,35 @@ def find_bursts(design: WidebandSettings, result: Spectra) -> list[Detection]:
 
 def _patches(levels: FloatArray) -> Iterator[tuple[slice, slice]]:
     """Frames and sub-channels of each patch. A much weaker tail is a patch of its own."""
-    from scipy import ndimage
-
     shortest = min(_SHORTEST_FRAMES, len(levels))
     while levels.any():
-        bridged = ndimage.maximum_filter1d(levels > 0, _SHORTEST_FRAMES, axis=0)
-        labels = ndimage.label(bridged, np.ones((3, 3)))[0]
-        for label, (frames, subchannels) in enumerate(ndimage.find_objects(labels), 1):
-            inside = labels[frames, subchannels] == label
+        for frames, subchannels, inside in _regions(_around(levels > 0).any(axis=-1)):
             patch = levels[frames, subchannels]
             strong = inside & (patch >= _UNDER_PEAK * patch[inside].max())
             first, last = np.flatnonzero(strong.any(axis=1))[[0, -1]].tolist()
             patch[first : last + 1][inside[first : last + 1]] = 0
             if strong.sum(axis=0).max() >= shortest:
                 yield slice(frames.start + first, frames.start + last + 1), subchannels
+
+
+def _around(values: Array) -> Array:
+    """The frames around each frame, along a new last axis. The record's ends are mirrors."""
+    padded = np.pad(values, ((_SHORTEST_FRAMES // 2,) * 2, (0, 0)), mode="reflect")
+    return np.lib.stride_tricks.sliding_window_view(padded, _SHORTEST_FRAMES, axis=0)
+
+
+def _regions(marked: BoolArray) -> Iterator[tuple[slice, slice, BoolArray]]:
+    """The box around each set of marked cells that touch, and which of its cells belong to it."""
+    if len(marked) == 1:  # the usual scene, which is over before ndimage would be imported
+        edges = np.flatnonzero(np.diff(marked[0], prepend=False, append=False)).tolist()
+        for start, stop in zip(edges[::2], edges[1::2], strict=True):
+            yield slice(0, 1), slice(start, stop), marked[:, start:stop]
+        return
+    from scipy import ndimage
+
+    labels = ndimage.label(marked, np.ones((3, 3)))[0]
+    for label, (frames, subchannels) in enumerate(ndimage.find_objects(labels), 1):
+        yield frames, subchannels, labels[frames, subchannels] == label
 
 
 def _band(design: WidebandSettings, powers: FloatArray, near: BoolArray) -> tuple[float, float]:
