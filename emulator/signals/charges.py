@@ -12,6 +12,7 @@ from subnyq._numeric import FloatArray, fast_kernel
 STEP = 4  # grid points a chip
 REACH = 0.06  # points: up to this offset, the powers that are left out add under 1e-12 of a volt
 MIDDLE = 5  # points that an edge needs before its own
+FEW_CHIPS = 512  # for so many, `ideal_charges` is as quick, and there is nothing to compile
 _TERMS = 8
 _CHUNK = 256
 HEAD_POINTS = STEP * _CHUNK + 12
@@ -25,6 +26,19 @@ def remainder_filters(weights: FloatArray) -> FloatArray:
     powers, and their sum in odd ones. Column 0 is for that point itself.
     """
     return np.ascontiguousarray(np.cumsum(weights[:_TERMS, ::-1], axis=1)[:, MIDDLE::-1])
+
+
+def ideal_charges(points: FloatArray, shift: float, filters: FloatArray) -> FloatArray:
+    """`steady_charges` without timing errors, which is one fixed filter; shape (chips, columns)."""
+    terms = shift ** np.arange(_TERMS)[:, None] * filters
+    even, odd = terms[::2, 1:].sum(axis=0), terms[1::2].sum(axis=0)
+    remainder = np.concatenate([(odd[1:] - even)[::-1], odd[:1] + filters[0, 0], odd[1:] + even])
+    taps = np.zeros(STEP + len(remainder))
+    taps[MIDDLE : MIDDLE + STEP] = 1 / STEP
+    taps[STEP:] += remainder
+    taps[:-STEP] -= remainder
+    windows = np.lib.stride_tricks.sliding_window_view(points, len(taps), axis=0)
+    return np.asarray(windows[::STEP] @ taps)
 
 
 @fast_kernel

@@ -153,7 +153,11 @@ class Tape:
         One lane sees every channel, and so does every lane if there is one channel. Otherwise
         lane i sees channel i.
         """
-        return self._evaluate(*self._span(origin, times), _weights(0, ()))
+        rails, positions = self._span(origin, times)
+        if positions.shape[1] in (1, self.channels) and (positions == positions[:, :1] // 1).all():
+            on_grid = rails[positions[:, 0].astype(np.int64)]  # as from an ideal clock
+            return on_grid.reshape(*positions.shape, self.rails // positions.shape[1])
+        return self._evaluate(rails, positions, _weights(0, ()))
 
     def points(self, origin: int, chips: int) -> FloatArray:
         """The grid's own points in `chips` from `origin` on, shape (time, rails). Do not write."""
@@ -189,9 +193,13 @@ class Tape:
         first = origin * step + point + 1 - steady.MIDDLE
         head, body = self._seamless(first, first + count * step + _TAPS)
         lanes = errors.shape[1]
-        charges = np.empty((count, lanes, self.rails // self.channels if lanes > 1 else self.rails))
+        width = self.rails // self.channels if lanes > 1 else self.rails
+        charges = np.empty((count, lanes, width))
         shift, filters = -step / 2 - 1 - point, _remainder_filters(ramp * step)
-        steady.steady_charges(head, body, np.ascontiguousarray(errors), shift, filters, charges)
+        if len(body) or count > steady.FEW_CHIPS or errors.any():
+            steady.steady_charges(head, body, np.ascontiguousarray(errors), shift, filters, charges)
+        else:
+            charges[:] = steady.ideal_charges(head, shift, filters).reshape(count, -1, width)
         return charges
 
     def _seamless(self, first: int, stop: int) -> tuple[FloatArray, FloatArray]:
