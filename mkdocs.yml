@@ -19,10 +19,12 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorials:
+      - which-receiver.md
       - Put your RTL in the loop: tutorials/rtl.md
       - Run your recording: tutorials/recording.md
   - Guides:
       - Receivers and parts:
+          - datasheet.md
           - sweeps.md
           - setting-budgets.md
           - parts.md
@@ -43,7 +45,10 @@ nav:
           - extending.md
       - troubleshooting.md
   - Scenarios:
-      - scenarios/monitor.md
+      - monitor:
+          - scenarios/monitor.md
+          - multiband.md
+          - sub-nyquist-receivers.md
       - scenarios/wideband.md
       - scenarios/holes.md
       - scenarios/frugal.md

@@ -3,9 +3,9 @@
 Usage: ``python docs/tools/record.py [PAGE.md ...]``; by default every page that has a mark.
 
 The mark ``<!-- recorded -->`` stands before a ``console`` block. Its ``$`` lines are run, and what
-they print replaces the other lines. In the mark, ``exit 1`` expects the last command to fail, and
-``FILE as NAME.png`` keeps a picture in docs/images. A page's commands share a folder, which starts
-with a copy of examples/. A block that opens with ``# NAME.toml`` is written there.
+they print replaces the other lines. In the mark, ``exit 1`` expects the last command to fail,
+``from WORD`` cuts what is printed before the line that starts so, and ``FILE as NAME.png`` keeps a
+picture in docs/images. A page's commands share a folder, which starts with a copy of examples/.
 """
 
 import os
@@ -20,9 +20,9 @@ from pictures import keep
 
 ROOT = Path(__file__).parents[2]
 MARK = "<!-- recorded"
-_BLOCK = re.compile(rf"^(?:{MARK}(.*?)-->\n)?```\w+\n((?s:.*?))^```", re.M)
+_BLOCK = re.compile(rf"^{MARK}(.*?)-->\n```console\n((?s:.*?))^```", re.M)
 _COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)", re.M)
-_FILE_NAME = re.compile(r"# (\S+\.(?:py|toml|csv))\n")
+_PROGRESS = re.compile(r"^(.*\d (s|min|h) (left|so far)|compiling kernels).*\n", re.M)
 
 
 class Terminal:
@@ -44,7 +44,7 @@ class Terminal:
         if entered := re.search(r"\bcd (\S+)$", command):
             self.folder /= entered[1]
         printed = done.stdout.replace(f"{self.folder}/", "").replace(f"{self.home}/", "")
-        return re.sub(r"^.*\d (s|min|h) (left|so far).*\n", "", printed, flags=re.M)
+        return _PROGRESS.sub("", printed)
 
 
 def record(page: Path) -> None:
@@ -52,16 +52,14 @@ def record(page: Path) -> None:
 
     def replay(block: re.Match) -> str:
         mark, text = block.groups()
-        if named := _FILE_NAME.match(text):
-            (terminal.folder / named[1]).write_text(text)
-        if mark is None:
-            return block[0]
         commands = _COMMAND.findall(text)
         statuses = [0] * (len(commands) - 1) + [int("exit 1" in mark)]
-        shown = "".join(
-            f"$ {command}\n{terminal.run(command, status)}"
-            for command, status in zip(commands, statuses, strict=True)
-        )
+        shown = ""
+        for command, status in zip(commands, statuses, strict=True):
+            printed = terminal.run(command, status)
+            if word := re.search(r"from (\w+)", mark):
+                printed = "..." + printed[printed.index(f"\n{word[1]}") :]
+            shown += f"$ {command}\n{printed}"
         for made, name in re.findall(r"(\S+) as (\S+\.png)", mark):
             keep(terminal.folder / made, name)
         return f"{MARK}{mark}-->\n```console\n{shown.rstrip()}\n```"
