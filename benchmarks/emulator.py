@@ -13,7 +13,7 @@ import numpy as np
 from subnyq.emulator.core.bitstream import Bytes, decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import repeating
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.chains import demodulator
@@ -55,7 +55,7 @@ def closed_loop(branches: int, windows: int) -> Bytes:
 
 def oracle(branches: int, windows: int) -> np.ndarray:
     return event_per_chip(
-        SETTINGS, Streams(), TONES, branches=branches, window=WINDOW, windows=windows
+        SETTINGS, Rngs(), TONES, branches=branches, window=WINDOW, windows=windows
     )
 
 

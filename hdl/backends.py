@@ -1,4 +1,4 @@
-"""The back ends of the core protocol, by name. Each is imported only when it is used."""
+"""The targets that run a core, by name. Each is imported only when it is used."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ def core_factory(
     timeout: float | None = None,
     log: str | Path | None = None,
 ) -> CoreFactory:
-    """What starts a core on the back end `name`, one of `CORES`. It can be pickled.
+    """What starts a core on the target `name`, one of `CORES`. It can be pickled.
 
     Args:
         vcd: File for the waveforms, complete once the core is closed.

@@ -1,10 +1,13 @@
-"""Module paths of earlier releases, which import as the modules that took their place."""
+"""Module paths, names and keywords of earlier releases, which still work beside today's."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from types import ModuleType
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
+from types import FunctionType, ModuleType
+from typing import Any
 
 MOVED = {
     "emulator.bench": "emulator.sim.bench",
@@ -16,7 +19,8 @@ MOVED = {
     "emulator.lfsr": "emulator.core.lfsr",
     "emulator.quantities": "emulator.parameters.quantities",
     "emulator.recording": "emulator.signals.recording",
-    "emulator.streams": "emulator.signals.streams",
+    "emulator.signals.streams": "emulator.signals.rngs",
+    "emulator.streams": "emulator.signals.rngs",
     "emulator.vcd": "emulator.sim.vcd",
     "emulator.waveform": "emulator.signals.waveform",
     "hdl.convert": "hdl.conversion.convert",
@@ -64,6 +68,45 @@ MOVED = {
 }
 """Released path to today's, both below ``subnyq``. A package takes its modules along."""
 
+_RNGS, _INTERPOLATOR, _NOMINAL = (
+    {"streams": "rngs"},
+    {"tape": "interpolator"},
+    {"design": "nominal"},
+)
+
+RENAMED = {
+    "emulator.signals.rngs": {"Streams": "Rngs"},
+    "emulator.signals.waveform": {"Tape": "Interpolator"},
+    "emulator.sim.bench": {"Bench.streams": "rngs"},
+    "emulator.sim.component": {"Context.streams": "rngs"},
+    "estimators.sequences": {"Design": "ShapedSequence"},
+    "scenarios.framework.claims": {"Effort.streams": "rngs"},
+}
+"""By today's module: a released name, or attribute of a class, to today's."""
+
+KEYWORDS = {
+    "emulator.blocks.adc": {"Adc": _RNGS},
+    "emulator.blocks.amplifier": {"Amplifier": _RNGS},
+    "emulator.blocks.clock": {"Clock": _RNGS},
+    "emulator.blocks.comparator": {"Comparator": _RNGS},
+    "emulator.blocks.integrator": {"Integrator": _RNGS},
+    "emulator.blocks.link": {"Link": _RNGS},
+    "emulator.blocks.mixer": {"Mixer": _RNGS | _INTERPOLATOR, "Multiplier": _RNGS},
+    "emulator.blocks.register": {"RegisterFaults": _RNGS},
+    "emulator.blocks.sampler": {"Sampler": _INTERPOLATOR},
+    "emulator.sim.bench": {"Bench": _RNGS},
+    "emulator.sim.front_ends": {
+        "integrating_front_end": _INTERPOLATOR,
+        "sampling_front_end": _INTERPOLATOR,
+    },
+    "scenarios.framework.scenario": {"Scenario": _RNGS | _NOMINAL},
+    **{
+        f"scenarios.{name}.scenario": {name.title(): _RNGS | _NOMINAL}
+        for name in ("blocker", "doa", "frugal", "holes", "hopping", "wideband")
+    },
+}
+"""By today's module, then function or class (any method of it): a released keyword to today's."""
+
 
 def current_path(module: str) -> str:
     """Where the module or name that was released under the full path `module` is today."""
@@ -74,14 +117,61 @@ def current_path(module: str) -> str:
     return module
 
 
+def _with_keywords(function: Any, keywords: dict[str, str]) -> Callable[..., Any]:
+    """`function`, taking the released keyword for each of its parameters that was renamed."""
+    code = function.__code__
+    parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    keywords = {old: new for old, new in keywords.items() if new in parameters}
+
+    @wraps(function)
+    def call(*args: Any, **given: Any) -> Any:
+        # The released keyword wins: dataclasses.replace passes it beside the field's present value.
+        for old, new in keywords.items():
+            if old in given:
+                given[new] = given.pop(old)
+        return function(*args, **given)
+
+    return call if keywords else function
+
+
+class _AliasingLoader(SourceFileLoader):
+    """Runs a module, then gives it what `RENAMED` and `KEYWORDS` list."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        path, names = module.__name__.removeprefix("subnyq."), vars(module)
+        for old, new in RENAMED.get(path, {}).items():
+            owner, _, attribute = old.rpartition(".")
+            if owner:
+                method = vars(names[owner]).get(new)  # None for a field
+                setattr(names[owner], attribute, method or property(attrgetter(new)))
+            else:
+                names[old] = names[new]
+                names["__all__"].append(old)
+        for name, keywords in KEYWORDS.get(path, {}).items():
+            if not isinstance(names[name], type):
+                names[name] = _with_keywords(names[name], keywords)
+                continue
+            for method, function in list(vars(names[name]).items()):
+                if isinstance(function, FunctionType):
+                    setattr(names[name], method, _with_keywords(function, keywords))
+
+
 class _Redirect:
     """An import hook. Both paths give one module object, so patches and pickles agree."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        moved = name.startswith("subnyq.") and current_path(name) != name
-        return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
+        package, _, below = name.partition(".")
+        if package != "subnyq":
+            return None
+        if current_path(name) != name:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        spec = PathFinder.find_spec(name, path) if below in RENAMED or below in KEYWORDS else None
+        if spec and spec.origin:
+            spec.loader = _AliasingLoader(name, spec.origin)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
@@ -91,5 +181,5 @@ class _Redirect:
 
 
 def redirect_imports() -> None:
-    """Let the released paths be imported."""
+    """Let the released paths be imported, and the released names be found in them."""
     sys.meta_path.insert(0, _Redirect())

@@ -50,15 +50,17 @@ def chips(settings, windows, window, branches):
 def bitstream(settings, source, windows, window=16, branches=4, bench=None):
     """What the link delivers from mixer and integrator branches, and the core's design."""
     bench = bench or Bench()
-    tape = amplified(settings, bench, source)
-    front_end = integrating_front_end(settings, bench, tape, branches=branches, window=window)
+    interpolator = amplified(settings, bench, source)
+    front_end = integrating_front_end(
+        settings, bench, interpolator, branches=branches, window=window
+    )
     design = CoreDesign(
         name="test",
         drive=LfsrDrive(settings.lfsr.register(), branches),
         window=window,
         adc_bits=settings.adc.bits,
-        channels=branches * tape.rails,
-        packet_codes=branches * tape.rails,
+        channels=branches * interpolator.rails,
+        packet_codes=branches * interpolator.rails,
     )
     parts = {"clock": settings.clock, "link": settings.link, "lfsr": settings.lfsr}
     with bench.cores(design) as core:

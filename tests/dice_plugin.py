@@ -56,21 +56,21 @@ class Dice(Scenario):
     def core_design(self, settings):
         return CoreDesign(name="dice", adc_bits=8, channels=1, packet_codes=1)
 
-    def stimulus(self, settings, streams, recording):
-        if settings.law.log and streams.trial % 1000 == 0:
+    def stimulus(self, settings, rngs, recording):
+        if settings.law.log and rngs.trial % 1000 == 0:
             with open(settings.law.log, "a") as log:
                 log.write(f"{os.getpid()}\n")
         if settings.law.pause:
             time.sleep(settings.law.pause)
-        return streams.rng("dice").random(2)
+        return rngs.rng("dice").random(2)
 
     def acquire(self, settings, truth, bench):
         return Acquisition({})
 
-    def decode(self, design, capture):
+    def decode(self, nominal, capture):
         return None
 
-    def estimate(self, design, observation, name, progress):
+    def estimate(self, nominal, observation, name, progress):
         return DONE
 
     def score(self, settings, truth, result):
@@ -81,7 +81,7 @@ class Dice(Scenario):
             scores[name] = Share(round(value * EVENTS), EVENTS) if kind == "rate" else value
         return scores
 
-    def describe(self, design, result):
+    def describe(self, nominal, result):
         return {}
 
     def draw(self, figure, settings, truth, results):

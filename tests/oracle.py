@@ -1,7 +1,7 @@
 """A plain SimPy model of the integrating front end: one event for each chip of each branch.
 
 It is the reference for the compiled path and the baseline of its benchmark. It shares only the
-settings and the named random streams with the emulator. Its input is a sum of cosines, integrated
+settings and the named generators with the emulator. Its input is a sum of cosines, integrated
 in closed form, so it has no grid and no interpolation.
 """
 
@@ -21,10 +21,10 @@ def register_bits(lfsr, count):
     return bits
 
 
-def edge_times(clock, streams, count):
+def edge_times(clock, rngs, count):
     """The instants, in nominal periods, at which chips 0 to `count` - 1 start."""
-    jitters = streams.rng("clock.jitter").normal(0, clock.jitter * clock.rate, count)
-    steps = streams.rng("clock.phase_noise").normal(0, clock.phase_noise * clock.rate, count)
+    jitters = rngs.rng("clock.jitter").normal(0, clock.jitter * clock.rate, count)
+    steps = rngs.rng("clock.phase_noise").normal(0, clock.phase_noise * clock.rate, count)
     period, duty, walk, times = 1 / (1 + 1e-6 * clock.rate_offset), clock.duty_cycle_error, 0, []
     for k, (jitter, step) in enumerate(zip(jitters.tolist(), steps.tolist(), strict=True)):
         times.append(k * period - 0.5 + (duty if k % 2 else -duty) + jitter + walk)
@@ -32,12 +32,12 @@ def edge_times(clock, streams, count):
     return times
 
 
-def event_per_chip(settings, streams, tones, *, branches, window, windows):
+def event_per_chip(settings, rngs, tones, *, branches, window, windows):
     """Codes of shape (windows, branches) for `tones` of (volts, cycles a chip, radians)."""
     clock, mixer, stage, adc = settings.clock, settings.mixer, settings.integrator, settings.adc
-    edges = edge_times(clock, streams, windows * window + 1)
+    edges = edge_times(clock, rngs, windows * window + 1)
     bits = register_bits(settings.lfsr.register(), windows * window * branches)
-    resets = streams.rng("integrator.ktc_noise").normal(0, stage.ktc_noise, (windows, branches))
+    resets = rngs.rng("integrator.ktc_noise").normal(0, stage.ktc_noise, (windows, branches))
     ramp, dead = mixer.rise_time * clock.rate, stage.dead_time * clock.rate
     terms = [(a * float(np.sinc(f * ramp)) / (math.tau * f), math.tau * f, p) for a, f, p in tones]
     levels = (1 + mixer.feedthrough, mixer.level_imbalance - 1 + mixer.feedthrough)
@@ -54,7 +54,7 @@ def event_per_chip(settings, streams, tones, *, branches, window, windows):
 
     def branch(b):
         def built_in(path, rms):
-            return float(streams.fixed(path).normal(0, rms, branches)[b])
+            return float(rngs.fixed(path).normal(0, rms, branches)[b])
 
         skew = built_in("clock.skew", clock.skew * clock.rate)
         gain = (1 + built_in("mixer.gain_mismatch", mixer.gain_mismatch)) * math.sqrt(kept / window)

@@ -6,6 +6,7 @@ removes or changes an entry. The files in ``tests/formats`` are frozen: add samp
 
 import importlib
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -20,7 +21,7 @@ import write_reference  # noqa: E402
 from cli_tools import subnyq  # noqa: E402
 from public_api import surface  # noqa: E402
 
-from subnyq._released import MOVED, current_path  # noqa: E402
+from subnyq._released import KEYWORDS, MOVED, current_path  # noqa: E402
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names  # noqa: E402
 from subnyq.testbench.config.setup import prepare  # noqa: E402
 from subnyq.testbench.io.capture_file import read_capture  # noqa: E402
@@ -76,8 +77,20 @@ def test_the_rule_for_signatures(new, works):
     assert still_works(["a", "b=", "*", "d="], new.split()) == works
 
 
+def with_todays_keywords(name, signature):
+    """The pinned `signature` of `name`, with the keywords that were renamed since."""
+    for module, owners in KEYWORDS.items():
+        for owner, keywords in owners.items():
+            if signature and f"{name}.".startswith(f"subnyq.{module}.{owner}."):
+                return re.sub(
+                    r"\w+", lambda word, new=keywords: new.get(word[0], word[0]), signature
+                )
+    return signature
+
+
 def test_public_names_and_signatures_are_pinned():
     pinned = {current_path(name): old for name, old in json.loads(PINNED.read_text()).items()}
+    pinned = {name: with_todays_keywords(name, old) for name, old in pinned.items()}
     now = everything_public()
     assert [name for name in pinned if name not in now] == []
     assert [

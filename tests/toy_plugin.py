@@ -78,27 +78,27 @@ class Voltmeter(Scenario):
     def core_design(self, settings):
         return CoreDesign(name="toy", adc_bits=settings.adc.bits, channels=1, packet_codes=4)
 
-    def stimulus(self, settings, streams, recording):
-        return settings.signal.peak * streams.rng("signal").uniform(-1, 1)
+    def stimulus(self, settings, rngs, recording):
+        return settings.signal.peak * rngs.rng("signal").uniform(-1, 1)
 
     def acquire(self, settings, truth, bench):
         if settings.harness.log:
             with open(settings.harness.log, "a") as log:
                 log.write(f"{os.getpid()}\n")
         time.sleep(settings.harness.pause)
-        tape = amplified(settings, bench, repeating(np.array([[truth]])))
+        interpolator = amplified(settings, bench, repeating(np.array([[truth]])))
         with bench.cores(self.core_design(settings)) as core:
-            front_end = sampling_front_end(settings, bench, tape)
+            front_end = sampling_front_end(settings, bench, interpolator)
             data = bench.run(
                 core, front_end, windows=SAMPLES, clock=settings.clock, link=settings.link
             )
         return Acquisition({"main": data})
 
-    def decode(self, design, capture):
-        codes, arrived = capture.packets(self.core_design(design)).gather(SAMPLES)
-        return design.adc.volts(codes[arrived])
+    def decode(self, nominal, capture):
+        codes, arrived = capture.packets(self.core_design(nominal)).gather(SAMPLES)
+        return nominal.adc.volts(codes[arrived])
 
-    def estimate(self, design, observation, name, progress):
+    def estimate(self, nominal, observation, name, progress):
         return self.estimators[name](observation)
 
     def score(self, settings, truth, result):
@@ -108,7 +108,7 @@ class Voltmeter(Scenario):
             "high": result.volts > 0,
         }
 
-    def describe(self, design, result):
+    def describe(self, nominal, result):
         return {"volts": result.volts}
 
     def draw(self, figure, settings, truth, results):

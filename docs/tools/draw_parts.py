@@ -8,7 +8,7 @@ from scipy.signal import welch
 
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.chains import sampling_receiver
 from subnyq.scenarios.framework.style import drawing
@@ -32,7 +32,7 @@ def sampled_tone(path):
     settings = MonitorSettings().with_values(values)
     design = CoreDesign(name="tone", adc_bits=24, channels=2, packet_codes=256)
     receiver = sampling_receiver(settings, lambda t: np.exp(2j * np.pi * TONE * RATE * t), design)
-    bitstream = Bench(streams=Streams(SEED)).record(receiver, SAMPLES).bitstream
+    bitstream = Bench(rngs=Rngs(SEED)).record(receiver, SAMPLES).bitstream
     volts = settings.adc.volts(decode_packets(bitstream, design).codes).reshape(-1, 2) @ [1, 1j]
     return volts * np.exp(-2j * np.pi * TONE * np.arange(SAMPLES))
 

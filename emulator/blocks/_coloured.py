@@ -24,7 +24,7 @@ _BLOCK = _TRANSFORM - 2 * _HALF_TAPS
 _LEAD = _BLOCK // 4  # puts a short record and the history before it into one block
 
 
-def design_layers(density: Callable[[FloatArray], FloatArray], lowest: float) -> Layers:
+def fit_layers(density: Callable[[FloatArray], FloatArray], lowest: float) -> Layers:
     """Filters for the two-sided `density`, which is taken as flat under the frequency `lowest`.
 
     Frequencies are in cycles a sample, of both signs. White noise of power 1 has the density 1.

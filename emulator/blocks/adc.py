@@ -13,7 +13,7 @@ from subnyq.emulator.blocks._noise import Noise, drift
 from subnyq.emulator.blocks.adc_settings import AdcSettings
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND, ClockSettings
 from subnyq.emulator.blocks.drive import Held
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 
 __all__ = ["Adc", "AdcSettings"]
 
@@ -30,23 +30,21 @@ class Adc:
         self,
         settings: AdcSettings,
         clock: ClockSettings,
-        streams: Streams,
+        rngs: Rngs,
         channels: int,
         window: int = 1,
         counts: Counter[str] | None = None,
     ) -> None:
         self._settings = settings
         self.counts = Counter[str]() if counts is None else counts
-        self._aperture = Noise(
-            streams, "adc.aperture_jitter", settings.aperture_jitter * clock.rate
-        )
-        self._noise = Noise(streams, "adc.noise", settings.noise_volts())
+        self._aperture = Noise(rngs, "adc.aperture_jitter", settings.aperture_jitter * clock.rate)
+        self._noise = Noise(rngs, "adc.noise", settings.noise_volts())
         self._curve = settings.polynomial() if settings.curve or settings.sfdr_db else None
         self._converter, turn = np.divmod(np.arange(channels), settings.sharing)
-        self._draw_errors(streams, int(self._converter[-1]) + 1)
+        self._draw_errors(rngs, int(self._converter[-1]) + 1)
         self._cores = None
         if settings.has_core_errors:
-            self._cores = _Cores(settings, streams, self._converter, turn, clock.rate)
+            self._cores = _Cores(settings, rngs, self._converter, turn, clock.rate)
 
         busy = round(settings.conversion_time * TICKS_PER_SECOND)
         waits = np.array(_queue(min(settings.sharing, channels), busy, clock.tick(window)))[turn]
@@ -57,21 +55,17 @@ class Adc:
         self._first_turn = turn == 0
         self._last_input = np.zeros((1, channels))
 
-    def _draw_errors(self, streams: Streams, converters: int) -> None:
+    def _draw_errors(self, rngs: Rngs, converters: int) -> None:
         settings, own = self._settings, self._converter
-        self._gains = 1 + spread(streams, "adc.gain_error", settings.gain_error, converters)[own]
-        self._offsets = spread(streams, "adc.offset", settings.offset, converters)[own]
+        self._gains = 1 + spread(rngs, "adc.gain_error", settings.gain_error, converters)[own]
+        self._offsets = spread(rngs, "adc.offset", settings.offset, converters)[own]
         self._drifted = bool(settings.gain_drift or settings.offset_drift)
         if self._drifted:
-            self._gains *= (
-                1 + drift(streams, "adc.gain_drift", settings.gain_drift, converters)[own]
-            )
-            self._offsets += drift(streams, "adc.offset_drift", settings.offset_drift, converters)[
-                own
-            ]
+            self._gains *= 1 + drift(rngs, "adc.gain_drift", settings.gain_drift, converters)[own]
+            self._offsets += drift(rngs, "adc.offset_drift", settings.offset_drift, converters)[own]
         if settings.dnl:
             shape = (converters, min(2**settings.bits, _DNL_PERIOD))
-            self._transitions = settings.dnl * (streams.fixed("adc.dnl").random(shape) - 0.5)
+            self._transitions = settings.dnl * (rngs.fixed("adc.dnl").random(shape) - 0.5)
 
     def convert(self, held: Held) -> IntArray:
         """The codes for `held`, in its shape (strobes, channels)."""
@@ -147,7 +141,7 @@ class _Cores:
     """The interleaved cores of each converter. A record's first conversion goes to core 0."""
 
     def __init__(
-        self, settings: AdcSettings, streams: Streams, own: IntArray, turn: IntArray, rate: float
+        self, settings: AdcSettings, rngs: Rngs, own: IntArray, turn: IntArray, rate: float
     ) -> None:
         self._own, self._next = own, turn
         self._turns = np.bincount(own)[own]
@@ -158,7 +152,7 @@ class _Cores:
         }
         self._errors = np.zeros((len(kinds), int(own[-1]) + 1, settings.interleave))
         for errors, (kind, (listed, rms, scale)) in zip(self._errors, kinds.items(), strict=True):
-            errors += listed or spread(streams, f"adc.interleave_{kind}", rms, *errors.shape)
+            errors += listed or spread(rngs, f"adc.interleave_{kind}", rms, *errors.shape)
             errors *= scale
 
     def next_errors(self, strobes: int) -> FloatArray:

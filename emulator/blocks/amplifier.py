@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray, kernel
-from subnyq.emulator.blocks._coloured import Layers, coloured_noise, design_layers
+from subnyq.emulator.blocks._coloured import Layers, coloured_noise, fit_layers
 from subnyq.emulator.blocks._noise import drift
 from subnyq.emulator.blocks.amplifier_settings import (
     ADDED,
@@ -17,7 +17,7 @@ from subnyq.emulator.blocks.amplifier_settings import (
 )
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.stage import Distorter, Stage
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, as_rails, from_rails, upsampled, white_noise
 from subnyq.errors import SubnyqWarning
 
@@ -36,9 +36,9 @@ class Amplifier:
     """`source` behind the amplifier: itself a source, to be read once and in order."""
 
     def __init__(
-        self, settings: AmplifierSettings, clock: ClockSettings, streams: Streams, source: Source
+        self, settings: AmplifierSettings, clock: ClockSettings, rngs: Rngs, source: Source
     ) -> None:
-        self._clock, self._streams, self._source = clock, streams, source
+        self._clock, self._rngs, self._source = clock, rngs, source
         self._settings, self._stages = settings.built_in(), settings.stages()
         self._gain = sum(stage.gain for stage in self._stages)
         self._grid_rate = clock.rate * clock.oversampling
@@ -49,7 +49,7 @@ class Amplifier:
         self._oscillator: Source | None = None
         self._pole_history: FloatArray | None = None
         self._added = [
-            (distort, value, streams.rng(f"amplifier.{name}"))
+            (distort, value, rngs.rng(f"amplifier.{name}"))
             for name, (declared, distort) in ADDED.items()
             if (value := settings.added_value(name)) != declared.off
         ]
@@ -88,20 +88,20 @@ class Amplifier:
 
     def _begin(self, channels: int, is_complex: bool) -> None:
         """Draw what depends on the signal's form, which the first piece shows."""
-        settings, clock, streams = self._settings, self._clock, self._streams
+        settings, clock, rngs = self._settings, self._clock, self._rngs
         self._noises = [self._white(stage, channels, is_complex) for stage in self._stages]
         if settings.flicker_corner and (rms := settings.noise_volts(clock.rate, is_complex)):
             layers = _flicker_layers(settings.flicker_corner / clock.rate)
-            noise = coloured_noise(layers, streams.rng("amplifier.flicker"), channels, is_complex)
+            noise = coloured_noise(layers, rngs.rng("amplifier.flicker"), channels, is_complex)
             self._flicker = self._on_grid(noise, rms * 10 ** (self._gain / 20))
         if settings.gain_drift:
-            decibels = drift(streams, "amplifier.gain_drift", settings.gain_drift, channels)
+            decibels = drift(rngs, "amplifier.gain_drift", settings.gain_drift, channels)
             self._drift = 10 ** (decibels / 20)
         if settings.supply_ripple:
-            self._ripple_start = streams.rng("amplifier.supply_ripple").random()
+            self._ripple_start = rngs.rng("amplifier.supply_ripple").random()
         if (oscillator := settings.oscillator) and is_complex:
             grid = clock.rate, clock.oversampling
-            self._oscillator = oscillator.phases(streams, "amplifier.lo_", *grid)
+            self._oscillator = oscillator.phases(rngs, "amplifier.lo_", *grid)
         elif oscillator:
             warnings.warn(
                 "amplifier.lo_phase_noise_table and amplifier.lo_spurs belong to the I/Q mixer, "
@@ -113,7 +113,7 @@ class Amplifier:
     def _white(self, stage: Stage, channels: int, is_complex: bool) -> Source | None:
         if not (rms := self._settings.stage_noise(stage, self._clock.rate, is_complex)):
             return None
-        rng = self._streams.rng(f"{stage.path}.noise")
+        rng = self._rngs.rng(f"{stage.path}.noise")
         return self._on_grid(white_noise(rng, channels, is_complex), rms)
 
     def _on_grid(self, samples: Source, scale: float) -> Source:
@@ -141,7 +141,7 @@ class Amplifier:
 def _flicker_layers(corner: float) -> Layers:
     """For 1/f noise that meets white noise of power 1 at `corner` cycles a sample."""
     lowest = max(min(_LOWEST_FLICKER, corner / 1000), 1e-18)
-    return design_layers(lambda cycles: corner / np.abs(cycles), lowest)
+    return fit_layers(lambda cycles: corner / np.abs(cycles), lowest)
 
 
 def _unbalance(x: Array, gain_db: float, phase_deg: float) -> Array:

@@ -10,7 +10,7 @@ from subnyq.emulator.blocks.phase_noise import SEVERE_TABLE, TYPICAL_TABLE, Phas
 from subnyq.emulator.parameters import Block, nonideality, parameter
 from subnyq.emulator.parameters.offsets import DENSITY, NO_POINTS, SPUR
 from subnyq.emulator.parameters.quantities import format_quantity
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 from subnyq.errors import InputError
 
 __all__ = ["TICKS_PER_SECOND", "Clock", "ClockSettings"]
@@ -112,18 +112,18 @@ class ClockSettings(Block):
 class Clock:
     """One clock's timing errors, drawn edge after edge, for `branches` branches."""
 
-    def __init__(self, settings: ClockSettings, streams: Streams, branches: int = 1) -> None:
+    def __init__(self, settings: ClockSettings, rngs: Rngs, branches: int = 1) -> None:
         self.settings = settings
-        self._jitter = Noise(streams, "clock.jitter", settings.jitter * settings.rate)
-        self._steps = Noise(streams, "clock.phase_noise", settings.phase_noise * settings.rate)
+        self._jitter = Noise(rngs, "clock.jitter", settings.jitter * settings.rate)
+        self._steps = Noise(rngs, "clock.phase_noise", settings.phase_noise * settings.rate)
         self._walk = 0.0
         self._edge = 0
         skew = settings.skew * settings.rate
-        self._skews = spread(streams, "clock.skew", skew, branches if skew else 1)
+        self._skews = spread(rngs, "clock.skew", skew, branches if skew else 1)
         if moved := settings.skew_drift * settings.rate:
-            self._skews = self._skews + drift(streams, "clock.skew_drift", moved, branches)
+            self._skews = self._skews + drift(rngs, "clock.skew_drift", moved, branches)
         noise = settings.noise
-        self._phases = noise.phases(streams, "clock.", settings.rate) if noise else None
+        self._phases = noise.phases(rngs, "clock.", settings.rate) if noise else None
 
     def advance(self, count: int) -> FloatArray:
         """Lateness in chips of the next edges: (count, branches), or (count, 1) if all alike."""

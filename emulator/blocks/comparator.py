@@ -7,7 +7,7 @@ import numpy as np
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 
 __all__ = ["Comparator", "ComparatorSettings"]
 
@@ -46,16 +46,16 @@ class Comparator:
         high: The state of each latch, shape (1, channels).
     """
 
-    def __init__(self, settings: ComparatorSettings, streams: Streams, channels: int) -> None:
+    def __init__(self, settings: ComparatorSettings, rngs: Rngs, channels: int) -> None:
         self._settings = settings
-        self._offsets = spread(streams, "comparator.offset", settings.offset, channels)
-        self._noise = Noise(streams, "comparator.noise", settings.noise)
-        self._streams = streams
+        self._offsets = spread(rngs, "comparator.offset", settings.offset, channels)
+        self._noise = Noise(rngs, "comparator.noise", settings.noise)
+        self._rngs = rngs
         self.high = np.zeros((1, channels), bool)
 
     @cached_property
     def _coin_rng(self) -> np.random.Generator:
-        return self._streams.rng("comparator.metastability")
+        return self._rngs.rng("comparator.metastability")
 
     def decide(self, volts: FloatArray) -> IntArray:
         """Codes as a 1-bit ADC gives them, 0 for high and -1 for low; shape (time, channels)."""

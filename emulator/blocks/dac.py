@@ -7,7 +7,7 @@ import numpy as np
 from subnyq._numeric import BoolArray, FloatArray, IntArray, kernel
 from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 
 
 class DacSettings(Block):
@@ -55,11 +55,11 @@ class Dac:
         output: Where each has settled to.
     """
 
-    def __init__(self, settings: DacSettings, streams: Streams, bits: int, channels: int) -> None:
+    def __init__(self, settings: DacSettings, rngs: Rngs, bits: int, channels: int) -> None:
         self._settings, self._lsb = settings, math.ldexp(settings.full_scale, 1 - bits)
-        self._gains = 1 + spread(streams, "dac.gain_error", settings.gain_error, channels)
-        self._offsets = spread(streams, "dac.offset", settings.offset, channels)
-        self._noise = Noise(streams, "dac.noise", settings.noise)
+        self._gains = 1 + spread(rngs, "dac.gain_error", settings.gain_error, channels)
+        self._offsets = spread(rngs, "dac.offset", settings.offset, channels)
+        self._noise = Noise(rngs, "dac.noise", settings.noise)
         self.target, self.output = np.zeros((1, channels)), np.zeros(channels)
 
     def convert(self, codes: IntArray, loaded: BoolArray | None = None) -> FloatArray:

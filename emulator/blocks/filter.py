@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from subnyq._numeric import ComplexArray, FloatArray, kernel
 from subnyq.emulator.blocks.touchstone import Fit, fit_touchstone
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 from subnyq.emulator.signals.waveform import as_rails, from_rails
 
 _TAPS = 6  # a signal on the grid is the polynomial through this many of its last points
@@ -150,7 +150,7 @@ class FilterBank:
     def __init__(
         self,
         settings: FilterSettings,
-        streams: Streams,
+        rngs: Rngs,
         rate: float,
         channels: int,
         iq: bool,
@@ -162,7 +162,7 @@ class FilterBank:
         is_real = np.abs(poles.imag) < 1e-9 * np.abs(poles)
         upper = is_real | (poles.imag > 0)
         poles, residues = poles[upper], (residues * np.where(is_real, 1, 2))[upper]
-        radians = np.repeat(_corner_radians(settings, streams, rate, channels), 1 + iq)[:, None]
+        radians = np.repeat(_corner_radians(settings, rngs, rate, channels), 1 + iq)[:, None]
         self._prepare(poles * radians, residues * radians, held=held)
 
     def _prepare(self, steps: ComplexArray, drives: ComplexArray, *, held: bool) -> None:
@@ -193,10 +193,10 @@ class ShiftedBank(FilterBank):
     """Filters at the radio frequency `center`, as a smooth I/Q signal about it sees them."""
 
     def __init__(
-        self, settings: FilterSettings, streams: Streams, rate: float, channels: int, center: float
+        self, settings: FilterSettings, rngs: Rngs, rate: float, channels: int, center: float
     ) -> None:
         poles, residues, self._through = settings.modes()
-        radians = np.repeat(_corner_radians(settings, streams, rate, channels), 2)[:, None]
+        radians = np.repeat(_corner_radians(settings, rngs, rate, channels), 2)[:, None]
         steps, drives = poles * radians - 2j * np.pi * center / rate, residues * radians
         # The impulse response is complex, so each rail passes its real and its imaginary part.
         self._direct = 0.0
@@ -211,11 +211,9 @@ class ShiftedBank(FilterBank):
         return joined(output) + self._through * rails, joined(slopes)
 
 
-def _corner_radians(
-    settings: FilterSettings, streams: Streams, rate: float, channels: int
-) -> FloatArray:
+def _corner_radians(settings: FilterSettings, rngs: Rngs, rate: float, channels: int) -> FloatArray:
     """Each channel's true corner, in radians a step."""
-    errors = spread(streams, "filter.corner_spread", settings.corner_spread, channels)
+    errors = spread(rngs, "filter.corner_spread", settings.corner_spread, channels)
     corners = settings.corner * (1 + settings.corner_error) * np.maximum(1 + errors, 0.01)
     return 2 * np.pi * corners / rate
 

@@ -10,7 +10,7 @@ from subnyq.emulator.blocks._noise import Noise
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.drive import Held, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 
 __all__ = ["Integrator", "IntegratorSettings"]
 
@@ -69,15 +69,15 @@ class Integrator:
         self,
         settings: IntegratorSettings,
         clock: ClockSettings,
-        streams: Streams,
+        rngs: Rngs,
         channels: int,
         window: int,
     ) -> None:
         self.blanking = settings.dead_time * clock.rate
         self._settings = settings
         self._gain = math.sqrt((1 - settings.leak) / window)
-        self._resets = Noise(streams, "integrator.ktc_noise", settings.ktc_noise)
-        self._drift = spread(streams, "integrator.offset", settings.offset / window, channels)
+        self._resets = Noise(rngs, "integrator.ktc_noise", settings.ktc_noise)
+        self._drift = spread(rngs, "integrator.offset", settings.offset / window, channels)
         self.volts = self._resets.draw(channels)
 
     def integrate(self, mixed: Products | FloatArray, strobe: BoolArray) -> Held:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from subnyq._numeric import BoolArray
 from subnyq.emulator.blocks.clock import TICKS_PER_SECOND
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 
 __all__ = ["Link", "LinkSettings"]
 
@@ -63,15 +63,15 @@ class Link:
     def __init__(
         self,
         settings: LinkSettings,
-        streams: Streams,
+        rngs: Rngs,
         *,
         packet_bytes: int,
         period: float,
         duration: int,
     ) -> None:
         self._packet_bytes, self._period, self._duration = packet_bytes, period, duration
-        self._streams = streams
-        self._rngs: dict[str, np.random.Generator] = {}
+        self._rngs = rngs
+        self._generators: dict[str, np.random.Generator] = {}
         self.retune(settings)
         self.sent = 0
         self._partial = b""
@@ -104,9 +104,9 @@ class Link:
         return self._corrupt(packets[arrives].ravel()).tobytes()
 
     def _rng(self, name: str) -> np.random.Generator:
-        if name not in self._rngs:
-            self._rngs[name] = self._streams.rng(f"link.{name}")
-        return self._rngs[name]
+        if name not in self._generators:
+            self._generators[name] = self._rngs.rng(f"link.{name}")
+        return self._generators[name]
 
     def _admit(self, count: int) -> BoolArray:
         admitted = np.zeros(count, bool)

@@ -9,8 +9,8 @@ from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.clock import Clock
 from subnyq.emulator.blocks.drive import Drive, Products
 from subnyq.emulator.parameters import Block, nonideality
-from subnyq.emulator.signals.streams import Streams, spread
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.rngs import Rngs, spread
+from subnyq.emulator.signals.waveform import Interpolator
 from subnyq.errors import InputError
 
 __all__ = ["Mixer", "MixerSettings", "Multiplier"]
@@ -49,7 +49,7 @@ class MixerSettings(Block):
 
 
 class Mixer:
-    """`branches` mixers on a tape with one channel for all of them, or one channel each.
+    """`branches` mixers on an interpolator with one channel for all of them, or one channel each.
 
     `blanking` is the time in chips after each strobe in which the output is lost; an
     `Integrator` states it. Branches beyond the 64 bits of the chips port multiply by +1.
@@ -59,14 +59,14 @@ class Mixer:
         self,
         settings: MixerSettings,
         clock: Clock,
-        streams: Streams,
-        tape: Tape,
+        rngs: Rngs,
+        interpolator: Interpolator,
         branches: int,
         *,
         blanking: float = 0.0,
     ) -> None:
-        self._clock, self._tape, self._branches = clock, tape, branches
-        self._switches = Switches(settings, clock.settings.rate, streams, branches, blanking)
+        self._clock, self._interpolator, self._branches = clock, interpolator, branches
+        self._switches = Switches(settings, clock.settings.rate, rngs, branches, blanking)
         self._last_edge = clock.advance(1)
 
     def mix(self, drive: Drive) -> Products:
@@ -79,7 +79,7 @@ class Mixer:
         errors = np.concatenate([self._last_edge, self._clock.advance(len(drive.chips))])
         self._last_edge = errors[-1:]
         drive.lateness.append(errors[:-1])
-        return self._switches.mix(self._tape, errors, drive)
+        return self._switches.mix(self._interpolator, errors, drive)
 
 
 class Switches:
@@ -90,28 +90,30 @@ class Switches:
     """
 
     def __init__(
-        self, settings: MixerSettings, rate: float, streams: Streams, branches: int, blanking: float
+        self, settings: MixerSettings, rate: float, rngs: Rngs, branches: int, blanking: float
     ) -> None:
         self._ramp, self._blanking, self.after_strobe = settings.rise_time * rate, blanking, True
-        gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
+        gains = 1 + spread(rngs, "mixer.gain_mismatch", settings.gain_mismatch, branches)
         high, low = 1 + settings.feedthrough, settings.level_imbalance - 1 + settings.feedthrough
         table = np.array([[high], [low], [settings.chip_leakage], [-settings.chip_leakage]]) * gains
         self._levels, self._leakage = table[:2], table[2:]
         self._masks = _masks(branches)
 
-    def mix(self, tape: Tape, errors: FloatArray, drive: Drive) -> Products:
+    def mix(self, interpolator: Interpolator, errors: FloatArray, drive: Drive) -> Products:
         """Each output integrated over each chip; `errors` is the lateness of all their edges."""
         count = len(drive.chips)
-        charges = tape.charges(drive.first, errors, self._ramp)
+        charges = interpolator.charges(drive.first, errors, self._ramp)
         if self._blanking:
             blanked = np.flatnonzero(np.concatenate([[self.after_strobe], drive.strobe[:-1]]))
             self.after_strobe = bool(drive.strobe[-1])
             if len(blanked):
                 starts = errors[blanked] + (blanked[:, None] - 0.5) + self._blanking
                 ends = errors[blanked + 1] + (blanked[:, None] + 0.5)
-                integrals = tape.integrals(drive.first, np.concatenate([starts, ends]), self._ramp)
+                integrals = interpolator.integrals(
+                    drive.first, np.concatenate([starts, ends]), self._ramp
+                )
                 charges[blanked] = integrals[len(blanked) :] - integrals[: len(blanked)]
-        charges = charges.reshape(count, -1, tape.rails // tape.channels)
+        charges = charges.reshape(count, -1, interpolator.rails // interpolator.channels)
         return Products(charges, drive.chips, self._masks, self._levels, self._leakage)
 
 
@@ -123,9 +125,9 @@ def _masks(branches: int) -> NDArray[np.uint64]:
 class Multiplier:
     """`branches` analog multipliers: mixers whose second input is a waveform, not chips."""
 
-    def __init__(self, settings: MixerSettings, streams: Streams, branches: int) -> None:
+    def __init__(self, settings: MixerSettings, rngs: Rngs, branches: int) -> None:
         self._settings = settings
-        self._gains = 1 + spread(streams, "mixer.gain_mismatch", settings.gain_mismatch, branches)
+        self._gains = 1 + spread(rngs, "mixer.gain_mismatch", settings.gain_mismatch, branches)
 
     def mix(
         self, *, product: FloatArray, signal: FloatArray, waveform: FloatArray | float

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.blocks._coloured import Layers, coloured_noise, design_layers
+from subnyq.emulator.blocks._coloured import Layers, coloured_noise, fit_layers
 from subnyq.emulator.parameters.offsets import NO_POINTS, table_points
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, upsampled
 
 TYPICAL_TABLE = "10kHz:-105,100kHz:-110,1MHz:-125,10MHz:-145,100MHz:-150"
@@ -55,13 +55,13 @@ class PhaseNoise:
             power += weighted[0] / edges[0] * (level_up_to - low)
         return math.sqrt(2 * power)
 
-    def phases(self, streams: Streams, name: str, rate: float, oversampling: int = 1) -> Source:
+    def phases(self, rngs: Rngs, name: str, rate: float, oversampling: int = 1) -> Source:
         """The phase in radians, shape (time, 1), at `oversampling` points a sample of `rate`."""
         noise = None
         if self.table != NO_POINTS:
-            noise = coloured_noise(_layers(self, rate), streams.rng(f"{name}phase_noise_table"))
+            noise = coloured_noise(_layers(self, rate), rngs.rng(f"{name}phase_noise_table"))
             noise = upsampled(noise, oversampling) if oversampling > 1 else noise
-        rng = streams.rng(f"{name}spurs")
+        rng = rngs.rng(f"{name}spurs")
         spurs = [
             (2 * self.scale * 10 ** (level / 20), offset / (rate * oversampling), rng.random())
             for offset, level in table_points(self.spurs)
@@ -79,4 +79,4 @@ class PhaseNoise:
 @lru_cache(maxsize=8)
 def _layers(noise: PhaseNoise, rate: float) -> Layers:
     lowest = min(table_points(noise.table)[0][0] / rate, 0.5)
-    return design_layers(lambda cycles: rate * noise.density(np.abs(cycles) * rate), lowest)
+    return fit_layers(lambda cycles: rate * noise.density(np.abs(cycles) * rate), lowest)

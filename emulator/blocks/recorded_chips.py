@@ -58,17 +58,20 @@ class _RecordedSettings(LfsrSettings):
         return self._chips
 
 
-def with_recorded_chips(design: SettingsT, capture: Capture) -> SettingsT:
-    """`design`, whose ``lfsr.register()`` gives the chips in `capture` if it holds any."""
-    lfsr = getattr(design, "lfsr", None)
+def with_recorded_chips(nominal: SettingsT, capture: Capture) -> SettingsT:
+    """`nominal`, whose ``lfsr.register()`` gives the chips in `capture` if it holds any."""
+    lfsr = getattr(nominal, "lfsr", None)
     if CHIPS not in capture.streams or not isinstance(lfsr, LfsrSettings):
-        return design
+        return nominal
     record = bytes(capture.streams[CHIPS])
     magic, version, count = _HEADER.unpack_from(record.ljust(_HEADER.size))
     if (magic, version) != (_MAGIC, _VERSION) or count > 8 * (len(record) - _HEADER.size):
         raise InputError(f"the capture's chips must be a whole record of version {_VERSION}")
-    nominal, recorded = lfsr.register(), _RecordedSettings.model_construct(**dict(lfsr))
+    register, recorded = lfsr.register(), _RecordedSettings.model_construct(**dict(lfsr))
     recorded._chips = RecordedChips(
-        polynomial=nominal.polynomial, seed=nominal.seed, packed=record[_HEADER.size :], count=count
+        polynomial=register.polynomial,
+        seed=register.seed,
+        packed=record[_HEADER.size :],
+        count=count,
     )
-    return design.model_copy(update={"lfsr": recorded})
+    return nominal.model_copy(update={"lfsr": recorded})

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from subnyq.emulator.core.design import LfsrDrive
 from subnyq.emulator.core.lfsr import Form, Lfsr
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 
 __all__ = ["LfsrSettings", "RegisterFaults"]
@@ -67,15 +67,15 @@ class RegisterFaults:
     The difference is applied to the core's ``chips`` port, so no core needs ports for faults.
     """
 
-    def __init__(self, settings: LfsrSettings, drive: LfsrDrive, streams: Streams) -> None:
+    def __init__(self, settings: LfsrSettings, drive: LfsrDrive, rngs: Rngs) -> None:
         self._settings, self._drive = settings, drive
-        self._upset_rng = streams.rng("lfsr.upset_rate")
-        self._slip_rng = streams.rng("lfsr.slip_rate")
-        self._bit_rng = streams.rng("lfsr.upset_bit")
+        self._upset_rng = rngs.rng("lfsr.upset_rate")
+        self._slip_rng = rngs.rng("lfsr.slip_rate")
+        self._bit_rng = rngs.rng("lfsr.upset_bit")
         self._chip = 0
         self._state = drive.lfsr.seed
         self._intact = True
-        if streams.rng("lfsr.wrong_seed").random() < settings.wrong_seed:
+        if rngs.rng("lfsr.wrong_seed").random() < settings.wrong_seed:
             self._flip()
 
     def errors(self, count: int) -> NDArray[np.uint64]:

@@ -7,29 +7,31 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.clock import Clock
 from subnyq.emulator.blocks.drive import Drive, Held
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.waveform import Interpolator
 
 __all__ = ["Sampler"]
 
 
 class Sampler:
-    """Samples each channel of `tape` on `clock`, which has one branch for each channel."""
+    """Samples each channel of `interpolator` on `clock`, which has one branch for each channel."""
 
-    def __init__(self, clock: Clock, tape: Tape) -> None:
-        self._clock, self._tape = clock, tape
+    def __init__(self, clock: Clock, interpolator: Interpolator) -> None:
+        self._clock, self._interpolator = clock, interpolator
 
     def hold(self, drive: Drive) -> Held:
         """The samples of the strobed chips, shape (strobes, rails). Chip k gives x(k)."""
         errors, strobed = self._clock.advance(len(drive.strobe)), np.flatnonzero(drive.strobe)
         drive.lateness.append(errors)
-        return sample(self._tape, drive.first, strobed[:, None] + errors[strobed])
+        return sample(self._interpolator, drive.first, strobed[:, None] + errors[strobed])
 
 
-def sample(tape: Tape, origin: int, times: FloatArray) -> Held:
-    """`tape` at `times` after the chip `origin`, of shape (instants, lanes)."""
-    shape = (len(times), tape.rails)
+def sample(interpolator: Interpolator, origin: int, times: FloatArray) -> Held:
+    """`interpolator` at `times` after the chip `origin`, of shape (instants, lanes)."""
+    shape = (len(times), interpolator.rails)
     if not len(times):
         return Held(np.zeros(shape), lambda: np.zeros(shape))
-    volts = tape.values(origin, times).reshape(shape)
-    stretch = copy.copy(tape)  # the tape may have moved on when the slopes are asked for
+    volts = interpolator.values(origin, times).reshape(shape)
+    stretch = copy.copy(
+        interpolator
+    )  # the interpolator may have moved on when the slopes are asked for
     return Held(volts, lambda: stretch.slopes(origin, times).reshape(shape))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from subnyq._numeric import FloatArray, kernel
 from subnyq.emulator.parameters import Block, nonideality, parameter
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 
 
 class VgaSettings(Block):
@@ -41,8 +41,8 @@ class VariableGain:
         settled: The gain in dB that it has reached; None before the first word.
     """
 
-    def __init__(self, settings: VgaSettings, streams: Streams, bits: int, rate: float) -> None:
-        errors = spread(streams, "vga.step_error", settings.step_error, 1 << bits)
+    def __init__(self, settings: VgaSettings, rngs: Rngs, bits: int, rate: float) -> None:
+        errors = spread(rngs, "vga.step_error", settings.step_error, 1 << bits)
         self._decibels = settings.least + settings.step * np.arange(1 << bits) + errors
         self._gains = 10 ** (np.minimum(self._decibels, 3000) / 20)
         self._kept = math.exp(-1 / (rate * settings.settling)) if settings.settling else 0.0

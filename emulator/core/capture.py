@@ -20,7 +20,7 @@ class Capture:
 
     Attributes:
         scenario: The scenario's name.
-        design: The nominal design by dotted path, LFSR seeds included.
+        design: The nominal settings by dotted path, LFSR seeds included.
         streams: The bytes from the link: ``main``, and any calibration records by name.
         known: What else the receiver knows, such as its AGC gain; plain JSON values.
     """

@@ -351,7 +351,7 @@ class Settings(BaseModel):
         }
 
     def known_values(self) -> dict[str, Any]:
-        """The nominal design: the values that a real receiver knows."""
+        """The nominal settings: the values that a real receiver knows."""
         declared = self.declarations()
         return {path: v for path, v in self.stated_values().items() if declared[path].known}
 

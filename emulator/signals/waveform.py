@@ -13,7 +13,15 @@ import numpy as np
 from subnyq._numeric import Array, FloatArray, fast_kernel, kernel
 from subnyq.emulator.signals import charges as steady
 
-__all__ = ["Source", "Tape", "as_rails", "from_rails", "repeating", "upsampled", "white_noise"]
+__all__ = [
+    "Interpolator",
+    "Source",
+    "as_rails",
+    "from_rails",
+    "repeating",
+    "upsampled",
+    "white_noise",
+]
 
 Source = Callable[[int, int], Array]
 """Gives points ``start`` to ``stop`` of a signal, shape (time, channels). Both may be negative."""
@@ -125,8 +133,8 @@ def _upsample(rails: FloatArray, phases: FloatArray) -> FloatArray:
     return fine
 
 
-class Tape:
-    """A source that is read once, in order, and evaluated at any instants near the present.
+class Interpolator:
+    """Gives a source's value, slope or integral at any instant, reading it once and in order.
 
     Instants are given as `times` in chips after the whole chip `origin`, which keeps them exact
     in long records. They may step back by up to 24 chips from the earliest of the last call.
@@ -144,7 +152,7 @@ class Tape:
 
     @property
     def rails(self) -> int:
-        """Real signals on the tape: two for each complex channel."""
+        """How many real signals it holds: two for each complex channel."""
         return self.channels * (1 + self.is_complex)
 
     def values(self, origin: int, times: FloatArray) -> FloatArray:
@@ -227,7 +235,7 @@ class Tape:
             self._rails = np.concatenate([self._earlier, self._rails])
         self._earlier = self._rails[:0]
         if first < self._start:
-            raise ValueError("the tape cannot be read that far back")
+            raise ValueError("the interpolator cannot be read that far back")
         end = self._start + len(self._rails)
         if stop > end:
             dropped = min(first - _HISTORY_CHIPS * self.oversampling, end) - self._start

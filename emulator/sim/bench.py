@@ -14,7 +14,7 @@ from subnyq.emulator.blocks.register import LfsrSettings
 from subnyq.emulator.core.bitstream import Bytes
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core, CoreFactory
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.component import Progress
 from subnyq.emulator.sim.components.analog import Input
 from subnyq.emulator.sim.components.core import DigitalCore
@@ -71,11 +71,11 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class Bench:
-    """Runs a `Receiver`, with the random streams, the simulator and the events of one trial.
+    """Runs a `Receiver`, with the random generators, the simulator and the events of one trial.
 
     Attributes:
-        streams: Its randomness.
-        cores: Starts the digital core, on whichever back end was chosen.
+        rngs: Its random number generators.
+        cores: Starts the digital core, on the chosen target: the model, a simulator or a board.
         batch_windows: The most windows in one block; None for a length that suits the receiver.
             Results do not depend on it.
         counts: What happened in the hardware: packets sent, clipped conversions, overruns.
@@ -90,7 +90,7 @@ class Bench:
         [0, 1, 0, 1]
     """
 
-    streams: Streams = field(default_factory=Streams)
+    rngs: Rngs = field(default_factory=Rngs)
     cores: CoreFactory = ModelCore
     batch_windows: int | None = None
     progress: Progress = no_progress
@@ -101,12 +101,12 @@ class Bench:
     intercept: Callable[[Receiver, int, "Bench"], Record | None] | None = None
 
     def child(self, name: str) -> "Bench":
-        """The bench of one of several like parts, with random streams of its own."""
-        return replace(self, streams=self.streams.child(name))
+        """The bench of one of several like parts, with random generators of its own."""
+        return replace(self, rngs=self.rngs.child(name))
 
     def for_record(self, name: str) -> "Bench":
         """The same hardware with fresh noise and without events, as for a calibration record."""
-        return replace(self, streams=self.streams.for_record(name), events=())
+        return replace(self, rngs=self.rngs.for_record(name), events=())
 
     def record(self, receiver: Receiver, chips: int, *, watch: Iterable[str] = ()) -> Record:
         """Run `receiver` from reset.
@@ -165,7 +165,7 @@ class Bench:
             parts = (node.component for node in netlist.nodes.values())
             block *= next((p.design.window for p in parts if isinstance(p, DigitalCore)), 1)
         return Simulation(
-            netlist, chips, streams=self.streams, counts=self.counts, cores=self.cores,
+            netlist, chips, rngs=self.rngs, counts=self.counts, cores=self.cores,
             progress=self.progress, block=block, events=self.events,
         )  # fmt: skip
 

@@ -12,8 +12,8 @@ from subnyq._checks import check_integer
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Block
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator
 from subnyq.emulator.sim.ports import Kind, PortType, Samples
 from subnyq.emulator.sim.wires import Pins, Steps
 from subnyq.errors import InputError
@@ -33,7 +33,7 @@ class Context:
         clock: The clock of its domain.
         inputs: The type of each input that is connected.
         chips: Length of the record in chips of that clock.
-        streams: Its randomness.
+        rngs: Its random number generators.
         counts: Where it adds up what happens, such as ``clipped``; results show these.
     """
 
@@ -41,7 +41,7 @@ class Context:
     clock: ClockSettings
     inputs: Mapping[str, PortType]
     chips: int
-    streams: Streams
+    rngs: Rngs
     counts: Counter[str]
     cores: CoreFactory
     progress: Progress
@@ -49,12 +49,12 @@ class Context:
     @cached_property
     def rng(self) -> np.random.Generator:
         """The generator for noise, which is new in each record."""
-        return self.streams.rng("noise")
+        return self.rngs.rng("noise")
 
     @cached_property
     def fixed_rng(self) -> np.random.Generator:
         """The generator for errors built into the part, the same in every record of a trial."""
-        return self.streams.fixed("errors")
+        return self.rngs.fixed("errors")
 
 
 class Component:
@@ -71,8 +71,8 @@ class Component:
     Attributes:
         inputs: The kinds that each input takes. The first leads: outputs have its times.
         optional: The inputs that may stay open.
-        role: The name under which it draws from the trial's own random streams. Under another
-            name it gets streams of its own, so that like parts have unlike errors.
+        role: The name under which it draws from the trial's own random generators. Under another
+            name it gets generators of its own, so that like parts have unlike errors.
         granule: It steps by whole multiples of this many chips.
         context: See `Context`; set before `start`.
 
@@ -120,8 +120,8 @@ class Component:
     def step(self, *args: Any, **inputs: Any) -> Any:
         """Work through one block. Each connected input comes by name, as `Samples`.
 
-        An analog input of a clocked component comes as a `Tape`, to be read at any instant. A
-        component without inputs gets ``first`` and ``count``.
+        An analog input of a clocked component comes as an `Interpolator`, to be read at any
+        instant. A component without inputs gets ``first`` and ``count``.
 
         Returns:
             An array with a row for each row of the leading input, or `Samples`. With several
@@ -137,7 +137,7 @@ class Component:
         environment, granule, first = pins.environment, self.granule, 0
         clocked = {name: r for name, r in pins.inputs.items() if not r.wire.port.grid}
         awaited = [r for r in pins.inputs.values() if r.wire.rate == pins.clock.rate]
-        tapes: dict[str, Tape] | None = None
+        interpolators: dict[str, Interpolator] | None = None
         leading = next(iter(clocked), None)
         while first < pins.end:
             stop = pins.begin(first)
@@ -148,11 +148,19 @@ class Component:
                 stop = min(stop, reader.available)
             if stop > least:
                 stop -= (stop - first) % granule
-            if tapes is None:  # only now, so that the signal's history comes with its first block
+            if (
+                interpolators is None
+            ):  # only now, so that the signal's history comes with its first block
                 grids = ((name, r, r.wire.port.grid) for name, r in pins.inputs.items())
-                tapes = {name: Tape(r, grid.oversampling) for name, r, grid in grids if grid}
+                interpolators = {
+                    name: Interpolator(r, grid.oversampling) for name, r, grid in grids if grid
+                }
             blocks = {name: reader.take(stop) for name, reader in clocked.items()}
-            result = self.step(**blocks, **tapes) if pins.inputs else self.step(first, stop - first)
+            result = (
+                self.step(**blocks, **interpolators)
+                if pins.inputs
+                else self.step(first, stop - first)
+            )
             for name, wire in pins.outputs.items():
                 block = result[name] if isinstance(result, dict) else result
                 if not isinstance(block, Samples):

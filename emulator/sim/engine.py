@@ -10,7 +10,7 @@ import simpy
 
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters.quantities import format_quantity
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.component import Context, Progress
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.continuous import Continuous
@@ -37,7 +37,7 @@ class Simulation:
         netlist: Netlist,
         chips: int,
         *,
-        streams: Streams,
+        rngs: Rngs,
         counts: Counter[str],
         cores: CoreFactory,
         progress: Progress,
@@ -57,7 +57,7 @@ class Simulation:
             end, own_block = chips, block
             if clock is not main:
                 end, own_block = (math.ceil(n * clock.rate / main.rate) for n in (chips, block))
-            own = streams if name == part.role else streams.child(name)
+            own = rngs if name == part.role else rngs.child(name)
             part.context = Context(name, clock, node.inputs, end, own, counts, cores, progress)
             pins = self.pins[name] = Pins(self.environment, clock, end, own_block, node.in_loop)
             pins.outputs = {port: Wire(kind, clock.rate) for port, kind in node.outputs.items()}

@@ -147,6 +147,6 @@ def _change(node: Node, values: Mapping[str, Any], before: dict[str, Any]) -> No
     before.update(item for item in part.settings.declared_values().items() if item[0] in values)
     part.settings = part.settings.updated(values)
     # A model that is built anew would otherwise repeat its noise from the start.
-    streams = part.context.streams
-    part.context.streams = streams.for_record(streams.record + "0000")
+    rngs = part.context.rngs
+    part.context.rngs = rngs.for_record(rngs.record + "0000")
     part.retune()

@@ -58,7 +58,7 @@ class Wire:
 
 
 class Reader:
-    """One input's view of a wire, `delay` chips behind it. An analog one can feed a `Tape`."""
+    """One input's view of a wire, `delay` chips behind it. If analog, it is also a `Source`."""
 
     __slots__ = ("arrival", "blocks", "delay", "position", "wanted", "wire")
 
@@ -94,7 +94,7 @@ class Reader:
         return joined(parts)
 
     def __call__(self, start: int, stop: int) -> Array:
-        """For a `Tape`: from `start`, where the last call ended, to the end of a block."""
+        """For an `Interpolator`: from `start`, where the last call ended, to the end of a block."""
         if self.wire.extend and stop > self.wire.end:
             self.wire.extend(stop)
         ends = (block.first + block.count for block in self.blocks)

@@ -104,11 +104,12 @@ def wideband(
     bands = list(_patches.split(x, frame, low / rate, high))
     weights = np.array([b.weight * min(spread * b.frequency / _FULL_SPREAD, 1) ** 2 for b in bands])
     weights *= any(b.is_shared() for b in bands)  # independent noise gets no vote
-    promise = weights * [[_unique_share(_at_frequency(manifold, b.frequency))] for b in bands]
-    lowest = np.sort(promise, axis=None)[-check_integer("votes", votes, 1) :][0]
+    # Only the patches whose votes should weigh most, after aliasing, are worth an estimate.
+    expected = weights * [[_unique_share(_at_frequency(manifold, b.frequency))] for b in bands]
+    cutoff = np.sort(expected, axis=None)[-check_integer("votes", votes, 1) :][0]
     directions, counts, iterations = [np.zeros((0, unit.rank))], [np.zeros(0)], 0
-    for patches, weight, worth in zip(bands, weights, promise, strict=True):
-        chosen = np.flatnonzero((worth >= lowest) & (worth > 0))
+    for patches, weight, expected_weight in zip(bands, weights, expected, strict=True):
+        chosen = np.flatnonzero((expected_weight >= cutoff) & (expected_weight > 0))
         if not len(chosen):
             continue
         local = _at_frequency(manifold, patches.frequency)
@@ -123,10 +124,11 @@ def wideband(
 
 
 def _at_frequency(manifold: Manifold, frequency: float) -> Manifold:
-    """The array at `frequency` on a coarse grid, from a short ladder that the bands share."""
-    rungs = max(0, np.ceil(np.log(manifold.geometry.sharpness * frequency / 3) / np.log(1.3)))
+    """The array at `frequency` on a coarse grid. Grids differ by 1.3, so bands share them."""
+    sharpness = manifold.geometry.sharpness * frequency
+    refinements = max(0, np.ceil(np.log(sharpness / 3) / np.log(1.3)))
     coarsest = 0.03 if manifold.geometry.rank == 1 else 0.12
-    grid = make_grid(manifold.geometry.rank, float(coarsest / 1.3**rungs))
+    grid = make_grid(manifold.geometry.rank, float(coarsest / 1.3**refinements))
     return replace(manifold.scaled(frequency), grid=grid)
 
 

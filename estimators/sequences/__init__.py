@@ -10,14 +10,14 @@ via Randomized Convex Relaxation". Equation numbers refer to that paper.
 
 from collections.abc import Callable
 
-from subnyq.estimators.sequences._bands import MAX_LENGTH, Bands, Design, spectrum
+from subnyq.estimators.sequences._bands import MAX_LENGTH, Bands, ShapedSequence, spectrum
 from subnyq.estimators.sequences._baselines import exhaustive, m_sequence, random
 from subnyq.estimators.sequences._hardware import Hardware, evaluate
 from subnyq.estimators.sequences._iterative import lpnn, shape
 from subnyq.estimators.sequences._relaxation import Relaxation, eigenvector, relax, sdr
 from subnyq.estimators.sequences._tabu import tabu
 
-ESTIMATORS: dict[str, Callable[..., Design]] = {
+ESTIMATORS: dict[str, Callable[..., ShapedSequence]] = {
     "random": random,
     "m_sequence": m_sequence,
     "eigenvector": eigenvector,
@@ -32,9 +32,9 @@ __all__ = [
     "ESTIMATORS",
     "MAX_LENGTH",
     "Bands",
-    "Design",
     "Hardware",
     "Relaxation",
+    "ShapedSequence",
     "eigenvector",
     "evaluate",
     "exhaustive",

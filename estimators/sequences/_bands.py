@@ -25,7 +25,7 @@ REPORT_POINTS = 64
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Design(Result):
+class ShapedSequence(Result):
     """A sequence and its figures. Powers are sums of ``|X_k|**2`` over the listed bins.
 
     Attributes:
@@ -109,7 +109,7 @@ class Bands:
         power = real + imaginary
         return power[: self.message.size], power[self.message.size :]
 
-    def judge(self, chips: Array, *, iterations: int = 0, trouble: str = "") -> Design:
+    def judge(self, chips: Array, *, iterations: int = 0, trouble: str = "") -> ShapedSequence:
         """The figures of `chips`. They count as converged unless there is `trouble` or a null."""
         passed = np.abs(spectrum(chips, self.message))
         leaked = np.abs(spectrum(chips, self.notch(REPORT_POINTS)))
@@ -123,7 +123,7 @@ class Bands:
             rejection_db = math.inf
         else:
             rejection_db = 20 * math.log10(passed.min() / leaked.max())
-        return Design(
+        return ShapedSequence(
             chips=chips if np.iscomplexobj(chips) else chips.astype(np.int64),
             rejection_db=rejection_db,
             message_power=float(np.sum(passed**2)),
@@ -180,7 +180,7 @@ def signs(values: Array) -> FloatArray:
 
 
 def generator(seed: int) -> np.random.Generator:
-    """The random stream of a checked `seed`."""
+    """The random generator of a checked `seed`."""
     return np.random.default_rng(check_integer("seed", seed))
 
 

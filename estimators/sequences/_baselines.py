@@ -8,7 +8,7 @@ import numpy as np
 from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
-from subnyq.estimators.sequences._bands import Bands, Design, generator
+from subnyq.estimators.sequences._bands import Bands, ShapedSequence, generator
 from subnyq.estimators.sequences._selection import batch_sizes, power_limit, select
 
 MAX_EXHAUSTIVE_LENGTH = 26
@@ -25,7 +25,7 @@ def random(
     tolerance: float | None = None,
     notch_width: float = 0.0,
     seed: int = 0,
-) -> Design:
+) -> ShapedSequence:
     """Fair coin tosses: one sequence, or the best of `draws`. The options are those of `sdr`."""
     bands = Bands(length, message, interferer, notch_width)
     limit = power_limit(bands, score, tolerance)
@@ -37,7 +37,7 @@ def random(
 
 def m_sequence(
     length: int, message: Iterable[int], interferer: Iterable[int], *, notch_width: float = 0.0
-) -> Design:
+) -> ShapedSequence:
     """A maximal-length sequence, which ignores the bands: all bins but DC have one magnitude.
 
     That holds at lengths ``2**n - 1``. At any other the nearest such sequence is cut short or
@@ -47,11 +47,11 @@ def m_sequence(
 
     bands = Bands(length, message, interferer, notch_width)
     stages = max(2, round(np.log2(bands.length + 1)))
-    design = bands.judge(1 - 2 * max_len_seq(stages, length=bands.length)[0])
-    if bands.length == 2**stages - 1 or design.message:
-        return design
+    shaped = bands.judge(1 - 2 * max_len_seq(stages, length=bands.length)[0])
+    if bands.length == 2**stages - 1 or shaped.message:
+        return shaped
     return replace(
-        design,
+        shaped,
         message=f"an m-sequence has {2**stages - 1} chips; at {bands.length} it is not flat",
     )
 
@@ -64,7 +64,7 @@ def exhaustive(
     score: str = "rejection",
     tolerance: float | None = None,
     notch_width: float = 0.0,
-) -> Design:
+) -> ShapedSequence:
     """The optimum, by trying every sequence. The options are those of `sdr`.
 
     Raises:

@@ -10,12 +10,19 @@ from numpy.typing import ArrayLike
 from subnyq._checks import check_array, check_number
 from subnyq._numeric import Array, ComplexArray, FloatArray
 from subnyq.errors import InputError
-from subnyq.estimators.sequences._bands import MAX_TABLE, NULL, REPORT_POINTS, Bands, Design, around
+from subnyq.estimators.sequences._bands import (
+    MAX_TABLE,
+    NULL,
+    REPORT_POINTS,
+    Bands,
+    ShapedSequence,
+    around,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
-    """The errors that a design must withstand, each in either direction, and the low-pass.
+    """The errors that a sequence must withstand, each in either direction, and the low-pass.
 
     What each error lets through the notch adds as a power, as for errors of unknown sign.
 
@@ -122,7 +129,7 @@ def evaluate(
     notch_width: float = 0.0,
     message_width: float = 0.0,
     hardware: Hardware | None = None,
-) -> Design:
+) -> ShapedSequence:
     """The figures of a sequence from elsewhere: +1 and -1, or complex of modulus 1.
 
     The options are those of `tabu`.
@@ -133,11 +140,11 @@ def evaluate(
         worst = error.argmax()
         raise InputError(f"chips must have modulus 1, but chips[{worst}] is {values[worst]}")
     bands = Bands(values.size, message, interferer, notch_width)
-    design, hardware = bands.judge(values), hardware or Hardware()
+    shaped, hardware = bands.judge(values), hardware or Hardware()
     if not message_width and hardware == Hardware():
-        return design
+        return shaped
     response = Response(bands, hardware, message_width, REPORT_POINTS // 4)
-    return replace(design, rejection_db=response.rejection_db(values))
+    return replace(shaped, rejection_db=response.rejection_db(values))
 
 
 def _folded(weights: FloatArray, bins: FloatArray, length: int) -> ComplexArray:

@@ -10,7 +10,7 @@ from subnyq._numeric import Array
 from subnyq.estimators.sequences._bands import (
     SEARCH_POINTS,
     Bands,
-    Design,
+    ShapedSequence,
     generator,
     signs,
 )
@@ -27,7 +27,7 @@ def shape(
     max_iterations: int = 10_000,
     notch_width: float = 0.0,
     seed: int = 0,
-) -> Design:
+) -> ShapedSequence:
     """SHAPE (Rowe, Stoica and Li): project in turn on a spectral mask and on the allowed chips.
 
     Args:
@@ -78,7 +78,7 @@ def lpnn(
     max_iterations: int = 10_000,
     notch_width: float = 0.0,
     seed: int = 0,
-) -> Design:
+) -> ShapedSequence:
     """The Lagrange programming neural network of Liang, So, Leung, Li and Farina, (13) to (18).
 
     The target is 1 on the message and 0 in the notch, with unit weight a bin and none elsewhere.
@@ -132,7 +132,7 @@ def _phases(values: Array) -> Array:
     return np.exp(1j * np.angle(values))
 
 
-def _unsettled(bands: Bands, chips: Array, iterations: int) -> Design:
+def _unsettled(bands: Bands, chips: Array, iterations: int) -> ShapedSequence:
     return bands.judge(
         chips, iterations=iterations, trouble=f"still moving after {iterations} iterations"
     )

@@ -10,7 +10,7 @@ from subnyq._checks import check_choice, check_integer, check_positive
 from subnyq._numeric import FloatArray, IntArray
 from subnyq.errors import InputError, ToolError
 from subnyq.estimators.result import Result
-from subnyq.estimators.sequences._bands import Bands, Design, dft_rows, generator, signs
+from subnyq.estimators.sequences._bands import Bands, ShapedSequence, dft_rows, generator, signs
 from subnyq.estimators.sequences._selection import batch_sizes, power_limit, select
 
 MAX_CVXPY_LENGTH = 512
@@ -58,7 +58,7 @@ def sdr(
     solver: str = "closed_form",
     notch_width: float = 0.0,
     seed: int = 0,
-) -> Design:
+) -> ShapedSequence:
     """Algorithm 1: relax, round `draws` random projections, keep the best feasible one.
 
     Args:
@@ -92,7 +92,7 @@ def eigenvector(
     tolerance: float | None = None,
     solver: str = "closed_form",
     notch_width: float = 0.0,
-) -> Design:
+) -> ShapedSequence:
     """The signs of a principal eigenvector of the relaxation. The options are those of `relax`.
 
     The top eigenvalue is repeated, so the choice is arbitrary. The closed form takes the cosine of

@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq._checks import check_choice, check_positive
 from subnyq._numeric import FloatArray
-from subnyq.estimators.sequences._bands import NULL, Bands, Design
+from subnyq.estimators.sequences._bands import NULL, Bands, ShapedSequence
 
 _BATCH_CHIPS = 2**16  # a batch and its products stay in the processor's cache
 
@@ -48,7 +48,7 @@ def batch_sizes(total: int, length: int) -> Iterator[int]:
 
 def select(
     bands: Bands, batches: Iterable[FloatArray], score: str, limit: float, trouble: str = ""
-) -> Design:
+) -> ShapedSequence:
     """The first candidate of highest `score` within `limit`, or else the one nearest the limit."""
     best_merit, best, seen = -math.inf, np.ones(bands.length), 0
     weight = bands.notch_weight

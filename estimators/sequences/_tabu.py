@@ -18,7 +18,7 @@ import numpy as np
 from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray, IntArray, kernel
 from subnyq.estimators.sequences import _robust
-from subnyq.estimators.sequences._bands import Bands, Design, generator, on_grid
+from subnyq.estimators.sequences._bands import Bands, ShapedSequence, generator, on_grid
 from subnyq.estimators.sequences._hardware import Hardware, Response, evaluate
 from subnyq.estimators.sequences._relaxation import round_noise, tone_factor
 
@@ -38,7 +38,7 @@ def tabu(
     seed: int = 0,
     message_width: float = 0.0,
     hardware: Hardware | None = None,
-) -> Design:
+) -> ShapedSequence:
     """The best rejection that a tabu search finds; among exact nulls, the strongest message.
 
     Args:

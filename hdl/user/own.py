@@ -30,7 +30,7 @@ from subnyq.hdl.user.wiring import Connection, WiredSimulator, Wiring
 
 @dataclass(frozen=True, kw_only=True)
 class OwnCore(ABC):
-    """A `CoreFactory` that runs the user's core on the back end `simulator`.
+    """A `CoreFactory` that runs the user's core on the target `simulator`.
 
     Attributes:
         evaluate: Works out the numbers in a frame's layout that follow the design.

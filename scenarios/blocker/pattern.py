@@ -1,4 +1,4 @@
-"""Fills the pattern ROM. A design is made once in each process and shared by all its trials."""
+"""Fills the pattern ROM. A sequence is made once in each process and shared by all its trials."""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign, PatternDrive
 from subnyq.errors import InputError
 from subnyq.estimators import sequences
-from subnyq.estimators.sequences import Design, Hardware
+from subnyq.estimators.sequences import Hardware, ShapedSequence
 from subnyq.scenarios.blocker.settings import BlockerSettings, SequenceSettings
 from subnyq.scenarios.framework.scenario import Estimator, call_with
 
@@ -20,7 +20,7 @@ RAILS = 2
 
 def given(
     length: int, message: Iterable[int], interferer: Iterable[int], *, chips: str = ""
-) -> Design:
+) -> ShapedSequence:
     """The chips in ``sequence.chips``, such as those that ``subnyq design`` wrote."""
     if not chips:
         raise InputError(f"the designer 'given' needs {length} chips in sequence.chips")
@@ -37,23 +37,23 @@ def from_text(text: str) -> IntArray:
     return np.array([1 if sign == "+" else -1 for sign in text], np.int64)
 
 
-def captured_chips(design: BlockerSettings, capture: Capture) -> IntArray:
+def captured_chips(nominal: BlockerSettings, capture: Capture) -> IntArray:
     """The chips that the ROM held."""
     text = capture.known.get("chips")
-    if not isinstance(text, str) or len(text) != design.sequence.length:
-        raise InputError(f"the capture must list the {design.sequence.length} chips of its ROM")
+    if not isinstance(text, str) or len(text) != nominal.sequence.length:
+        raise InputError(f"the capture must list the {nominal.sequence.length} chips of its ROM")
     return from_text(text)
 
 
 @lru_cache(maxsize=256)
-def designed(designer: Estimator, sequence: SequenceSettings, hardware: Hardware) -> Design:
+def designed(designer: Estimator, sequence: SequenceSettings, hardware: Hardware) -> ShapedSequence:
     """What `designer` makes of `sequence`, for `hardware` if it takes that."""
     options = {
         name: value
         for name in ("notch_width", "message_width", "seed", "steps", "draws", "chips")
         if (value := getattr(sequence, name)) is not None
     }
-    design: Design = call_with(
+    shaped: ShapedSequence = call_with(
         designer,
         sequence.length,
         sequence.message,
@@ -61,11 +61,11 @@ def designed(designer: Estimator, sequence: SequenceSettings, hardware: Hardware
         hardware=hardware,
         **options,
     )
-    if np.shape(design.chips) != (sequence.length,) or not np.isin(design.chips, (1, -1)).all():
+    if np.shape(shaped.chips) != (sequence.length,) or not np.isin(shaped.chips, (1, -1)).all():
         raise InputError(
             f"the designer {sequence.designer!r} must give {sequence.length} chips of +1 or -1"
         )
-    return design
+    return shaped
 
 
 def core_design(settings: BlockerSettings, chips: Array) -> CoreDesign:

@@ -44,25 +44,27 @@ class Reception(Result):
     measurable_db: float
 
 
-def measure(design: BlockerSettings, capture: Capture) -> Reception:
+def measure(nominal: BlockerSettings, capture: Capture) -> Reception:
     """Decode `capture` and measure it."""
-    chips, schedule = pattern.captured_chips(design, capture), Schedule(design)
-    outputs = _outputs(design, capture, chips, schedule)
+    chips, schedule = pattern.captured_chips(nominal, capture), Schedule(nominal)
+    outputs = _outputs(nominal, capture, chips, schedule)
     noise = float(np.nanmean(_power(outputs[:, QUIET])))
     # A steady input below the ADC's step can read exactly 0, which proves no more than the step.
-    step_noise = pattern.RAILS * (design.adc.lsb / design.gain) ** 2 / 12
+    step_noise = pattern.RAILS * (nominal.adc.lsb / nominal.gain) ** 2 / 12
     floor = max(noise, step_noise)
 
-    squeezed = _restore_probe(outputs, design.signal.volts / design.signal.probe_volts, step_noise)
+    squeezed = _restore_probe(
+        outputs, nominal.signal.volts / nominal.signal.probe_volts, step_noise
+    )
     alone = np.concatenate([outputs[:, BEFORE], outputs[:, AFTER]], axis=1)
     probed = np.maximum(_mean_power_by_bin(outputs[:, PROBE], schedule.message) - noise, floor)
     blocked = np.maximum(_mean_power_by_bin(alone, schedule.interferer), floor)
-    unblocked = _filled(outputs[:, PROBE]) * design.signal.volts / design.signal.probe_volts
+    unblocked = _filled(outputs[:, PROBE]) * nominal.signal.volts / nominal.signal.probe_volts
     kept = _kept_amplitude(outputs, unblocked, step_noise)
     message = kept * unblocked
     unwanted = max(float(np.nanmean(_power(outputs[:, BOTH] - message))), step_noise)
-    message_gains = kept**2 * probed / design.signal.probe_volts**2
-    blocker_gains = blocked / design.blocker_volts**2
+    message_gains = kept**2 * probed / nominal.signal.probe_volts**2
+    blocker_gains = blocked / nominal.blocker_volts**2
 
     remarks, most_db = [str(capture.known.get("remark", ""))], math.inf
     if squeezed > _NOTABLE_DB:
@@ -82,16 +84,18 @@ def measure(design: BlockerSettings, capture: Capture) -> Reception:
         rejection_db=min(decibels(message_gains.min(), blocker_gains.max()), most_db),
         sinad_db=decibels(float(_power(message).mean()), unwanted),
         desense_db=decibels(1, kept**2),
-        measurable_db=min(decibels(message_gains.min(), floor / design.blocker_volts**2), most_db),
+        measurable_db=min(decibels(message_gains.min(), floor / nominal.blocker_volts**2), most_db),
         converged=bool(capture.known.get("converged", True)) and not buried,
         iterations=0,
         message="; ".join(filter(None, remarks)),
     )
 
 
-def follows_schedule(design: BlockerSettings, capture: Capture) -> bool:
+def follows_schedule(nominal: BlockerSettings, capture: Capture) -> bool:
     """Refuse a logged test whose tones were not switched in step with the core."""
-    outputs = _outputs(design, capture, pattern.from_text(capture.known["chips"]), Schedule(design))
+    outputs = _outputs(
+        nominal, capture, pattern.from_text(capture.known["chips"]), Schedule(nominal)
+    )
     probe, quiet, unrest = (
         float(np.nanmean(_power(part)))
         for part in (outputs[:, PROBE], outputs[:, QUIET], outputs[:, AFTER] - outputs[:, BEFORE])
@@ -106,12 +110,12 @@ def follows_schedule(design: BlockerSettings, capture: Capture) -> bool:
 
 
 def _outputs(
-    design: BlockerSettings, capture: Capture, chips: IntArray, schedule: Schedule
+    nominal: BlockerSettings, capture: Capture, chips: IntArray, schedule: Schedule
 ) -> ComplexArray:
     """I + jQ less offset and gain, as (rounds, steps, periods) without guards; NaN if lost."""
-    packets = capture.packets(pattern.core_design(design, chips))
+    packets = capture.packets(pattern.core_design(nominal, chips))
     codes, arrived = packets.gather(pattern.RAILS * schedule.periods)
-    volts = from_rails(np.where(arrived, design.adc.volts(codes) / design.gain, np.nan), True)
+    volts = from_rails(np.where(arrived, nominal.adc.volts(codes) / nominal.gain, np.nan), True)
     outputs = volts.reshape(schedule.shape)[..., schedule.guard :]
     # Leaving a bin out could only flatter the result.
     if lost := np.count_nonzero(np.isnan(outputs).all(axis=2)):

@@ -9,7 +9,7 @@ from subnyq._checks import check_choice
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, repeating
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
@@ -137,31 +137,31 @@ class Blocker(Scenario[BlockerSettings, Scene | Air, Measured, Measured]):
         return pattern.core_design(settings, self._designed(settings).chips)
 
     def stimulus(
-        self, settings: BlockerSettings, streams: Streams, recording: Recording | None
+        self, settings: BlockerSettings, rngs: Rngs, recording: Recording | None
     ) -> Scene | Air:
         if recording is not None:
             return on_air.recorded_air(settings, recording)
-        return (on_air.draw_air if settings.signal.test == "air" else draw_scene)(settings, streams)
+        return (on_air.draw_air if settings.signal.test == "air" else draw_scene)(settings, rngs)
 
     def acquire(self, settings: BlockerSettings, truth: Scene | Air, bench: Bench) -> Acquisition:
-        design = self._designed(settings)
-        graph = front_end.receiver(settings, _source(settings, truth), design.chips)
+        shaped = self._designed(settings)
+        graph = front_end.receiver(settings, _source(settings, truth), shaped.chips)
         streams = {MAIN: bench.record(graph, _chips(settings)).bitstream}
         if isinstance(truth, Air):
-            graph = front_end.receiver(settings, repeating(np.zeros((1, 1), complex)), design.chips)
-            chips = (settings.settling_periods + on_air.IDLE_PERIODS) * len(design.chips)
+            graph = front_end.receiver(settings, repeating(np.zeros((1, 1), complex)), shaped.chips)
+            chips = (settings.settling_periods + on_air.IDLE_PERIODS) * len(shaped.chips)
             streams[on_air.IDLE] = bench.for_record(on_air.IDLE).record(graph, chips).bitstream
-        return Acquisition(streams, _known(design))
+        return Acquisition(streams, _known(shaped))
 
-    def decode(self, design: BlockerSettings, capture: Capture) -> Measured:
-        return (on_air.receive if design.signal.test == "air" else measure)(design, capture)
+    def decode(self, nominal: BlockerSettings, capture: Capture) -> Measured:
+        return (on_air.receive if nominal.signal.test == "air" else measure)(nominal, capture)
 
     def estimate(
-        self, design: BlockerSettings, observation: Measured, name: str, progress: Progress
+        self, nominal: BlockerSettings, observation: Measured, name: str, progress: Progress
     ) -> Measured:
-        if name != design.sequence.designer:
+        if name != nominal.sequence.designer:
             raise InputError(
-                f"the capture was made with the chips of {design.sequence.designer}, "
+                f"the capture was made with the chips of {nominal.sequence.designer}, "
                 f"so it says nothing about {name}"
             )
         return observation
@@ -187,11 +187,11 @@ class Blocker(Scenario[BlockerSettings, Scene | Air, Measured, Measured]):
             "measurable_db": result.measurable_db,
         }
 
-    def describe(self, design: BlockerSettings, result: Measured) -> dict[str, Any]:
+    def describe(self, nominal: BlockerSettings, result: Measured) -> dict[str, Any]:
         if isinstance(result, Baseband):
             return {
                 "chips": pattern.to_text(result.chips),
-                "baseband_rate": design.clock.rate / design.sequence.length,
+                "baseband_rate": nominal.clock.rate / nominal.sequence.length,
                 "baseband": [[each.real, each.imag] for each in result.samples.tolist()],
             }
         return {
@@ -219,7 +219,7 @@ class Blocker(Scenario[BlockerSettings, Scene | Air, Measured, Measured]):
     def waveform(self, settings: BlockerSettings, truth: Scene | Air) -> Recording:
         return sampled(_source(settings, truth), settings.clock, _chips(settings))
 
-    def _designed(self, settings: BlockerSettings) -> sequences.Design:
+    def _designed(self, settings: BlockerSettings) -> sequences.ShapedSequence:
         name = check_choice("sequence.designer", settings.sequence.designer, self.estimators)
         return pattern.designed(self.estimators[name], settings.sequence, settings.hardware())
 
@@ -235,6 +235,6 @@ def _chips(settings: BlockerSettings) -> int:
     return periods * settings.sequence.length
 
 
-def _known(design: sequences.Design) -> dict[str, Any]:
-    chips = pattern.to_text(design.chips)
-    return {"chips": chips, "converged": design.converged, "remark": design.message}
+def _known(shaped: sequences.ShapedSequence) -> dict[str, Any]:
+    chips = pattern.to_text(shaped.chips)
+    return {"chips": chips, "converged": shaped.converged, "remark": shaped.message}

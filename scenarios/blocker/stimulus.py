@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray, bare_kernel
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.scenarios.blocker.pattern import signed
 from subnyq.scenarios.blocker.settings import BlockerSettings
@@ -36,15 +36,15 @@ class Schedule:
         shape: Rounds, steps, and periods in a step with its guard.
     """
 
-    def __init__(self, design: BlockerSettings) -> None:
-        bands = design.sequence.bands()
+    def __init__(self, nominal: BlockerSettings) -> None:
+        bands = nominal.sequence.bands()
         rounds = max(bands.message.size, bands.interferer.size)
         self.message: IntArray = np.resize(bands.message, rounds)
         self.interferer: IntArray = np.resize(bands.interferer, rounds)
         self.switch_chip = max(bands.length // 2, _MARGIN_CHIPS)
         self.guard = 1 + -(-(self.switch_chip + _MARGIN_CHIPS) // bands.length)
-        self.guard += design.settling_periods
-        self.shape = (rounds, len(STEPS), self.guard + design.signal.periods)
+        self.guard += nominal.settling_periods
+        self.shape = (rounds, len(STEPS), self.guard + nominal.signal.periods)
         self.periods = int(np.prod(self.shape))
 
 
@@ -56,10 +56,10 @@ class Scene:
     noise: Source
 
 
-def draw_scene(settings: BlockerSettings, streams: Streams) -> Scene:
+def draw_scene(settings: BlockerSettings, rngs: Rngs) -> Scene:
     """One trial's scene."""
-    phases = streams.rng("signal.phases").random((2, Schedule(settings).shape[0]))
-    return Scene(phases, white_noise(streams.rng("signal.noise"), 1, True))
+    phases = rngs.rng("signal.phases").random((2, Schedule(settings).shape[0]))
+    return Scene(phases, white_noise(rngs.rng("signal.noise"), 1, True))
 
 
 def source(settings: BlockerSettings, scene: Scene) -> Source:

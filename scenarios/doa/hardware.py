@@ -20,9 +20,9 @@ from subnyq.scenarios.framework.scenario import Acquisition
 CALIBRATION = "calibration"
 
 
-def core_design(design: DoaSettings) -> CoreDesign:
+def core_design(nominal: DoaSettings) -> CoreDesign:
     """Every chip strobes all converters, and each snapshot is one packet."""
-    return _core_design(design.adc.bits, design.array.count * design.rails)
+    return _core_design(nominal.adc.bits, nominal.array.count * nominal.rails)
 
 
 @cache
@@ -35,7 +35,7 @@ def acquire(settings: DoaSettings, scene: Scene, bench: Bench) -> Acquisition:
     streams = {MAIN: _record(settings, scene, bench, settings.signal.snapshots)}
     if settings.calibration.enabled:
         again = bench.for_record(CALIBRATION)
-        beacon = calibration_scene(settings, again.streams)
+        beacon = calibration_scene(settings, again.rngs)
         streams[CALIBRATION] = _record(settings, beacon, again, settings.calibration.snapshots)
     gain = scene.gain if isinstance(scene, Recorded) else 1.0
     told = {"sources": settings.signal.count} if settings.receiver.count_known else {}
@@ -43,7 +43,7 @@ def acquire(settings: DoaSettings, scene: Scene, bench: Bench) -> Acquisition:
 
 
 def _record(settings: DoaSettings, scene: Scene, bench: Bench, snapshots: int) -> Bytes:
-    source = upsampled(element_signals(settings, scene, bench.streams), settings.clock.oversampling)
+    source = upsampled(element_signals(settings, scene, bench.rngs), settings.clock.oversampling)
     return bench.record(receiver(settings, source), snapshots).bitstream
 
 

@@ -58,71 +58,71 @@ class Bearings(Result):
     ambiguous: int = 0
 
 
-def decode(design: DoaSettings, capture: Capture) -> Snapshots:
+def decode(nominal: DoaSettings, capture: Capture) -> Snapshots:
     """The main record, with the dead elements found and the gains measured."""
-    samples, arrived = _read(design, capture, MAIN, design.signal.snapshots)
+    samples, arrived = _read(nominal, capture, MAIN, nominal.signal.snapshots)
     samples /= capture.known.get("gain", 1.0)
-    gains, positions = np.ones(len(samples), complex), design.positions
-    if design.rails == 1:
+    gains, positions = np.ones(len(samples), complex), nominal.positions
+    if nominal.rails == 1:
         times, level = np.arange(len(arrived)), samples.std(axis=1)
         live = level > _FAINT * np.median(level)
     else:
         times, samples = np.flatnonzero(arrived), samples[:, arrived]
         live = doa.live_elements(samples)
-    if design.calibration.enabled:
-        beacon, heard = _read(design, capture, CALIBRATION, design.calibration.snapshots)
+    if nominal.calibration.enabled:
+        beacon, heard = _read(nominal, capture, CALIBRATION, nominal.calibration.snapshots)
         beacon = beacon[:, heard]
-        if design.adc.bits == 1:
+        if nominal.adc.bits == 1:
             beacon = doa.arcsine_correction(beacon, floor=0)
-        gains = doa.calibrate(beacon, positions, design.calibration.angle)
+        gains = doa.calibrate(beacon, positions, nominal.calibration.angle)
         live = np.abs(gains) > _FAINT * np.quantile(np.abs(gains), 0.9)
         gains[~live] = 1
-    if not design.receiver.drop_dead:
+    if not nominal.receiver.drop_dead:
         live[:] = True
     if not live.all() and (
         live.sum() < 2 or doa.is_line(positions[live]) != doa.is_line(positions)
     ):
         dead = np.flatnonzero(~live).tolist()
         raise CheckError(f"too little of the array is left without its dead elements {dead}")
-    sources = capture.known.get("sources", design.signal.count)
-    sources = sources if design.receiver.count_known else None
+    sources = capture.known.get("sources", nominal.signal.count)
+    sources = sources if nominal.receiver.count_known else None
     return Snapshots(samples[live], times, live, gains[live], sources)
 
 
 def _read(
-    design: DoaSettings, capture: Capture, record: str, length: int
+    nominal: DoaSettings, capture: Capture, record: str, length: int
 ) -> tuple[Array, BoolArray]:
     """Volts as (elements, time), 0 where lost, and which snapshots arrived."""
-    core = core_design(design)
+    core = core_design(nominal)
     codes, arrived = capture.packets(core, record).gather(length * core.channels)
     arrived = arrived[:: core.channels]
     if not arrived.any():
         raise CheckError(f"no packet of the {record} record arrived")
-    volts = design.adc.volts(codes).reshape(length, -1)
-    if design.receiver.remove_dc:
+    volts = nominal.adc.volts(codes).reshape(length, -1)
+    if nominal.receiver.remove_dc:
         volts -= volts[arrived].mean(axis=0)
     volts[~arrived] = 0
-    return from_rails(volts, design.rails == 2).T, arrived
+    return from_rails(volts, nominal.rails == 2).T, arrived
 
 
 def locate(
-    design: DoaSettings, snapshots: Snapshots, name: str, estimator: Estimator, **options: object
+    nominal: DoaSettings, snapshots: Snapshots, name: str, estimator: Estimator, **options: object
 ) -> Bearings:
     """Run an estimator on the record, or on each tracking window. `options` go to it."""
-    positions, sources = design.positions[snapshots.live], snapshots.sources
-    stored, results = response.of(design), list[doa.Directions]()
-    options = {**near_field_option(design, name, estimator), **options}
+    positions, sources = nominal.positions[snapshots.live], snapshots.sources
+    stored, results = response.of(nominal), list[doa.Directions]()
+    options = {**near_field_option(nominal, name, estimator), **options}
     ambiguous = 0
 
     def estimate(Y: Array, *_: object) -> doa.Directions:
         nonlocal ambiguous
-        if design.rails == 1:
-            results[:] = [_wideband(design, Y, positions, sources, name)]
+        if nominal.rails == 1:
+            results[:] = [_wideband(nominal, Y, positions, sources, name)]
         else:
-            Y = doa.arcsine_correction(Y) if design.receiver.arcsine else Y
+            Y = doa.arcsine_correction(Y) if nominal.receiver.arcsine else Y
             if stored is not None:
                 Y = np.linalg.solve(stored[np.ix_(snapshots.live, snapshots.live)], Y)
-            elif design.calibration.enabled:
+            elif nominal.calibration.enabled:
                 Y = Y / snapshots.gains[:, None]
             results[:] = [estimator(Y, positions, sources, **options)]
         aliases = getattr(results[0], "aliases", None)
@@ -130,17 +130,17 @@ def locate(
         return results[0]
 
     length = len(snapshots.times)
-    window = min(design.receiver.window or length, length)
+    window = min(nominal.receiver.window or length, length)
     path = doa.track(
         snapshots.samples,
         positions,
         sources,
         window=window,
-        hop=design.receiver.hop,
+        hop=nominal.receiver.hop,
         estimator=estimate,
     )
     dropped = tuple(np.flatnonzero(~snapshots.live).tolist())
-    notes = [path.message if design.receiver.window else results[0].message]
+    notes = [path.message if nominal.receiver.window else results[0].message]
     notes += [f"left out dead elements {list(dropped)}"] * bool(dropped)
     return Bearings(
         latest=results[0],
@@ -154,53 +154,53 @@ def locate(
     )
 
 
-def near_field_option(design: DoaSettings, name: str, estimator: Estimator) -> dict[str, object]:
+def near_field_option(nominal: DoaSettings, name: str, estimator: Estimator) -> dict[str, object]:
     """The keyword for ``receiver.near_field``, if it is set."""
-    if not design.receiver.near_field:
+    if not nominal.receiver.near_field:
         return {}
     if not accepts(estimator, "near_field"):
         raise InputError(f"receiver.near_field needs --estimator spice_ml, not {name}")
     return {"near_field": True}
 
 
-def angle_label(design: DoaSettings) -> str:
+def angle_label(nominal: DoaSettings) -> str:
     """What the angles of this array mean."""
-    if doa.is_line(design.positions):
+    if doa.is_line(nominal.positions):
         return "degrees from broadside; front and back are ambiguous"
     return "degrees of azimuth, from +x towards +y"
 
 
-def as_estimate(design: DoaSettings, found: doa.Directions) -> dict[str, Any]:
+def as_estimate(nominal: DoaSettings, found: doa.Directions) -> dict[str, Any]:
     """`found` as JSON values; None is an infinite range, or no alias."""
 
     def listed(values: FloatArray) -> list[float | None]:
         return [value if np.isfinite(value) else None for value in values.tolist()]
 
-    estimate = {"angles": found.angles.tolist(), "reference": angle_label(design)}
+    estimate = {"angles": found.angles.tolist(), "reference": angle_label(nominal)}
     if found.elevations is not None:
         estimate["elevations"] = found.elevations.tolist()
     if (ranges := getattr(found, "ranges", None)) is not None:
         estimate["ranges"] = listed(ranges)
-        if design.signal.frequency:
-            estimate["ranges_m"] = listed(ranges * response.wavelength(design))
+        if nominal.signal.frequency:
+            estimate["ranges_m"] = listed(ranges * response.wavelength(nominal))
     if (aliases := getattr(found, "aliases", None)) is not None and np.isfinite(aliases).any():
         estimate["aliases"] = listed(aliases)
-    estimate["vote_share" if design.rails == 1 else "power"] = found.power.tolist()
+    estimate["vote_share" if nominal.rails == 1 else "power"] = found.power.tolist()
     return estimate | {"resolved": found.resolved}
 
 
 def _wideband(
-    design: DoaSettings, signals: Array, positions: FloatArray, sources: int | None, name: str
+    nominal: DoaSettings, signals: Array, positions: FloatArray, sources: int | None, name: str
 ) -> doa.Directions:
     if name not in doa.ESTIMATORS:
         raise InputError(f"a real recording needs a built-in estimator, not {name}")
-    band = design.receiver.band
+    band = nominal.receiver.band
     return doa.wideband(
         signals,
         positions,
         sources,
-        sample_rate=design.clock.rate,
-        speed=design.signal.speed,
+        sample_rate=nominal.clock.rate,
+        speed=nominal.signal.speed,
         method=name,
         band=(band[0], band[1]) if band else None,
     )

@@ -9,9 +9,9 @@ from subnyq.estimators import doa
 from subnyq.scenarios.doa.settings import DoaSettings
 
 
-def of(design: DoaSettings) -> ComplexArray | None:
+def of(nominal: DoaSettings) -> ComplexArray | None:
     """What the real elements make of ideal ones, if ``calibration`` states it."""
-    stored, count = design.calibration, design.array.count
+    stored, count = nominal.calibration, nominal.array.count
     if not stored.is_stored:
         return None
     gains = np.ones(count) * 10 ** (np.array(stored.gains_db or 0) / 20)
@@ -32,6 +32,6 @@ def as_values(array: doa.CalibratedArray) -> dict[str, Any]:
     return {path: value.tolist() for path, value in values.items()}
 
 
-def wavelength(design: DoaSettings) -> float:
+def wavelength(nominal: DoaSettings) -> float:
     """In metres; NaN if the carrier is not known."""
-    return design.signal.speed / (design.signal.frequency or np.nan)
+    return nominal.signal.speed / (nominal.signal.frequency or np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import doa
 from subnyq.scenarios.doa import hardware, picture, receiver, scoring, stimulus
@@ -72,32 +72,30 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
     def core_design(self, settings: DoaSettings) -> CoreDesign:
         return hardware.core_design(settings)
 
-    def stimulus(
-        self, settings: DoaSettings, streams: Streams, recording: Recording | None
-    ) -> Scene:
+    def stimulus(self, settings: DoaSettings, rngs: Rngs, recording: Recording | None) -> Scene:
         if recording is None:
-            return stimulus.synthetic_scene(settings, streams)
+            return stimulus.synthetic_scene(settings, rngs)
         return stimulus.recorded_scene(settings, recording)
 
     def acquire(self, settings: DoaSettings, truth: Scene, bench: Bench) -> Acquisition:
         return hardware.acquire(settings, truth, bench)
 
-    def decode(self, design: DoaSettings, capture: Capture) -> Snapshots:
-        return receiver.decode(design, capture)
+    def decode(self, nominal: DoaSettings, capture: Capture) -> Snapshots:
+        return receiver.decode(nominal, capture)
 
     def estimate(
-        self, design: DoaSettings, observation: Snapshots, name: str, progress: Progress
+        self, nominal: DoaSettings, observation: Snapshots, name: str, progress: Progress
     ) -> Bearings:
-        return receiver.locate(design, observation, name, self.estimators[name])
+        return receiver.locate(nominal, observation, name, self.estimators[name])
 
     def score(self, settings: DoaSettings, truth: Scene, result: Bearings) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def describe(self, design: DoaSettings, result: Bearings) -> dict[str, Any]:
-        estimate = receiver.as_estimate(design, result.latest)
+    def describe(self, nominal: DoaSettings, result: Bearings) -> dict[str, Any]:
+        estimate = receiver.as_estimate(nominal, result.latest)
         if result.dropped:
             estimate["dead_elements"] = list(result.dropped)
-        if design.receiver.window:
+        if nominal.receiver.window:
             estimate["track"] = [
                 {"time": float(time), "angles": angles[~np.isnan(angles)].tolist()}
                 for time, angles in zip(result.times, result.angles, strict=True)
@@ -117,7 +115,7 @@ class Doa(Scenario[DoaSettings, Scene, Snapshots, Bearings]):
         picture.draw(figure, settings, truth.angles if truth else None, results)
 
     def waveform(self, settings: DoaSettings, truth: Scene) -> Recording:
-        source = stimulus.element_signals(settings.at_level("off"), truth, Streams())
+        source = stimulus.element_signals(settings.at_level("off"), truth, Rngs())
         return Recording.from_array(
             source(0, settings.signal.snapshots),
             sample_rate=settings.clock.rate,

@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams, spread
+from subnyq.emulator.signals.rngs import Rngs, spread
 from subnyq.emulator.signals.waveform import Source, repeating, white_noise
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators import doa
@@ -53,7 +53,7 @@ class Recorded:
 Scene = Waves | Recorded
 
 
-def synthetic_scene(settings: DoaSettings, streams: Streams) -> Waves:
+def synthetic_scene(settings: DoaSettings, rngs: Rngs) -> Waves:
     """Section V of the paper."""
     signal = settings.signal
     if signal.kind != "synthetic":
@@ -61,26 +61,26 @@ def synthetic_scene(settings: DoaSettings, streams: Streams) -> Waves:
     count, length, (amplitudes, noise) = signal.count, signal.snapshots, signal.levels
     angles = signal.nominal_angles[None]
     if signal.separation is not None and signal.angles is None:
-        angles = _scattered(settings, signal.separation, streams)[None]
+        angles = _scattered(settings, signal.separation, rngs)[None]
     if signal.dither:
-        angles = angles + signal.dither * streams.rng("angles").uniform(-1, 1, (1, count))
+        angles = angles + signal.dither * rngs.rng("angles").uniform(-1, 1, (1, count))
     if any(signal.travel):
         angles = angles + np.arange(length)[:, None] / length * signal.travel
     if signal.waveform == "gaussian":
-        signals = _gaussian(streams, "signal", length, count)
+        signals = _gaussian(rngs, "signal", length, count)
     elif signal.waveform == "emitters":
-        signals = _modulated(streams, length, count)
+        signals = _modulated(rngs, length, count)
     else:
-        signals = np.exp(2j * np.pi * streams.rng("signal").random((length, count)))
+        signals = np.exp(2j * np.pi * rngs.rng("signal").random((length, count)))
     if signal.coherent:
         signals[:, -1] = signals[:, 0]
-    background = _gaussian(streams, "noise", length, settings.array.count)
+    background = _gaussian(rngs, "noise", length, settings.array.count)
     return Waves(angles, signal.elevations, amplitudes * signals, noise * background, signal.ranges)
 
 
-def _scattered(settings: DoaSettings, separation: float, streams: Streams) -> FloatArray:
+def _scattered(settings: DoaSettings, separation: float, rngs: Rngs) -> FloatArray:
     """Angles in random order, uniform among all that keep their distance."""
-    count, rng = settings.signal.count, streams.rng("angles.scattered")
+    count, rng = settings.signal.count, rngs.rng("angles.scattered")
     is_line = doa.is_line(settings.positions)
     room = 2 * _SECTOR - (count - 1) * separation if is_line else 360 - count * separation
     if room < 0:
@@ -91,32 +91,32 @@ def _scattered(settings: DoaSettings, separation: float, streams: Streams) -> Fl
     return rng.permutation(angles - _SECTOR if is_line else (angles + rng.uniform(0, 360)) % 360)
 
 
-def _modulated(streams: Streams, length: int, count: int) -> ComplexArray:
+def _modulated(rngs: Rngs, length: int, count: int) -> ComplexArray:
     """Emitters of unit power, each a quarter of the band wide, which may share a channel."""
     from subnyq.emulator.signals.emitters import EmitterSettings, draw_emitters
 
     columns = []
     for k in range(count):
         member = {f"source{k}": EmitterSettings(kind=_KINDS[k % len(_KINDS)], bandwidth=0.25)}
-        (emitter,) = draw_emitters(member, streams, rate=1.0, samples=length)
+        (emitter,) = draw_emitters(member, rngs, rate=1.0, samples=length)
         columns.append(emitter.points(0, length, 1) / emitter.rms)
     return np.column_stack(columns)
 
 
-def calibration_scene(settings: DoaSettings, streams: Streams) -> Waves:
+def calibration_scene(settings: DoaSettings, rngs: Rngs) -> Waves:
     """One source. It is Gaussian, so that the arcsine law holds behind comparators."""
     calibration, length = settings.calibration, settings.calibration.snapshots
     noise = 1 / (1 + 10 ** (calibration.snr_db / 10))
     return Waves(
         np.array([[calibration.angle]]),
         (0.0,),
-        np.sqrt(1 - noise) * _gaussian(streams, "signal", length, 1),
-        np.sqrt(noise) * _gaussian(streams, "noise", length, settings.array.count),
+        np.sqrt(1 - noise) * _gaussian(rngs, "signal", length, 1),
+        np.sqrt(noise) * _gaussian(rngs, "noise", length, settings.array.count),
     )
 
 
-def _gaussian(streams: Streams, name: str, length: int, channels: int) -> ComplexArray:
-    return white_noise(streams.rng(name), channels, True)(0, length)
+def _gaussian(rngs: Rngs, name: str, length: int, channels: int) -> ComplexArray:
+    return white_noise(rngs.rng(name), channels, True)(0, length)
 
 
 def recording_values(settings: DoaSettings, recording: Recording) -> dict[str, Any]:
@@ -174,17 +174,17 @@ def recorded_scene(settings: DoaSettings, recording: Recording) -> Recorded:
     return Recorded(part, agc_gain(part, min(_AGC_SAMPLES, part.samples)), angles)
 
 
-def element_signals(settings: DoaSettings, scene: Scene, streams: Streams) -> Source:
+def element_signals(settings: DoaSettings, scene: Scene, rngs: Rngs) -> Source:
     """What the elements deliver, one sample a chip, with this trial's array errors."""
     array, count = settings.array, settings.array.count
 
     def draw(name: str, *shape: int) -> FloatArray:
-        return spread(streams, f"array.{name}", getattr(array, name), count, *shape)
+        return spread(rngs, f"array.{name}", getattr(array, name), count, *shape)
 
     gains = 10 ** (draw("gain_error_db") / 20)
     positions, alive = settings.positions, np.ones(count, bool)
     if array.dead_elements:
-        alive = streams.fixed("array.dead_elements").permutation(count) >= array.dead_elements
+        alive = rngs.fixed("array.dead_elements").permutation(count) >= array.dead_elements
     mixing: Array = np.diag(gains * alive)
     if settings.rails == 2 and (array.phase_error or array.coupling):
         turns = np.exp(1j * np.radians(draw("phase_error")))

@@ -20,7 +20,7 @@ from subnyq.emulator.signals.waveform import Source, as_rails, repeating
 from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import CheckError
 
-Design = Any
+AicReceiverSettings = Any
 """Settings with ``aic``, ``calibration``, ``signal.real``, ``rails`` and the shared blocks."""
 
 IDLE, TONES = "idle", "tones"
@@ -52,13 +52,13 @@ class Calibration:
     delays: FloatArray
     working: BoolArray
 
-    def correct(self, design: Design, volts: FloatArray) -> FloatArray:
+    def correct(self, nominal: AicReceiverSettings, volts: FloatArray) -> FloatArray:
         """A record's `volts`, window by window, without offsets and at a gain of 1."""
         rows = volts.reshape(-1, *self.offsets.shape)
         corrected, inverse = np.empty_like(rows), np.linalg.inv(self.gains)
         for first in range(0, len(rows), _PIECE_WINDOWS):
             piece = slice(first, first + _PIECE_WINDOWS)
-            sums = _chip_sums(design, first, len(rows[piece]))[..., None]
+            sums = _chip_sums(nominal, first, len(rows[piece]))[..., None]
             centred = rows[piece] - self.offsets - self.leakage * sums
             corrected[piece] = (inverse @ centred[..., None])[..., 0]
         return corrected.reshape(volts.shape)
@@ -68,16 +68,16 @@ class Calibration:
         return np.tile(np.exp(2j * np.pi * np.outer(self.delays, frequencies)), (windows, 1))
 
 
-def locked_to_clock(settings: Design) -> Design:
+def locked_to_clock(settings: AicReceiverSettings) -> AicReceiverSettings:
     """The receiver as tones made from its own clock see it: they follow its offset and wander."""
     followed = ("clock.rate_offset", "clock.phase_noise", "clock.phase_noise_table", "clock.spurs")
     return settings.with_values(dict.fromkeys(followed, "off"), check=False)
 
 
 def records(
-    settings: Design,
+    settings: AicReceiverSettings,
     bench: Bench,
-    record: Callable[[Design, Bench, Source, int], Bytes],
+    record: Callable[[AicReceiverSettings, Bench, Source, int], Bytes],
 ) -> dict[str, Bytes]:
     """The calibration streams, if enabled. `record` runs the hardware for a number of windows."""
     if not settings.calibration.enabled:
@@ -97,27 +97,27 @@ def records(
     }
 
 
-def estimate(design: Design, capture: Capture, core: CoreDesign) -> Calibration:
+def estimate(nominal: AicReceiverSettings, capture: Capture, core: CoreDesign) -> Calibration:
     """Fit every branch to the capture's calibration streams.
 
     Raises:
         CheckError: Too few packets arrived, or no branch shows the tones.
     """
-    windows, branches, rails = design.calibration.windows, design.aic.branches, design.rails
+    windows, branches, rails = nominal.calibration.windows, nominal.aic.branches, nominal.rails
     volts, arrived = {}, {}
     for name in (IDLE, TONES):
         codes, present = capture.packets(core, name).gather(windows * core.channels)
         codes >>= core.code_bits - core.adc_bits  # any gain word lies below the code
         arrived[name] = present[:: core.channels]
-        volts[name] = design.adc.volts(codes).reshape(windows, branches, rails)[arrived[name]]
+        volts[name] = nominal.adc.volts(codes).reshape(windows, branches, rails)[arrived[name]]
     if len(volts[TONES]) < _FEWEST_WINDOWS:
         raise CheckError(
             f"calibration needs {_FEWEST_WINDOWS} windows of the tones, "
             f"but {len(volts[TONES])} arrived"
         )
-    frequencies, amplitudes = _tones(design)
-    chips = _chips(design, windows)
-    instants = np.arange(windows * design.aic.window).reshape(windows, -1, 1)
+    frequencies, amplitudes = _tones(nominal)
+    chips = _chips(nominal, windows)
+    instants = np.arange(windows * nominal.aic.window).reshape(windows, -1, 1)
     charges = amplitudes * np.sinc(frequencies) * np.exp(2j * np.pi * instants * frequencies)
     responses = (chips @ charges)[arrived[TONES]]
     steady = np.stack([np.ones((windows, branches)), chips.sum(axis=2)], axis=2)
@@ -126,7 +126,7 @@ def estimate(design: Design, capture: Capture, core: CoreDesign) -> Calibration:
             frequencies,
             responses[:, b],
             *(part for n in (TONES, IDLE) for part in (steady[arrived[n], b], volts[n][:, b])),
-        ).fit(design.adc.lsb)
+        ).fit(nominal.adc.lsb)
         for b in range(branches)
     ]
     terms, delays, working = (np.array(part) for part in zip(*fits, strict=True))
@@ -179,27 +179,27 @@ class _Branch:
         return terms, delay, working
 
 
-def _tones(design: Design) -> tuple[FloatArray, ComplexArray]:
+def _tones(nominal: AicReceiverSettings) -> tuple[FloatArray, ComplexArray]:
     """Cycles a chip, and complex volts; a real signal is the real part of their sum."""
-    bins = _BINS if design.signal.real else np.concatenate([-_BINS[::-1] - 2, _BINS])
+    bins = _BINS if nominal.signal.real else np.concatenate([-_BINS[::-1] - 2, _BINS])
     index = np.arange(len(bins))
-    level = design.calibration.level * math.sqrt(2 / design.rails / len(bins))
+    level = nominal.calibration.level * math.sqrt(2 / nominal.rails / len(bins))
     phases = np.pi * index**2 / len(bins)  # Schroeder's, for a low crest factor
     return bins / _PERIOD, np.asarray(level * np.exp(1j * phases), np.complex128)
 
 
-def _chips(design: Design, windows: int) -> FloatArray:
+def _chips(nominal: AicReceiverSettings, windows: int) -> FloatArray:
     """The nominal chips times the integrator's gain, shape (windows, branches, window)."""
-    aic = design.aic
-    bits = design.lfsr.register().bits(windows * aic.window * aic.branches)
+    aic = nominal.aic
+    bits = nominal.lfsr.register().bits(windows * aic.window * aic.branches)
     chips = (1 - 2.0 * bits) / math.sqrt(aic.window)
     return np.asarray(chips.reshape(windows, aic.window, aic.branches).transpose(0, 2, 1))
 
 
-def _chip_sums(design: Design, first: int, windows: int) -> FloatArray:
+def _chip_sums(nominal: AicReceiverSettings, first: int, windows: int) -> FloatArray:
     """`_chips` summed over each of `windows`, from the window `first` on."""
-    aic = design.aic
+    aic = nominal.aic
     size = aic.window * aic.branches
-    bits = design.lfsr.register().bits(windows * size, first * size)
+    bits = nominal.lfsr.register().bits(windows * size, first * size)
     lows = bits.reshape(windows, aic.window, aic.branches).sum(axis=1, dtype=np.int64)
     return np.asarray((aic.window - 2 * lows) / math.sqrt(aic.window))

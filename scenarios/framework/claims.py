@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.scenarios.framework.metrics import Interval, summarise
 
 if TYPE_CHECKING:
@@ -105,9 +105,9 @@ class Effort:
         """The number of trials for this mode, unless the user has set one."""
         return self.fixed_trials or (full if self.full else quick)
 
-    def streams(self, trial: int) -> Streams:
+    def rngs(self, trial: int) -> Rngs:
         """The randomness of one trial."""
-        return Streams(self.seed, trial)
+        return Rngs(self.seed, trial)
 
 
 @dataclass(frozen=True)

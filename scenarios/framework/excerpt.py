@@ -26,7 +26,7 @@ class Excerpt:
             packets are all used as they are.
         values: By dotted path, the record's length and the LFSR's state at its start.
         known: The Capture's `known`.
-        confirm: Set if wrong chips give a wrong estimate. It takes the record's design and
+        confirm: Set if wrong chips give a wrong estimate. It takes the record's settings and
             Capture, and says whether the data bear the chips out; None if too few to tell.
             For any other misfit it raises InputError.
     """

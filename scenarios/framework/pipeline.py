@@ -16,7 +16,7 @@ from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench, Probe, Progress, no_progress
 from subnyq.emulator.sim.events import events_in
 from subnyq.emulator.sim.graph import Receiver
@@ -69,8 +69,8 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class _WatchedStreams(Streams):
-    """Notes in `started` which streams were asked for, by these or by their children."""
+class _WatchedRngs(Rngs):
+    """Notes in `started` which generators were asked for, by these or by their children."""
 
     started: set[str] = field(default_factory=set, compare=False)
 
@@ -112,20 +112,20 @@ def _failure(estimator: str, error: Exception) -> Outcome:
 class BackEnd:
     """The estimators' side of one Capture. Nothing here can reach the truth."""
 
-    def __init__(self, scenario: AnyScenario, design: Settings, capture: Capture) -> None:
+    def __init__(self, scenario: AnyScenario, nominal: Settings, capture: Capture) -> None:
         self.scenario, self.capture = scenario, capture
-        self.design = with_recorded_chips(design, capture)
+        self.nominal = with_recorded_chips(nominal, capture)
         self.results: dict[str, Result] = {}
 
     @cached_property
     def observation(self) -> Any:
         """What the estimators take, decoded once for all of them."""
-        check_record(self.scenario, self.design)
-        return self.scenario.decode(self.design, self.capture)
+        check_record(self.scenario, self.nominal)
+        return self.scenario.decode(self.nominal, self.capture)
 
     def result(self, name: str, progress: Progress = no_progress) -> Any:
         """Run one estimator, and let it fail."""
-        return self.scenario.estimate(self.design, self.observation, name, progress)
+        return self.scenario.estimate(self.nominal, self.observation, name, progress)
 
     def estimate(self, name: str, progress: Progress = no_progress) -> Outcome:
         """Run one estimator and keep its result. A failure is an outcome, not an exception."""
@@ -167,20 +167,20 @@ class Point:
         return ModelCore
 
     def variant(self, estimator: str | None) -> tuple[Settings, dict[str, Any], Settings]:
-        """The settings that `estimator` runs under, the known values, and the nominal design."""
+        """The settings that `estimator` runs under, the known values, and the nominal settings."""
         path = self.scenario.estimator_parameter
         key = estimator if path else None
         if key not in self._variants:
             settings = self.settings.with_values({path: key}) if path and key else self.settings
             known = settings.known_values()
-            self._variants[key] = settings, known, nominal_design(self.scenario, known)
+            self._variants[key] = settings, known, nominal_settings(self.scenario, known)
         return self._variants[key]
 
 
-def nominal_design(scenario: AnyScenario, known: Mapping[str, Any]) -> Settings:
+def nominal_settings(scenario: AnyScenario, known: Mapping[str, Any]) -> Settings:
     """The settings that a back end sees: `known`, with all else at its default."""
-    design: Settings = scenario.settings.with_values(known, check=False)
-    return design
+    nominal: Settings = scenario.settings.with_values(known, check=False)
+    return nominal
 
 
 class Trial:
@@ -198,13 +198,13 @@ class Trial:
         self.point, self.index, self.scenario = point, index, point.scenario
         self.results: dict[str, Result] = {}
         self._cores, self._probe, self._watcher = cores, probe, watcher
-        self._streams = _WatchedStreams(point.seed, index)
+        self._rngs = _WatchedRngs(point.seed, index)
         self._acquired: dict[str | None, tuple[BackEnd, Counter[str]]] = {}
 
     @cached_property
     def truth(self) -> Any:
         """The scene."""
-        return self.scenario.stimulus(self.point.settings, self._streams, self.point.recording)
+        return self.scenario.stimulus(self.point.settings, self._rngs, self.point.recording)
 
     def capture(self, estimator: str | None = None) -> Capture:
         """Run the hardware, once. `estimator` matters only where it changes the hardware."""
@@ -217,7 +217,7 @@ class Trial:
     def receivers(self, estimator: str | None = None) -> list[Receiver]:
         """The graph of the hardware, after any that holds it, without running it."""
         settings = self.point.variant(estimator)[0]
-        bench = Bench(streams=self._streams, fit=Fitter(self.scenario.name, settings) or None)
+        bench = Bench(rngs=self._rngs, fit=Fitter(self.scenario.name, settings) or None)
         found = receivers(lambda own: self.scenario.acquire(settings, self.truth, own), bench)
         return [receiver for receiver, _, _ in found]
 
@@ -245,7 +245,7 @@ class Trial:
                     self.results[name] = back_end.results[name]
             outcomes.append(outcome)
         varies: Varies = "scene" if self.point.recording is None else "hardware"
-        varies = varies if self._streams.started else "nothing"
+        varies = varies if self._rngs.started else "nothing"
         revision = len(self.scenario.revisions)
         return [replace(outcome, varies=varies, revision=revision) for outcome in outcomes]
 
@@ -266,7 +266,7 @@ class Trial:
     def bench(self, settings: Settings) -> Bench:
         """The equipment on which this trial is acquired under `settings`."""
         return Bench(
-            streams=self._streams,
+            rngs=self._rngs,
             cores=self._cores or self.point.cores(settings),
             progress=self._watcher("emulating"),
             probe=self._probe,
@@ -277,7 +277,7 @@ class Trial:
     def _acquire(self, estimator: str | None) -> tuple[BackEnd, Counter[str]]:
         key = estimator if self.scenario.estimator_parameter else None
         if key not in self._acquired:
-            settings, known, design = self.point.variant(key)
+            settings, known, nominal = self.point.variant(key)
             bench = self.bench(settings)
             acquired = self.scenario.acquire(settings, self.truth, bench)
             capture = Capture(
@@ -286,5 +286,5 @@ class Trial:
                 streams={**acquired.streams, **getattr(bench.cores, "records", {})},
                 known=acquired.known,
             )
-            self._acquired[key] = BackEnd(self.scenario, design, capture), bench.counts
+            self._acquired[key] = BackEnd(self.scenario, nominal, capture), bench.counts
         return self._acquired[key]

@@ -13,7 +13,7 @@ from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.parameters import Settings
 from subnyq.emulator.signals.recording import Detection, Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
 from subnyq.estimators.result import Result
@@ -68,8 +68,8 @@ class Revision:
 class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     """A trial is `stimulus`, `acquire`, `decode`, then `estimate` and `score` for each estimator.
 
-    `decode` and `estimate` get only the Capture and the nominal design: settings in which all that
-    a receiver does not know is back at its default.
+    `decode` and `estimate` get only the Capture and the nominal settings, in which all that a
+    receiver does not know is back at its default.
 
     Attributes:
         settings: The default settings.
@@ -123,12 +123,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
 
     @abstractmethod
     def core_design(self, settings: SettingsT) -> CoreDesign:
-        """The digital core, from the nominal design alone."""
+        """The digital core, from the nominal settings alone."""
 
     @abstractmethod
-    def stimulus(
-        self, settings: SettingsT, streams: Streams, recording: Recording | None
-    ) -> TruthT:
+    def stimulus(self, settings: SettingsT, rngs: Rngs, recording: Recording | None) -> TruthT:
         """Draw the scene. The draws must not depend on any nonideality."""
 
     @abstractmethod
@@ -136,12 +134,12 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """Run the scene through the emulated hardware."""
 
     @abstractmethod
-    def decode(self, design: SettingsT, capture: Capture) -> ObservationT:
+    def decode(self, nominal: SettingsT, capture: Capture) -> ObservationT:
         """Turn the bitstream into what the estimators take; done once for all of them."""
 
     @abstractmethod
     def estimate(
-        self, design: SettingsT, observation: ObservationT, name: str, progress: Progress
+        self, nominal: SettingsT, observation: ObservationT, name: str, progress: Progress
     ) -> ResultT:
         """Run the estimator `name`. An exception counts as a failed trial."""
 
@@ -150,7 +148,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """The trial's score by metric; a metric that does not apply is left out."""
 
     @abstractmethod
-    def describe(self, design: SettingsT, result: ResultT) -> dict[str, Any]:
+    def describe(self, nominal: SettingsT, result: ResultT) -> dict[str, Any]:
         """The estimate as plain JSON values, for a row's ``estimate``."""
 
     @abstractmethod
@@ -170,12 +168,12 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
     def told(self, settings: SettingsT, estimator: str, recorded: bool) -> Sequence[str]:
         """What `estimator` is told of the scene, as phrases such as ``the source count (3)``.
 
-        They are printed with every result. The nominal design and what the receiver measured
+        They are printed with every result. The nominal settings and what the receiver measured
         itself do not count. `recorded` is true if the scene is a recording.
         """
         return ()
 
-    def detections(self, design: SettingsT, result: ResultT) -> Sequence[Detection]:
+    def detections(self, nominal: SettingsT, result: ResultT) -> Sequence[Detection]:
         """What was found in a recording, for SigMF annotations."""
         return ()
 
@@ -183,7 +181,7 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """The stimulus at the clock rate, so that it can be written to a file."""
         return None
 
-    def recovered(self, design: SettingsT, result: ResultT) -> Recording | None:
+    def recovered(self, nominal: SettingsT, result: ResultT) -> Recording | None:
         """The samples that an estimator recovered, with the input's timing and scale, if any."""
         return None
 

@@ -49,23 +49,23 @@ def read_bits(packets: Packets, serials: range) -> tuple[IntArray, BoolArray]:
     return sources - serials.start, packets.codes[ours, 0][first] != 0
 
 
-def decode(design: FrugalSettings, capture: Capture) -> Votes:
+def decode(nominal: FrugalSettings, capture: Capture) -> Votes:
     """The last round. A report that was lost is left out, not guessed."""
-    network, known = design.network, capture.known
+    network, known = nominal.network, capture.known
     highest = SERIAL_NUMBERS - network.sensors
     first = check_integer("the capture's first_serial", known.get("first_serial"), 0, highest)
     levels = check_array("the capture's levels", known.get("levels"), ndim=1)
     serials = range(first, first + network.sensors)
-    heard, bits = read_bits(capture.packets(core_design(design)), serials)
+    heard, bits = read_bits(capture.packets(core_design(nominal)), serials)
     if not len(heard):
         raise CheckError("no report arrived")
-    thresholds = levels[-1] * threshold_pattern(serials, design.threshold.spread)
+    thresholds = levels[-1] * threshold_pattern(serials, nominal.threshold.spread)
     return Votes(pn_filters(serials, network.filter_length)[heard], bits, thresholds[heard], levels)
 
 
-def logged_round(design: FrugalSettings, sources: Sequence[int]) -> Excerpt:
+def logged_round(nominal: FrugalSettings, sources: Sequence[int]) -> Excerpt:
     """The network whose reports a dump holds, from their source ids."""
-    network, mode = design.network, design.threshold.mode
+    network, mode = nominal.network, nominal.threshold.mode
     if mode != "fixed":
         raise InputError(
             f"a dump holds no thresholds, so threshold.mode must be fixed, not {mode}: give the "
@@ -85,25 +85,25 @@ def logged_round(design: FrugalSettings, sources: Sequence[int]) -> Excerpt:
         SubnyqWarning,
         stacklevel=2,
     )
-    return Excerpt(known={"first_serial": first, "levels": [design.threshold.level]})
+    return Excerpt(known={"first_serial": first, "levels": [nominal.threshold.level]})
 
 
-def chooses_order(design: FrugalSettings, estimator: Estimator) -> bool:
+def chooses_order(nominal: FrugalSettings, estimator: Estimator) -> bool:
     """Whether `estimator` is left to find the order. Those that know of `averages` can."""
-    return design.fusion.choose_order and accepts(estimator, "averages")
+    return nominal.fusion.choose_order and accepts(estimator, "averages")
 
 
-def fuse(design: FrugalSettings, votes: Votes, estimator: Estimator) -> Fused:
+def fuse(nominal: FrugalSettings, votes: Votes, estimator: Estimator) -> Fused:
     """Run `estimator` on `votes`."""
-    fusion, network = design.fusion, design.network
+    fusion, network = nominal.fusion, nominal.network
     estimate = call_with(
         estimator,
         votes.filters,
         votes.bits,
         votes.thresholds,
-        order=None if chooses_order(design, estimator) else fusion.order,
+        order=None if chooses_order(nominal, estimator) else fusion.order,
         averages=network.averages if fusion.weigh_bits and not network.exact else None,
-        real=design.signal.real,
+        real=nominal.signal.real,
     )
     return Fused(
         estimate=estimate,

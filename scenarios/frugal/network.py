@@ -94,16 +94,14 @@ class _SharedLink(Component):
         self._slots = settings.network.sensors
 
     def step(self, data: Samples) -> Samples:
-        streams = self.context.streams.for_record(str(data.first))
+        rngs = self.context.rngs.for_record(str(data.first))
         size, sent = self.context.inputs["data"].channels, data.values.tobytes()
         if self.settings.flip_rate:
             packets = [sent[start : start + size] for start in range(0, len(sent), size)]
-            flips = streams.rng("link.flip_rate").random(len(packets)) < self.settings.flip_rate
+            flips = rngs.rng("link.flip_rate").random(len(packets)) < self.settings.flip_rate
             sent = b"".join(_inverted(p) if f else p for p, f in zip(packets, flips, strict=True))
         period = self._duration / self._slots
-        link = Link(
-            self.settings, streams, packet_bytes=size, period=period, duration=self._duration
-        )
+        link = Link(self.settings, rngs, packet_bytes=size, period=period, duration=self._duration)
         return _bytes(data.first, link.carry(sent), data.rate)
 
 

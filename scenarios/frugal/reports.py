@@ -36,12 +36,12 @@ class Sensors:
 
     def __init__(self, settings: FrugalSettings, scene: Scene, bench: Bench, core: Core) -> None:
         self._settings, self._scene, self._core = settings, scene, core
-        self.serials = sensor.serial_numbers(settings, bench.streams)
+        self.serials = sensor.serial_numbers(settings, bench.rngs)
         self.filters = sensor.pn_filters(self.serials, settings.network.filter_length)
 
     def report(self, index: int, bench: Bench, thresholds: FloatArray) -> Iterator[bytes]:
-        """The packet of each sensor in round `index`, which has the streams of `bench`."""
-        comparators = Comparator(self._settings.comparator, bench.streams, len(self.serials))
+        """The packet of each sensor in round `index`, which has the generators of `bench`."""
+        comparators = Comparator(self._settings.comparator, bench.rngs, len(self.serials))
         watched = bench.probe or bench.intercept or bench.events or bench.fit
         is_direct = type(self._core) is ModelCore and not watched
         if self._settings.network.exact:
@@ -61,7 +61,7 @@ class Sensors:
     def _exact_powers(self, bench: Bench) -> FloatArray:
         settings, lags = self._settings, self._scene.autocorrelation
         return np.hstack([
-            exact_powers(g[None], received_autocorrelation(settings, own.streams, lags))
+            exact_powers(g[None], received_autocorrelation(settings, own.rngs, lags))
             for g, own in zip(self.filters, self._benches(bench), strict=True)
         ])  # fmt: skip
 
@@ -70,7 +70,7 @@ class Sensors:
         taps = np.sign(self.filters.conj().view(np.float64)).view(np.complex128)
 
         def codes(own: Bench) -> Array:
-            graph = sensor.analog_path(settings, received_samples(settings, own.streams, x))
+            graph = sensor.analog_path(settings, received_samples(settings, own.rngs, x))
             return own.record(graph, stage.round_samples, watch=["adc"])["adc"].values
 
         if sensor.are_alike(settings):
@@ -98,7 +98,7 @@ class Sensors:
         for own, serial, seed, word in sensors:
             tie = {"source": serial, "tap_seed": seed, "threshold": word}
             heard, core = (
-                received_samples(settings, own.streams, x),
+                received_samples(settings, own.rngs, x),
                 DigitalCore(self._core, tie=tie),
             )
             on_grid = bool(own.events or own.intercept or own.fit)  # they may need the amplifier

@@ -10,7 +10,7 @@ import numpy as np
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import SubnyqWarning
 from subnyq.estimators import frugal
@@ -92,11 +92,9 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
     def core_design(self, settings: FrugalSettings) -> CoreDesign:
         return sensor.core_design(settings)
 
-    def stimulus(
-        self, settings: FrugalSettings, streams: Streams, recording: Recording | None
-    ) -> Scene:
+    def stimulus(self, settings: FrugalSettings, rngs: Rngs, recording: Recording | None) -> Scene:
         if recording is None:
-            return synthetic_scene(settings, streams)
+            return synthetic_scene(settings, rngs)
         if settings.network.round_samples < recording.samples:
             warnings.warn(
                 f"the sensors hear the first {settings.network.round_samples} of the "
@@ -109,24 +107,24 @@ class Frugal(Scenario[FrugalSettings, Scene, Votes, Fused]):
     def acquire(self, settings: FrugalSettings, truth: Scene, bench: Bench) -> Acquisition:
         return network.acquire(settings, truth, bench)
 
-    def decode(self, design: FrugalSettings, capture: Capture) -> Votes:
-        return fusion.decode(design, capture)
+    def decode(self, nominal: FrugalSettings, capture: Capture) -> Votes:
+        return fusion.decode(nominal, capture)
 
     def estimate(
-        self, design: FrugalSettings, observation: Votes, name: str, progress: Progress
+        self, nominal: FrugalSettings, observation: Votes, name: str, progress: Progress
     ) -> Fused:
-        return fusion.fuse(design, observation, self.estimators[name])
+        return fusion.fuse(nominal, observation, self.estimators[name])
 
     def score(self, settings: FrugalSettings, truth: Scene, result: Fused) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def describe(self, design: FrugalSettings, result: Fused) -> dict[str, Any]:
+    def describe(self, nominal: FrugalSettings, result: Fused) -> dict[str, Any]:
         estimate, votes = result.estimate, result.votes
         spectrum, taps = estimate.spectrum(scoring.POINTS), estimate.taps
-        peak = scoring.peak_frequency(spectrum, real=design.signal.real)
+        peak = scoring.peak_frequency(spectrum, real=nominal.signal.real)
         return {
-            "peak_frequency": peak * design.clock.rate,
-            "frequency_unit": frequency_unit(design.clock),
+            "peak_frequency": peak * nominal.clock.rate,
+            "frequency_unit": frequency_unit(nominal.clock),
             "reports": len(votes.bits),
             "ones": int(votes.bits.sum()),
             "contradicted": estimate.contradicted,

@@ -14,7 +14,7 @@ from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.power import PowerDetector
 from subnyq.emulator.parameters import Block
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import as_rails, repeating, upsampled
 from subnyq.emulator.sim.chains import antenna
 from subnyq.emulator.sim.component import Component
@@ -31,35 +31,35 @@ _REGISTER = Lfsr.maximal(32)
 _STRIDE = 256  # bits of the sequence for each serial number: enough for the longest filter
 
 
-def detector(design: FrugalSettings) -> PowerDetector:
+def detector(nominal: FrugalSettings) -> PowerDetector:
     """The PN filter, power accumulator and threshold."""
-    network = design.network
+    network = nominal.network
     return PowerDetector(
-        adc_bits=design.adc.bits,
+        adc_bits=nominal.adc.bits,
         length=network.filter_length,
         averages=network.averages,
         lfsr=_REGISTER,
     )
 
 
-def core_design(design: FrugalSettings) -> CoreDesign:
+def core_design(nominal: FrugalSettings) -> CoreDesign:
     """The core of one sensor. With exact powers it only frames an analog comparator's bit."""
-    if design.network.exact:
+    if nominal.network.exact:
         return CoreDesign(name="frugal", adc_bits=1, channels=1, packet_codes=1)
     return CoreDesign(
         name="frugal",
-        adc_bits=design.adc.bits,
+        adc_bits=nominal.adc.bits,
         channels=2,
         packet_codes=1,
-        processor=detector(design),
+        processor=detector(nominal),
     )
 
 
-def serial_numbers(settings: FrugalSettings, streams: Streams) -> range:
+def serial_numbers(settings: FrugalSettings, rngs: Rngs) -> range:
     """The sensors of this trial. A serial number is also the source id of a sensor's packets."""
     first, count = settings.network.first_serial, settings.network.sensors
     if first is None:
-        first = int(streams.fixed("network.first_serial").random() * (SERIAL_NUMBERS - count + 1))
+        first = int(rngs.fixed("network.first_serial").random() * (SERIAL_NUMBERS - count + 1))
     return range(first, first + count)
 
 
@@ -80,9 +80,9 @@ def pn_filters(serials: range, length: int) -> ComplexArray:
     return np.asarray(signs.view(np.complex128).conj() / math.sqrt(2 * length))
 
 
-def threshold_word(design: FrugalSettings, stage: PowerDetector, power: float) -> int:
+def threshold_word(nominal: FrugalSettings, stage: PowerDetector, power: float) -> int:
     """The ``threshold`` port for `power` behind a unit-energy filter, held within the register."""
-    codes_squared = max(power, 0.0) * 2 * stage.length / design.adc.lsb**2
+    codes_squared = max(power, 0.0) * 2 * stage.length / nominal.adc.lsb**2
     highest = ((1 << stage.power_bits) - 1 << stage.dropped_bits) / stage.averages
     return stage.threshold(min(codes_squared, highest * (1 - 1e-12)))
 

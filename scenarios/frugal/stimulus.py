@@ -10,7 +10,7 @@ from subnyq._numeric import Array
 from subnyq.emulator.parameters.levels import volts_to_dbm
 from subnyq.emulator.signals.emitters import EmitterSettings, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import from_rails
 from subnyq.errors import InputError
 from subnyq.estimators.frugal import ma_autocorrelation
@@ -44,14 +44,14 @@ def gaussian(rng: np.random.Generator, count: int, *, real: bool) -> Array:
     return from_rails(rng.standard_normal(count * rails) / math.sqrt(rails), not real)
 
 
-def synthetic_scene(settings: FrugalSettings, streams: Streams) -> Scene:
+def synthetic_scene(settings: FrugalSettings, rngs: Rngs) -> Scene:
     """A moving average in white noise. Each round sees fresh samples of it."""
     signal = settings.signal
     if signal.emitters:
-        return _emitter_scene(settings, streams)
+        return _emitter_scene(settings, rngs)
     taps: Array = np.array(signal.taps)
     if not signal.taps:
-        taps = gaussian(streams.rng("signal.taps"), signal.order + 1, real=signal.real)
+        taps = gaussian(rngs.rng("signal.taps"), signal.order + 1, real=signal.real)
     if not signal.real:
         taps = taps * np.exp(2j * np.pi * signal.shift * np.arange(len(taps)))
     floor = 1 / (1 + 10 ** (signal.snr_db / 10))
@@ -61,7 +61,7 @@ def synthetic_scene(settings: FrugalSettings, streams: Streams) -> Scene:
     lags[0] += floor
 
     def samples(round_index: int) -> Array:
-        record = streams.for_record(str(round_index))
+        record = rngs.for_record(str(round_index))
         count = settings.network.round_samples + 2 * MARGIN
         drive = gaussian(record.rng("signal"), count + len(taps) - 1, real=signal.real)
         noise = gaussian(record.rng("signal.noise"), count, real=signal.real)
@@ -70,10 +70,10 @@ def synthetic_scene(settings: FrugalSettings, streams: Streams) -> Scene:
     return Scene(lags, lags, samples)
 
 
-def _emitter_scene(settings: FrugalSettings, streams: Streams) -> Scene:
+def _emitter_scene(settings: FrugalSettings, rngs: Rngs) -> Scene:
     """Emitters in white noise. The rounds hear one stretch of them after another."""
     signal, count = settings.signal, settings.network.round_samples + 2 * MARGIN
-    draws = streams.rng("signal.emitters").random((signal.emitters, 2))
+    draws = rngs.rng("signal.emitters").random((signal.emitters, 2))
     widths = signal.widest * (1 + draws[:, 0]) / (4 if signal.real else 2)
     floor, powers = (
         1 / (1 + 10 ** (signal.snr_db / 10)),
@@ -89,7 +89,7 @@ def _emitter_scene(settings: FrugalSettings, streams: Streams) -> Scene:
         })
         for n in range(signal.emitters)
     }  # fmt: skip
-    emitters = draw_emitters(members, streams, rate=1.0, samples=count, real=signal.real)
+    emitters = draw_emitters(members, rngs, rate=1.0, samples=count, real=signal.real)
     # The autocorrelation of root-raised-cosine pulses is the raised cosine.
     symbols = np.outer(widths / (1 + _ROLLOFF), np.arange(_LAGS))
     shapes = np.sinc(symbols) * sum(np.sinc(_ROLLOFF * symbols + side) for side in (-0.5, 0.5))
@@ -100,7 +100,7 @@ def _emitter_scene(settings: FrugalSettings, streams: Streams) -> Scene:
     sent = on_air(emitters, real=signal.real)
 
     def samples(round_index: int) -> Array:
-        rng = streams.for_record(str(round_index)).rng("signal.noise")
+        rng = rngs.for_record(str(round_index)).rng("signal.noise")
         x = sent(round_index * count, (round_index + 1) * count)[:, 0]
         return x + math.sqrt(floor) * gaussian(rng, count, real=signal.real)
 

@@ -16,8 +16,8 @@ from subnyq._numeric import BoolArray, ComplexArray, FloatArray, fast_kernel
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
 from subnyq.emulator.blocks.mixer import Multiplier
 from subnyq.emulator.core.protocol import Core
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Source, Tape
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator, Source
 from subnyq.emulator.sim.chains import add_core, preselected
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.components.analog import Amplifier, Input
@@ -88,9 +88,9 @@ class Waveforms:
     moves all carriers up, in sub-channels.
     """
 
-    def __init__(self, settings: HolesSettings, streams: Streams, shift: float = 0.0) -> None:
+    def __init__(self, settings: HolesSettings, rngs: Rngs, shift: float = 0.0) -> None:
         def errors(path: str, count: int) -> FloatArray:
-            return streams.fixed(path).standard_normal(count)
+            return rngs.fixed(path).standard_normal(count)
 
         clock, carrier, graph = settings.clock, settings.carrier, settings.graph.matrix()
         branches, count = graph.shape
@@ -103,7 +103,7 @@ class Waveforms:
 
         # A skew is too short for the envelope to notice, so it only turns each carrier.
         skewed = ClockSettings(rate=clock.rate, skew=clock.skew, skew_drift=clock.skew_drift)
-        skews = np.broadcast_to(Clock(skewed, streams, branches).advance(1)[0], branches)
+        skews = np.broadcast_to(Clock(skewed, rngs, branches).advance(1)[0], branches)
         gains = 1 + settings.waveform.gain_mismatch * errors("waveform.gain_mismatch", graph.nnz)
         turns = np.repeat(self._radians, np.diff(graph.indptr)) * skews[graph.indices]
         self._edges = graph.astype(np.complex128)
@@ -221,11 +221,11 @@ class _WaveformMixers(Component):
         return {"out": PortType("volts", self._branches, blanked=True), "edges": PortType("edges")}
 
     def start(self) -> None:
-        design, streams, clock = self._design, self.context.streams, self._design.clock
+        design, rngs, clock = self._design, self.context.rngs, self._design.clock
         chips, points = design.window_chips, design.chip_samples * clock.oversampling
-        self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), streams)
+        self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), rngs)
         self._envelope = copy.copy(_at_rest(design, points))
-        self._waveforms = [Waveforms(design, streams, n / 2) for n in range(design.positions)]
+        self._waveforms = [Waveforms(design, rngs, n / 2) for n in range(design.positions)]
         self._grid = np.arange(chips * points) / clock.oversampling
         blanking = design.integrator.dead_time * design.chip_clock.rate
         self._listening = np.ones((chips, points))
@@ -235,9 +235,9 @@ class _WaveformMixers(Component):
         self.retune()
 
     def retune(self) -> None:
-        self._multiplier = Multiplier(self.settings, self.context.streams, self._branches)
+        self._multiplier = Multiplier(self.settings, self.context.rngs, self._branches)
 
-    def step(self, signal: Tape, chips: Samples) -> dict[str, Samples]:
+    def step(self, signal: Interpolator, chips: Samples) -> dict[str, Samples]:
         design, charges, lateness = self._design, [], []
         for index, bits in enumerate((chips.values != 0).reshape(-1, self.granule)):
             errors = self._timing.advance(design.window_samples)
@@ -247,14 +247,16 @@ class _WaveformMixers(Component):
         edges = np.stack([starts, starts], axis=1)
         return {"out": chips.carrying(np.concatenate(charges)), "edges": chips.carrying(edges)}
 
-    def _charges(self, tape: Tape, first: int, bits: BoolArray, errors: FloatArray) -> FloatArray:
+    def _charges(
+        self, interpolator: Interpolator, first: int, bits: BoolArray, errors: FloatArray
+    ) -> FloatArray:
         design, mixer, listening = self._design, self.settings, self._listening
         # The waveforms follow the clock, so on their time axis it is the signal that jitters.
         if errors.any():
             late = np.repeat(errors, design.clock.oversampling, axis=0)
-            signal = tape.values(first * design.chip_samples, self._grid[:, None] + late)
+            signal = interpolator.values(first * design.chip_samples, self._grid[:, None] + late)
         else:
-            signal = tape.points(first * design.chip_samples, design.window_samples)
+            signal = interpolator.points(first * design.chip_samples, design.window_samples)
         signal = signal.reshape(listening.shape)
         shape = self._envelope.next_window(np.where(bits, mixer.level_imbalance - 1, 1.0))
         shape *= listening
@@ -285,7 +287,7 @@ class _GraphModel(Component):
         return {"out": PortType("volts", self._graph.shape[0], strobed=True, period=leading.period)}
 
     def start(self) -> None:
-        self._rng = self.context.streams.rng("signal.values")
+        self._rng = self.context.rngs.rng("signal.values")
 
     def step(self, strobe: Samples) -> Samples:
         at = strobe.first + np.flatnonzero(strobe.values)
@@ -301,7 +303,7 @@ class _MeasurementNoise(Component):
         self._rms = rms
 
     def start(self) -> None:
-        self._rng = self.context.streams.rng("signal.snr_db")
+        self._rng = self.context.rngs.rng("signal.snr_db")
 
     def step(self, signal: Samples) -> Samples:
         noise = self._rms * self._rng.standard_normal(signal.values.shape)

@@ -86,17 +86,17 @@ def core_design(settings: HolesSettings) -> CoreDesign:
     )
 
 
-def decode(design: HolesSettings, capture: Capture) -> Frames:
+def decode(nominal: HolesSettings, capture: Capture) -> Frames:
     """The frames of `capture`, less the offsets that its idle record shows."""
-    frames = design.decision_windows
+    frames = nominal.decision_windows
     decisions = check_integer("the capture's decisions", capture.known.get("decisions"), 1)
-    y, usable = _record(design, capture, MAIN, decisions * frames)
-    if design.detector.idle_frames:
-        idle, arrived = _record(design, capture, IDLE, design.detector.idle_frames)
+    y, usable = _record(nominal, capture, MAIN, decisions * frames)
+    if nominal.detector.idle_frames:
+        idle, arrived = _record(nominal, capture, IDLE, nominal.detector.idle_frames)
         y = y - np.sum(idle * arrived, axis=0) / np.maximum(arrived.sum(axis=0), 1)
         usable &= arrived.any(axis=0)
-    if design.detector.equalise and design.graph.model == "waveform":
-        powers = frame_powers(design, len(y))
+    if nominal.detector.equalise and nominal.graph.model == "waveform":
+        powers = frame_powers(nominal, len(y))
         y = y * np.sqrt(powers.mean() / powers)[:, None]
     return Frames(
         y=np.where(usable, y, 0).reshape(decisions, frames, -1).transpose(0, 2, 1),
@@ -106,15 +106,15 @@ def decode(design: HolesSettings, capture: Capture) -> Frames:
 
 
 def _record(
-    design: HolesSettings, capture: Capture, stream: str, windows: int
+    nominal: HolesSettings, capture: Capture, stream: str, windows: int
 ) -> tuple[FloatArray, BoolArray]:
     """Volts and their validity, (windows, branches), without the filter's settling window."""
-    core = core_design(design)
+    core = core_design(nominal)
     codes, arrived = capture.packets(core, stream).gather((windows + 1) * core.channels)
-    end = 1 << (design.adc.bits - 1)
+    end = 1 << (nominal.adc.bits - 1)
     valid = arrived & (codes > -end) & (codes < end - 1)
     shape = (windows + 1, core.channels)
-    return design.adc.volts(codes).reshape(shape)[1:], valid.reshape(shape)[1:]
+    return nominal.adc.volts(codes).reshape(shape)[1:], valid.reshape(shape)[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class _Verdicts:
 
 
 def detect(
-    design: HolesSettings, frames: Frames, estimator: Estimator, progress: Progress
+    nominal: HolesSettings, frames: Frames, estimator: Estimator, progress: Progress
 ) -> HoleMap:
     """Run `estimator` on the graph that the seed gives, for each position of the carriers.
 
@@ -136,10 +136,10 @@ def detect(
     """
     if not frames.arrived.any():
         raise CheckError("no branch is usable: every frame was lost or clipped")
-    graph, decisions, step = design.graph.matrix(), len(frames.y), design.positions
-    options = {name: value for name, value in design.detector if value is not None}
+    graph, decisions, step = nominal.graph.matrix(), len(frames.y), nominal.positions
+    options = {name: value for name, value in nominal.detector if value is not None}
     # What the plain design leaks into a neighbour would be learned as a weak signal.
-    options["spread"] = design.waveform.design != "plain" or design.graph.model == "ideal"
+    options["spread"] = nominal.waveform.design != "plain" or nominal.graph.model == "ideal"
     shape, results = (decisions, graph.shape[1]), []
     found = [_Verdicts(np.zeros(shape, bool), *np.full((2, *shape), np.nan)) for _ in range(step)]
     parts = min(-(-decisions * graph.shape[1] // _JOINT_BLOCKS), decisions)
@@ -163,7 +163,7 @@ def detect(
         raise CheckError("no branch is usable: each has too many frames that were lost or clipped")
     vacant, probability = found[0].vacant, found[0].probability
     if step > 1:
-        barred = _barred(design, *found)
+        barred = _barred(nominal, *found)
         vacant, probability = vacant & ~barred.any(axis=0), _either(probability, barred, found[1])
     low, high = check_array("the capture's band", frames.known.get("band"), ndim=1)[[0, -1]]
     return HoleMap(
@@ -173,7 +173,7 @@ def detect(
         unit=frames.known["unit"],
         center_frequency=frames.known["center_frequency"],
         samples=frames.known["samples"],
-        margin=design.detector.margin,
+        margin=nominal.detector.margin,
         converged=all(result.converged for result in results),
         iterations=max(result.iterations for result in results),
         message=next((result.message for result in results if result.message), ""),
@@ -204,14 +204,14 @@ def _run(
     return vacant, first
 
 
-def _barred(design: HolesSettings, centres: _Verdicts, edges: _Verdicts) -> BoolArray:
+def _barred(nominal: HolesSettings, centres: _Verdicts, edges: _Verdicts) -> BoolArray:
     """Whether each sub-channel's upper, and its lower, edge has a signal that may be its own.
 
     One that a neighbour fills right up to the edge shows there with half its power.
     """
-    allowed = design.detector.edge_ratio * np.where(centres.vacant, np.nan, centres.rms**2)
-    if not design.detector.equalise:
-        gains = frame_powers(design, len(allowed) * design.decision_windows)
+    allowed = nominal.detector.edge_ratio * np.where(centres.vacant, np.nan, centres.rms**2)
+    if not nominal.detector.equalise:
+        gains = frame_powers(nominal, len(allowed) * nominal.decision_windows)
         gains = gains.reshape(len(allowed), -1, 2).mean(axis=1)
         allowed *= gains[:, 1:] / gains[:, :1]
     above = np.pad(allowed[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)

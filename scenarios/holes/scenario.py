@@ -10,7 +10,7 @@ from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import repeating
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.errors import InputError
@@ -113,10 +113,10 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
         return receiver.core_design(settings)
 
     def stimulus(
-        self, settings: HolesSettings, streams: Streams, recording: Recording | None
+        self, settings: HolesSettings, rngs: Rngs, recording: Recording | None
     ) -> Band | Replay:
         if recording is None:
-            return draw_band(settings, streams)
+            return draw_band(settings, rngs)
         if settings.graph.model == "ideal":
             raise InputError("graph.model must be waveform for a recording, not ideal")
         decision = recorded_window(settings, recording) * settings.decision_windows
@@ -133,13 +133,13 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
                 streams[receiver.IDLE] = _record(settings, None, idle_bench, core, idle)
         return Acquisition(streams, known)
 
-    def decode(self, design: HolesSettings, capture: Capture) -> Frames:
-        return receiver.decode(design, capture)
+    def decode(self, nominal: HolesSettings, capture: Capture) -> Frames:
+        return receiver.decode(nominal, capture)
 
     def estimate(
-        self, design: HolesSettings, observation: Frames, name: str, progress: Progress
+        self, nominal: HolesSettings, observation: Frames, name: str, progress: Progress
     ) -> HoleMap:
-        return receiver.detect(design, observation, self.estimators[name], progress)
+        return receiver.detect(nominal, observation, self.estimators[name], progress)
 
     def score(
         self, settings: HolesSettings, truth: Band | Replay, result: HoleMap
@@ -151,7 +151,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             scores["tone_miss"] = Share(int(result.vacant[0, truth.tones].sum()), len(truth.tones))
         return scores
 
-    def describe(self, design: HolesSettings, result: HoleMap) -> dict[str, Any]:
+    def describe(self, nominal: HolesSettings, result: HoleMap) -> dict[str, Any]:
         return {
             "vacant_bands": [list(band) for band in result.vacant_bands()],
             "frequency_unit": result.unit,
@@ -173,7 +173,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
     ) -> None:
         picture.draw(figure, settings, truth, results)
 
-    def detections(self, design: HolesSettings, result: HoleMap) -> Sequence[Detection]:
+    def detections(self, nominal: HolesSettings, result: HoleMap) -> Sequence[Detection]:
         stop = len(result.vacant) * result.samples
         return [Detection(0, stop, low, high, "vacant") for low, high in result.vacant_bands()]
 

@@ -19,9 +19,9 @@ _DECOYS = 100
 _CONVINCING = 4.5  # standard deviations of the decoys
 
 
-def excerpt(design: HoppingSettings, packets: range) -> Excerpt:
+def excerpt(nominal: HoppingSettings, packets: range) -> Excerpt:
     """The clock periods that `packets` cover."""
-    core, size = receiver.core_design(design), design.sampler.packet
+    core, size = receiver.core_design(nominal), nominal.sampler.packet
     first, count = packets.start * size, len(packets) * size
     if core.gate is None:
         return Excerpt(packets=packets, values={"signal.samples": count})
@@ -33,7 +33,7 @@ def excerpt(design: HoppingSettings, packets: range) -> Excerpt:
     start = _after_strobes(core, first, 0)
     values = {
         "signal.samples": _after_strobes(core, count, start) - start,
-        **continued(design.lfsr, start * GATE_BITS),
+        **continued(nominal.lfsr, start * GATE_BITS),
     }
     return Excerpt(packets=packets, values=values, confirm=gate_fits)
 
@@ -50,9 +50,9 @@ def _after_strobes(core: CoreDesign, count: int, period: int) -> int:
     return period
 
 
-def gate_fits(design: HoppingSettings, capture: Capture) -> bool | None:
+def gate_fits(nominal: HoppingSettings, capture: Capture) -> bool | None:
     """Whether tones are sharper with the samples at the gate's times than at a rotated gate's."""
-    received = receiver.decode(design, capture)
+    received = receiver.decode(nominal, capture)
     energies = np.add.reduceat(np.abs(received.y) ** 2, range(0, len(received.y), _CHECKED_PERIODS))
     last = max(len(received.y) - _CHECKED_PERIODS, 0)
     start = min(int(energies.argmax()) * _CHECKED_PERIODS, last)

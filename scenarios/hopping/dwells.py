@@ -17,15 +17,15 @@ _LONG_RECORD = 1 << 15  # samples from which fitting tones takes over ten second
 _SHORTEST_TONE = 8  # samples; a median below it means that the tones chase a modulation
 
 
-def stand_alone(design: HoppingSettings, found: DwellEstimate) -> bool:
+def stand_alone(nominal: HoppingSettings, found: DwellEstimate) -> bool:
     """Whether `found` says all that there is to say, so that no tones need be fitted.
 
     The dwells must hold the signal and be steady, and none may be a burst of FSK whose shifts are
     wide enough to count as hops.
     """
-    if design.search.method != "auto":
-        return design.search.method == "dwells"
-    if found.explained < _EXPLAINED or design.signal.samples < _SHORT_RECORD:
+    if nominal.search.method != "auto":
+        return nominal.search.method == "dwells"
+    if found.explained < _EXPLAINED or nominal.signal.samples < _SHORT_RECORD:
         return False
     energies = [dwell.power * (dwell.stop - dwell.start) for dwell in found.dwells]
     traits = [(dwell.purity, dwell.pauses, dwell.bandwidth) for dwell in found.dwells]
@@ -38,8 +38,8 @@ def stand_alone(design: HoppingSettings, found: DwellEstimate) -> bool:
     )
     return bool(
         pauses < _MOST_PAUSES
-        and (purity < _PURE or design.signal.samples > _LONG_RECORD)
-        and (moves or bandwidth < 1 / design.search.carriers)
+        and (purity < _PURE or nominal.signal.samples > _LONG_RECORD)
+        and (moves or bandwidth < 1 / nominal.search.carriers)
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from subnyq._numeric import IntArray
 from subnyq.emulator.core.lfsr import Lfsr
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.estimators.hopping import Tone
 from subnyq.scenarios.hopping.settings import HoppingSignal
 
@@ -48,13 +48,13 @@ def channel_step(signal: HoppingSignal) -> float:
     return 2 * math.pi / (_PAPER[signal.pattern][0] if from_paper else signal.channels)
 
 
-def draw_tones(signal: HoppingSignal, streams: Streams) -> list[Tone]:
+def draw_tones(signal: HoppingSignal, rngs: Rngs) -> list[Tone]:
     """The unmodulated tones in the order of their starts. The first emitter has amplitude 1."""
     is_fixed = bool(signal.dwells) or signal.pattern in _PAPER
     step, tones = channel_step(signal), []
-    for index, dwells in enumerate(_emitters(signal, streams)):
+    for index, dwells in enumerate(_emitters(signal, rngs)):
         is_drawn = signal.carrier_spread or not is_fixed
-        rng = streams.rng(f"signal.tones{index}") if is_drawn else None
+        rng = rngs.rng(f"signal.tones{index}") if is_drawn else None
         level = 10 ** (-index * signal.near_far_db / 20)
         for channel, start, stop, *chirp in dwells:
             spread, phase = rng.uniform(-1, 1, 2).tolist() if rng else (0.0, 0.0)
@@ -73,14 +73,13 @@ def hops_of(tones: list[Tone], samples: int) -> IntArray:
     return np.array(sorted(ends - {0, samples}), np.int64)
 
 
-def _emitters(signal: HoppingSignal, streams: Streams) -> list[list[Dwell]]:
+def _emitters(signal: HoppingSignal, rngs: Rngs) -> list[list[Dwell]]:
     if signal.dwells:
         return [list(signal.dwells)]
     if signal.pattern in _PAPER:
         emitters = _PAPER[signal.pattern][1]
         return emitters[: signal.emitters] if signal.pattern == "paper" else emitters
-    rngs = (streams.rng(f"signal.pattern{index}") for index in range(signal.emitters))
-    return [list(_hopper(signal, rng)) for rng in rngs]
+    return [list(_hopper(signal, rngs.rng(f"signal.pattern{n}"))) for n in range(signal.emitters)]
 
 
 def _hopper(signal: HoppingSignal, rng: np.random.Generator) -> Iterator[Dwell]:

@@ -81,11 +81,11 @@ class Reading(HopEstimate):
         return dwells.choose(found, self.tones, self.residual)
 
 
-def core_design(design: HoppingSettings) -> CoreDesign:
+def core_design(nominal: HoppingSettings) -> CoreDesign:
     """A strobe on every clock, or on those whose LFSR byte is below the gate."""
-    gate = round(design.sampler.keep * 2**GATE_BITS)
-    register = design.lfsr.register() if gate < 2**GATE_BITS else None
-    return _core_design(register, gate, design.adc.bits, design.sampler.packet)
+    gate = round(nominal.sampler.keep * 2**GATE_BITS)
+    register = nominal.lfsr.register() if gate < 2**GATE_BITS else None
+    return _core_design(register, gate, nominal.adc.bits, nominal.sampler.packet)
 
 
 @lru_cache(maxsize=8)
@@ -111,39 +111,39 @@ def strobes(core: CoreDesign, count: int, start: int = 0) -> BoolArray:
     return kept
 
 
-def periods_to_run(design: HoppingSettings) -> int:
+def periods_to_run(nominal: HoppingSettings) -> int:
     """The record, and as many more clock periods as it takes to fill its last packet."""
-    core, samples = core_design(design), design.signal.samples
-    short = -int(strobes(core, samples).sum()) % design.sampler.packet
+    core, samples = core_design(nominal), nominal.signal.samples
+    short = -int(strobes(core, samples).sum()) % nominal.sampler.packet
     if not short:
         return samples
-    later = np.flatnonzero(strobes(core, int((4 * short + 40) / design.sampler.keep), samples))
+    later = np.flatnonzero(strobes(core, int((4 * short + 40) / nominal.sampler.keep), samples))
     if len(later) < short:
         raise InputError(
-            f"sampler.keep must let this LFSR open the gate, which {design.sampler.keep} does not"
+            f"sampler.keep must let this LFSR open the gate, which {nominal.sampler.keep} does not"
         )
     return samples + int(later[short - 1]) + 1
 
 
-def decode(design: HoppingSettings, capture: Capture) -> Received:
+def decode(nominal: HoppingSettings, capture: Capture) -> Received:
     """Put each code that arrived at the time of its strobe."""
-    core = core_design(design)
-    present = strobes(core, design.signal.samples)
+    core = core_design(nominal)
+    present = strobes(core, nominal.signal.samples)
     codes, arrived = capture.packets(core).gather(2 * int(present.sum()))
-    volts = design.adc.volts(codes) * arrived / capture.known.get("gain", 1.0)
+    volts = nominal.adc.volts(codes) * arrived / capture.known.get("gain", 1.0)
     y = np.zeros(len(present), np.complex128)
     y[present] = from_rails(volts, True)
     present[present.copy()] = arrived[::2]
-    search, recorded = design.search, design.tuner.decimation is not None
+    search, recorded = nominal.search, nominal.tuner.decimation is not None
     told = capture.known.get("hops") if search.hops is None else search.hops
     looks = search.method == "dwells" or (search.method == "auto" and recorded)
     return Received(y, present, told, search.floor_db if looks else None)
 
 
 def read(
-    design: HoppingSettings, received: Received, estimator: Estimator, progress: Progress
+    nominal: HoppingSettings, received: Received, estimator: Estimator, progress: Progress
 ) -> Reading:
-    """Run `estimator` with the options of ``design.search`` that it takes."""
+    """Run `estimator` with the options of ``nominal.search`` that it takes."""
     if (count := int(received.present.sum())) < _FEWEST_SAMPLES:
         # Scored as a miss: as a failed trial it would leave the rates too good.
         return Reading(
@@ -155,10 +155,10 @@ def read(
             iterations=0,
             message=f"only {count} samples arrived",
         )
-    search, long = design.search, received.long_dwells
+    search, long = nominal.search, received.long_dwells
     # A user's own estimator gives way only if that is asked for.
     yields = estimator in hopping.ESTIMATORS.values() or search.method == "dwells"
-    if long and yields and dwells.stand_alone(design, long):
+    if long and yields and dwells.stand_alone(nominal, long):
         return Reading(
             hops=long.hops,
             tones=tuple(map(dwells.as_tone, long.dwells)),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.emulator.sim.chains import sampling_receiver
 from subnyq.estimators import hopping
@@ -95,11 +95,9 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     def core_design(self, settings: HoppingSettings) -> CoreDesign:
         return receiver.core_design(settings)
 
-    def stimulus(
-        self, settings: HoppingSettings, streams: Streams, recording: Recording | None
-    ) -> Scene:
+    def stimulus(self, settings: HoppingSettings, rngs: Rngs, recording: Recording | None) -> Scene:
         if recording is None:
-            return synthetic_scene(settings, streams)
+            return synthetic_scene(settings, rngs)
         return recorded_scene(settings, recording)
 
     def acquire(self, settings: HoppingSettings, truth: Scene, bench: Bench) -> Acquisition:
@@ -110,22 +108,22 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
             known["hops"] = len(truth.hops)
         return Acquisition({MAIN: bitstream}, known)
 
-    def decode(self, design: HoppingSettings, capture: Capture) -> Received:
-        return receiver.decode(design, capture)
+    def decode(self, nominal: HoppingSettings, capture: Capture) -> Received:
+        return receiver.decode(nominal, capture)
 
     def estimate(
-        self, design: HoppingSettings, observation: Received, name: str, progress: Progress
+        self, nominal: HoppingSettings, observation: Received, name: str, progress: Progress
     ) -> Reading:
-        return receiver.read(design, observation, self.estimators[name], progress)
+        return receiver.read(nominal, observation, self.estimators[name], progress)
 
     def score(self, settings: HoppingSettings, truth: Scene, result: Reading) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def describe(self, design: HoppingSettings, result: Reading) -> dict[str, Any]:
-        clock = tuner.input_clock(design)
+    def describe(self, nominal: HoppingSettings, result: Reading) -> dict[str, Any]:
+        clock = tuner.input_clock(nominal)
         per_radian = clock.rate / (2 * math.pi)
         return {
-            "hops": tuner.input_samples(result.hops, design.tuner).tolist(),
+            "hops": tuner.input_samples(result.hops, nominal.tuner).tolist(),
             "dwells": [
                 {
                     "start": dwell.start,
@@ -134,7 +132,7 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
                     "bandwidth": dwell.bandwidth * clock.rate,
                     "level_db": 10 * math.log10(max(dwell.power, 1e-300)),
                 }
-                for dwell in (tuner.input_dwell(found, design.tuner) for found in result.dwells)
+                for dwell in (tuner.input_dwell(found, nominal.tuner) for found in result.dwells)
             ],
             "tones": [
                 {
@@ -145,12 +143,12 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
                     "phase": cmath.phase(tone.waveform(tone.start)) if result.has_tones else None,
                     "chirp": tone.chirp * per_radian,
                 }
-                for tone in (tuner.input_tone(found, design.tuner) for found in result.tones)
+                for tone in (tuner.input_tone(found, nominal.tuner) for found in result.tones)
             ],
             "method": "tones" if result.has_tones else "dwells",
             "frequency_unit": frequency_unit(clock),
-            "centre": (design.tuner.centre or 0.0) * clock.rate,
-            "decimation": design.tuner.decimation or 1,
+            "centre": (nominal.tuner.centre or 0.0) * clock.rate,
+            "decimation": nominal.tuner.decimation or 1,
             "sample_fraction": float(result.received.present.mean()),
         }
 
@@ -170,17 +168,17 @@ class Hopping(Scenario[HoppingSettings, Scene, Received, Reading]):
     ) -> None:
         picture.draw(figure, settings, truth, results)
 
-    def detections(self, design: HoppingSettings, result: Reading) -> Sequence[Detection]:
-        rate, detections = tuner.input_clock(design).rate, []
+    def detections(self, nominal: HoppingSettings, result: Reading) -> Sequence[Detection]:
+        rate, detections = tuner.input_clock(nominal).rate, []
         if not result.has_tones:
-            for dwell in (tuner.input_dwell(found, design.tuner) for found in result.dwells):
+            for dwell in (tuner.input_dwell(found, nominal.tuner) for found in result.dwells):
                 low = max(dwell.frequency - dwell.bandwidth / 2, -0.5) * rate
                 high = min(dwell.frequency + dwell.bandwidth / 2, 0.5) * rate
                 detections.append(Detection(dwell.start, dwell.stop, low, high, "dwell"))
             return detections
-        half_step = design.clock.rate / (2 * design.search.carriers)
+        half_step = nominal.clock.rate / (2 * nominal.search.carriers)
         for found in result.tones:
-            tone = tuner.input_tone(found, design.tuner)
+            tone = tuner.input_tone(found, nominal.tuner)
             first = float(tone.frequency(tone.start)) * rate / (2 * math.pi)
             last = first + tone.chirp * (tone.stop - tone.start) * rate / (2 * math.pi)
             low = max(min(first, last) - half_step, -rate / 2)

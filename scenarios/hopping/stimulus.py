@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, IntArray
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.errors import InputError
 from subnyq.estimators.hopping import Tone
@@ -37,17 +37,17 @@ class Scene:
     hops: IntArray | None = None
 
 
-def synthetic_scene(settings: HoppingSettings, streams: Streams) -> Scene:
+def synthetic_scene(settings: HoppingSettings, rngs: Rngs) -> Scene:
     """The pattern of ``settings.signal``, with white noise."""
     signal, oversampling = settings.signal, settings.clock.oversampling
     for path in ("tuner.centre", "tuner.decimation"):
         if (value := getattr(settings.tuner, path.split(".")[1])) is not None:
             raise InputError(f"{path} applies only to --input, so it must be none, not {value}")
-    tones = draw_tones(signal, streams)
-    emitters = _Emitters(signal, tones, streams, oversampling)
+    tones = draw_tones(signal, rngs)
+    emitters = _Emitters(signal, tones, rngs, oversampling)
     power = emitters.energy() / signal.samples or 1.0
     noise_rms = math.sqrt(power) * 10 ** (-signal.snr_db / 20)
-    noise = upsampled(white_noise(streams.rng("signal.noise"), 1, True), oversampling)
+    noise = upsampled(white_noise(rngs.rng("signal.noise"), 1, True), oversampling)
     gain = 1 / math.sqrt(power + noise_rms**2)
 
     def source(start: int, stop: int) -> Array:
@@ -68,12 +68,12 @@ class _Emitters:
     """The sum of the tones as a `Source`. A hop to sample n happens at time n - 1/2."""
 
     def __init__(
-        self, signal: HoppingSignal, tones: list[Tone], streams: Streams, oversampling: int
+        self, signal: HoppingSignal, tones: list[Tone], rngs: Rngs, oversampling: int
     ) -> None:
         self._signal, self._tones, self._oversampling = signal, tones, oversampling
         self._is_modulated = bool(signal.fsk_deviation or signal.ramp) or signal.fading is not None
         if self._is_modulated:
-            self._key = int(streams.rng("signal.modulation").integers(2**63))
+            self._key = int(rngs.rng("signal.modulation").integers(2**63))
         # Tones at the ends of the record go on beyond it, so that filters see no edge there.
         self._starts = np.array([tone.start - 0.5 if tone.start else -np.inf for tone in tones])
         self._stops = np.array([t.stop - 0.5 if t.stop < signal.samples else np.inf for t in tones])

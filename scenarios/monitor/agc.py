@@ -18,9 +18,9 @@ _WORD_BITS = 4
 _UNITY_WORD = 8  # so the loop covers -48 to +42 dB about agc.gain
 
 
-def with_loop(design: MonitorSettings, core: CoreDesign) -> CoreDesign:
+def with_loop(nominal: MonitorSettings, core: CoreDesign) -> CoreDesign:
     """`core`, with the gain control if ``agc.loop`` asks for it."""
-    agc = design.agc
+    agc = nominal.agc
     if not agc.loop:
         return core
     control = GainControl(
@@ -46,24 +46,24 @@ def close_loop(settings: MonitorSettings, receiver: Receiver, core: CoreDesign) 
 
 
 def untagged(
-    design: MonitorSettings, core: CoreDesign, codes: IntArray
+    nominal: MonitorSettings, core: CoreDesign, codes: IntArray
 ) -> tuple[IntArray, FloatArray | float]:
     """The ADC's own codes among those of packets, and the loop's nominal gain for each."""
     if not isinstance(core.processor, GainControl):
         return codes, 1.0
     codes, words = core.processor.split(codes)
-    return codes, _amplifier(design, core.processor).gain(words)
+    return codes, _amplifier(nominal, core.processor).gain(words)
 
 
 def loop_gains(
-    design: MonitorSettings, capture: Capture, core: CoreDesign, packets: int
+    nominal: MonitorSettings, capture: Capture, core: CoreDesign, packets: int
 ) -> FloatArray | float:
     """The loop's gain for each of the first `packets`, shape (packets, 1); a packet is a window."""
     if not isinstance(core.processor, GainControl):
         return 1.0
     found, gains = capture.packets(core), np.full((packets, 1), np.nan)
     wanted = (found.sequence >= 0) & (found.sequence < packets)
-    gains[found.sequence[wanted]] = untagged(design, core, found.codes[wanted, :1])[1]
+    gains[found.sequence[wanted]] = untagged(nominal, core, found.codes[wanted, :1])[1]
     return np.asarray(np.nan_to_num(gains, nan=np.nanmin(gains)))
 
 

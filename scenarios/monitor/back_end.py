@@ -69,28 +69,28 @@ class _Spool:
         return block
 
 
-def decode(design: MonitorSettings, capture: Capture) -> Measurements:
+def decode(nominal: MonitorSettings, capture: Capture) -> Measurements:
     """The measurements with their gain. In a raw dump an automatic gain is unknown."""
-    measured = KINDS[design.receiver.kind].measure(design, capture)
-    gain = capture.known.get("gain", fixed_gain(design) or 1.0)
+    measured = KINDS[nominal.receiver.kind].measure(nominal, capture)
+    gain = capture.known.get("gain", fixed_gain(nominal) or 1.0)
     return replace(measured, gain=measured.gain * gain)
 
 
 def estimate(
-    design: MonitorSettings, measured: Measurements, estimator: Estimator, progress: Progress
+    nominal: MonitorSettings, measured: Measurements, estimator: Estimator, progress: Progress
 ) -> Findings:
     """Run a function like `multiband`, or one like `block_sbl` in its frames."""
-    spool = _Spool(design.signal.samples, design.signal.real)
+    spool = _Spool(nominal.signal.samples, nominal.signal.real)
     options: dict[str, Any] = {
-        **dict(design.detector),
-        **dict(design.recovery),
+        **dict(nominal.detector),
+        **dict(nominal.recovery),
         "arrived": measured.arrived,
         "gain": measured.gain,
         "sink": spool.write,
         "progress": progress,
         "workers": SPARE_CORES.get(),
     }
-    estimator = KINDS[design.receiver.kind].estimator(design, estimator)
+    estimator = KINDS[nominal.receiver.kind].estimator(nominal, estimator)
     if "response" not in inspect.signature(estimator).parameters:
         method, estimator = estimator, multiband
         options["solver"] = lambda A, y: call_with(method, A, y, blocks=_block_sizes(A.shape[1]))
@@ -99,7 +99,7 @@ def estimate(
         raise CheckError(f"the estimator must return a Survey, not {type(survey).__name__}")
     if survey.samples is not None:
         spool.write(0, survey.samples)
-    length = design.signal.samples  # the last packet may reach past it
+    length = nominal.signal.samples  # the last packet may reach past it
     emitters = [replace(e, stop=min(e.stop, length)) for e in survey.emitters if e.start < length]
     return Findings(
         survey=replace(survey, emitters=tuple(emitters)),
@@ -110,9 +110,9 @@ def estimate(
     )
 
 
-def describe(design: MonitorSettings, findings: Findings) -> dict[str, Any]:
+def describe(nominal: MonitorSettings, findings: Findings) -> dict[str, Any]:
     """The emitters, and the terms on which they were looked for."""
-    survey, rate = findings.survey, design.clock.rate
+    survey, rate = findings.survey, nominal.clock.rate
     bands = len(survey.band_edges) - 1
     return {
         "emitters": [
@@ -120,30 +120,30 @@ def describe(design: MonitorSettings, findings: Findings) -> dict[str, Any]:
                 "start": int(found.start),
                 "stop": int(found.stop),
                 "band": [found.low * rate, found.high * rate],
-                "level_db": decibels(found.power, design.milliwatt),
+                "level_db": decibels(found.power, nominal.milliwatt),
             }
             for found in survey.emitters
         ],
-        "frequency_unit": frequency_unit(design.clock),
+        "frequency_unit": frequency_unit(nominal.clock),
         "level_unit": "dBm",
         "detector": {
             "pfa": survey.pfa,
-            "band_width": design.band / bands,
+            "band_width": nominal.band / bands,
             "decision_samples": int(survey.decision),
             "band_noise_db": decibels(
                 float(np.median(survey.noise_floor)) * len(survey.noise_floor) / bands,
-                design.milliwatt,
+                nominal.milliwatt,
             ),
         },
-        "sample_fraction": KINDS[design.receiver.kind].sample_fraction(design),
+        "sample_fraction": KINDS[nominal.receiver.kind].sample_fraction(nominal),
     }
 
 
-def detections(design: MonitorSettings, findings: Findings) -> list[Detection]:
+def detections(nominal: MonitorSettings, findings: Findings) -> list[Detection]:
     """The emitters as annotations."""
     return [
         Detection(found["start"], found["stop"], low, high, f"{found['level_db']:.1f} dBm")
-        for found in describe(design, findings)["emitters"]
+        for found in describe(nominal, findings)["emitters"]
         for low, high in [found["band"]]
     ]
 

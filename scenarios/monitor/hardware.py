@@ -45,15 +45,15 @@ def acquire(settings: MonitorSettings, scene: Scene, bench: Bench) -> Acquisitio
     return Acquisition(streams, {"gain": gain, **known})
 
 
-def fixed_gain(design: MonitorSettings) -> float | None:
+def fixed_gain(nominal: MonitorSettings) -> float | None:
     """The voltage gain from the antenna to the ADC, unless it is automatic."""
-    if design.agc.gain == "auto":
+    if nominal.agc.gain == "auto":
         return None
-    return _lna_gain(design) * math.pow(10, design.agc.gain / 20)
+    return _lna_gain(nominal) * math.pow(10, nominal.agc.gain / 20)
 
 
-def _lna_gain(design: MonitorSettings) -> float:
-    return math.pow(10, design.amplifier.total_gain / 20)
+def _lna_gain(nominal: MonitorSettings) -> float:
+    return math.pow(10, nominal.amplifier.total_gain / 20)
 
 
 def _suitable(settings: MonitorSettings, scene: Scene) -> float:
@@ -90,6 +90,6 @@ def _receiver(
 ) -> Receiver:
     receiver = KINDS[settings.receiver.kind].graph(settings, source, core)
     receiver.insert("gain", Summer(gain / _lna_gain(settings)), after="amplifier")
-    if settings.agc.loop and not bench.streams.record:  # calibration bypasses its amplifier
+    if settings.agc.loop and not bench.rngs.record:  # calibration bypasses its amplifier
         close_loop(settings, receiver, core.design)
     return receiver

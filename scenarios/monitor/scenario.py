@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.estimators import recovery
@@ -86,27 +86,25 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
     def core_design(self, settings: MonitorSettings) -> CoreDesign:
         return KINDS[settings.receiver.kind].core_design(settings)
 
-    def stimulus(
-        self, settings: MonitorSettings, streams: Streams, recording: Recording | None
-    ) -> Scene:
-        return draw_scene(settings, streams, recording)
+    def stimulus(self, settings: MonitorSettings, rngs: Rngs, recording: Recording | None) -> Scene:
+        return draw_scene(settings, rngs, recording)
 
     def acquire(self, settings: MonitorSettings, truth: Scene, bench: Bench) -> Acquisition:
         return hardware.acquire(settings, truth, bench)
 
-    def decode(self, design: MonitorSettings, capture: Capture) -> Measurements:
-        return back_end.decode(design, capture)
+    def decode(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
+        return back_end.decode(nominal, capture)
 
     def estimate(
-        self, design: MonitorSettings, observation: Measurements, name: str, progress: Progress
+        self, nominal: MonitorSettings, observation: Measurements, name: str, progress: Progress
     ) -> Findings:
-        return back_end.estimate(design, observation, self.estimators[name], progress)
+        return back_end.estimate(nominal, observation, self.estimators[name], progress)
 
     def score(self, settings: MonitorSettings, truth: Scene, result: Findings) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def describe(self, design: MonitorSettings, result: Findings) -> dict[str, Any]:
-        return back_end.describe(design, result)
+    def describe(self, nominal: MonitorSettings, result: Findings) -> dict[str, Any]:
+        return back_end.describe(nominal, result)
 
     def draw(
         self,
@@ -117,8 +115,8 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
     ) -> None:
         picture.draw(figure, settings, truth, results)
 
-    def detections(self, design: MonitorSettings, result: Findings) -> Sequence[Detection]:
-        return back_end.detections(design, result)
+    def detections(self, nominal: MonitorSettings, result: Findings) -> Sequence[Detection]:
+        return back_end.detections(nominal, result)
 
     def waveform(self, settings: MonitorSettings, truth: Scene) -> Recording:
         step = settings.clock.oversampling
@@ -126,8 +124,8 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
             settings, lambda start, stop: truth.source(start * step, stop * step)[::step]
         )
 
-    def recovered(self, design: MonitorSettings, result: Findings) -> Recording | None:
-        return _as_file(design, result.recovered) if result.recovered else None
+    def recovered(self, nominal: MonitorSettings, result: Findings) -> Recording | None:
+        return _as_file(nominal, result.recovered) if result.recovered else None
 
     def record_samples(self, settings: MonitorSettings) -> int:
         return settings.signal.samples
@@ -151,15 +149,15 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
         return KINDS[settings.receiver.kind].branches(settings)
 
 
-def _as_file(design: MonitorSettings, volts: Source) -> Recording:
+def _as_file(nominal: MonitorSettings, volts: Source) -> Recording:
     """The record of `volts`, one a chip, on the scale of ``signal.full_scale``."""
     return Recording(
         name="samples",
         format="array",
-        samples=design.signal.samples,
+        samples=nominal.signal.samples,
         channels=1,
-        is_complex=not design.signal.real,
-        sample_rate=design.clock.rate if frequency_unit(design.clock) == "Hz" else None,
-        center_frequency=design.signal.center or None,
-        reader=lambda start, stop: volts(start, stop) / design.file_volts,
+        is_complex=not nominal.signal.real,
+        sample_rate=nominal.clock.rate if frequency_unit(nominal.clock) == "Hz" else None,
+        center_frequency=nominal.signal.center or None,
+        reader=lambda start, stop: volts(start, stop) / nominal.file_volts,
     )

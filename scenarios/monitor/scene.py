@@ -11,7 +11,7 @@ from subnyq.emulator.parameters.levels import dbm_to_volts, thermal_noise_dbm
 from subnyq.emulator.signals.continuation import continued
 from subnyq.emulator.signals.emitters import Emitter, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, upsampled, white_noise
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.inputs import agc_gain
@@ -38,7 +38,7 @@ class Scene:
     recording: Recording | None
 
 
-def draw_scene(settings: MonitorSettings, streams: Streams, recording: Recording | None) -> Scene:
+def draw_scene(settings: MonitorSettings, rngs: Rngs, recording: Recording | None) -> Scene:
     """One trial's scene."""
     signal, oversampling = settings.signal, settings.clock.oversampling
     if recording and signal.real == recording.is_complex:
@@ -54,7 +54,7 @@ def draw_scene(settings: MonitorSettings, streams: Streams, recording: Recording
         warnings.warn(message, SubnyqWarning, stacklevel=2)
     emitters = draw_emitters(
         settings.emitter.members(),
-        streams,
+        rngs,
         rate=settings.clock.rate,
         samples=signal.samples,
         real=signal.real,
@@ -73,7 +73,7 @@ def draw_scene(settings: MonitorSettings, streams: Streams, recording: Recording
             mean += settings.file_volts**2 * energy / recording.samples
     samples = _sum([(1.0, clean), *sampled])
     if noise := _noise_rms(settings, mean):
-        sampled.append((noise, white_noise(streams.rng("signal.noise"), 1, not signal.real)))
+        sampled.append((noise, white_noise(rngs.rng("signal.noise"), 1, not signal.real)))
     source = _sum([(1.0, fine), (1.0, upsampled(_sum(sampled), oversampling))]) if sampled else fine
     return Scene(source, samples, math.sqrt(strongest + noise**2), emitters, recording)
 

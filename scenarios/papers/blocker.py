@@ -12,7 +12,7 @@ import numpy as np
 
 from subnyq._numeric import FloatArray
 from subnyq.estimators import sequences
-from subnyq.estimators.sequences import Bands, Design
+from subnyq.estimators.sequences import Bands, ShapedSequence
 from subnyq.scenarios.blocker.pattern import held_db
 from subnyq.scenarios.blocker.settings import PAPER_INTERFERER, PAPER_MESSAGE
 from subnyq.scenarios.framework.claims import (
@@ -33,10 +33,10 @@ if TYPE_CHECKING:
 _LENGTH = 128
 _TOLERANCE = 5.0
 _BATCH = 2000
-_FIGURE_OF_SCORE: dict[str, Callable[[Design], float]] = {
-    "power": lambda design: design.message_power,
-    "rejection": lambda design: 10 ** (held_db(design.rejection_db) / 20),
-    "flatness": lambda design: design.flatness,
+_FIGURE_OF_SCORE: dict[str, Callable[[ShapedSequence], float]] = {
+    "power": lambda shaped: shaped.message_power,
+    "rejection": lambda shaped: 10 ** (held_db(shaped.rejection_db) / 20),
+    "flatness": lambda shaped: shaped.flatness,
 }
 
 
@@ -47,7 +47,7 @@ def _share(hits: Iterable[object]) -> Interval:
 
 def _candidates(bands: Bands, effort: Effort, draws: int, *, uniform: bool) -> FloatArray:
     """Message power of each candidate in row 0, then its power on each interferer bin."""
-    rng, relaxation = effort.streams(0).rng("candidates"), sequences.relax(bands)
+    rng, relaxation = effort.rngs(0).rng("candidates"), sequences.relax(bands)
     columns = []
     for start in range(0, draws, _BATCH):
         count = min(_BATCH, draws - start)
@@ -72,7 +72,7 @@ def beta(effort: Effort, figure: "Figure") -> list[Claim]:
     for length, width, rank in ((64, 5, 4), (128, 10, 2), (128, 10, 16), (128, 20, 64)):
         found = []
         for trial in range(trials):
-            rng = effort.streams(trial).rng(f"beta {length} {width} {rank}")
+            rng = effort.rngs(trial).rng(f"beta {length} {width} {rank}")
             vectors = rng.standard_normal((length, rank))
             vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
             bins = rng.choice(np.arange(1, length // 2), width, replace=False)
@@ -205,7 +205,7 @@ def approximation(effort: Effort, figure: "Figure") -> list[Claim]:
 
 def _least_ratio(bands: Bands, effort: Effort) -> float:
     """Steer the Gaussian vector of Algorithm 1 towards a feasible candidate of little power."""
-    rng, relaxation = effort.streams(0).rng("counterexample"), sequences.relax(bands)
+    rng, relaxation = effort.rngs(0).rng("counterexample"), sequences.relax(bands)
     vector, least = np.zeros(len(relaxation.factor)), math.inf
     for _ in range(40):
         vectors = vector + rng.standard_normal((_BATCH, vector.size))
@@ -224,15 +224,15 @@ def optimality(effort: Effort, figure: "Figure") -> list[Claim]:
         for message in itertools.combinations(range(1, 9), 2)
         for interferer in itertools.combinations(sorted({*range(1, 9)} - {*message}), 2)
     ]
-    order = effort.streams(0).rng("layouts").permutation(len(everything))
+    order = effort.rngs(0).rng("layouts").permutation(len(everything))
     layouts = [everything[index] for index in order[: effort.trials(quick=140, full=420)]]
     sizes = (4, 16, 64, 256, 1024, 65536 if effort.full else 4096)
 
     optima: dict[str, FloatArray] = {}
 
-    def ratios(designer: Callable[..., Design], score: str) -> FloatArray:
+    def ratios(designer: Callable[..., ShapedSequence], score: str) -> FloatArray:
         found = [designer(16, *layout, seed=effort.seed) for layout in layouts]
-        return np.asarray([_FIGURE_OF_SCORE[score](design) for design in found] / optima[score])
+        return np.asarray([_FIGURE_OF_SCORE[score](shaped) for shaped in found] / optima[score])
 
     curves = {}
     left, right = figure.subplots(1, 2, sharex=True)
@@ -285,7 +285,7 @@ def _matched(ratios: FloatArray) -> Interval:
 
 def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
     """Figure 7."""
-    designers: dict[str, Callable[..., Design]] = {
+    designers: dict[str, Callable[..., ShapedSequence]] = {
         "sdr": partial(sequences.sdr, tolerance=_TOLERANCE),
         "eigenvector": lambda *problem, seed: sequences.eigenvector(*problem),
         "shape, binary": sequences.shape,
@@ -355,15 +355,15 @@ def comparison(effort: Effort, figure: "Figure") -> list[Claim]:
 
 
 def _runs(
-    designer: Callable[..., Design], width: int, effort: Effort, trials: int
+    designer: Callable[..., ShapedSequence], width: int, effort: Effort, trials: int
 ) -> list[tuple[float, float]]:
     """Rejection in dB and CPU seconds on random layouts, which are the same for every designer."""
     runs = []
     for trial in range(trials):
-        rng = effort.streams(trial).rng("layout")
+        rng = effort.rngs(trial).rng("layout")
         bins, start = rng.permutation(np.arange(1, _LENGTH // 2)), time.process_time()
-        design = designer(_LENGTH, bins[:10], bins[10 : 10 + width], seed=int(rng.integers(2**32)))
-        runs.append((held_db(design.rejection_db), time.process_time() - start))
+        shaped = designer(_LENGTH, bins[:10], bins[10 : 10 + width], seed=int(rng.integers(2**32)))
+        runs.append((held_db(shaped.rejection_db), time.process_time() - start))
     return runs
 
 

@@ -40,7 +40,7 @@ def _observe(
 ) -> tuple[Waves, DoaSettings, receiver.Snapshots]:
     trial = Trial(Point(SCENARIO, settings, seed=effort.seed), index)
     back_end = trial.back_end()
-    return trial.truth, cast(DoaSettings, back_end.design), back_end.observation
+    return trial.truth, cast(DoaSettings, back_end.nominal), back_end.observation
 
 
 def _resampled(statistic: "Callable[[Any], float]", trials: int) -> Interval:
@@ -71,9 +71,9 @@ def _fixed_sources(effort: Effort, figure: "Figure") -> list[Claim]:
         settings = DoaSettings().with_values({**PAPER, **scene_values})
         bounds[coherent, level] = scoring.bound(settings)
         for trial in range(trials):
-            scene, design, snapshots = _observe(settings, effort, trial)
+            scene, nominal, snapshots = _observe(settings, effort, trial)
             for name in _METHODS:
-                result = receiver.locate(design, snapshots, name, doa.ESTIMATORS[name])
+                result = receiver.locate(nominal, snapshots, name, doa.ESTIMATORS[name])
                 errors = scoring.angle_errors(result.angles[0], scene.angles[0])
                 found[name][:, coherent, level, trial] = (
                     np.sqrt(np.mean(errors**2)),
@@ -177,9 +177,9 @@ def _moving_sources(effort: Effort, figure: "Figure") -> list[Claim]:
     inside: dict[str, list[Share]] = {title: [] for title in panels}
     lower: dict[str, list[Share]] = {title: [] for title in panels}
     for trial in range(trials):
-        scene, design, snapshots = _observe(settings, effort, trial)
+        scene, nominal, snapshots = _observe(settings, effort, trial)
         for axes, (title, (name, options)) in zip(grid, panels.items(), strict=True):
-            result = receiver.locate(design, snapshots, name, doa.ESTIMATORS[name], **options)
+            result = receiver.locate(nominal, snapshots, name, doa.ESTIMATORS[name], **options)
             middles = np.sort(scene.angles[result.times.astype(int)], axis=1)
             # By window, estimate and source. Any place that a source passed in the window is right.
             on_path = np.abs(result.angles[:, :, None] - middles[:, None]) <= _HALF_BAND

@@ -76,15 +76,15 @@ def measure(
     for index, values in enumerate(points):
         settings = FrugalSettings().with_values({"signal.snr_db": 300, **values})
         for trial in range(trials):
-            streams = effort.streams(trial)
-            lags = synthetic_scene(settings, streams).autocorrelation
-            filters = pn_filters(serial_numbers(settings, streams), settings.network.filter_length)
+            rngs = effort.rngs(trial)
+            lags = synthetic_scene(settings, rngs).autocorrelation
+            filters = pn_filters(serial_numbers(settings, rngs), settings.network.filter_length)
             powers = frugal.exact_powers(filters, lags)
             level = ranked_level(powers, settings.threshold.share)
             found = {
                 name: call_with(
                     frugal.ESTIMATORS[name], filters, powers >= level, level,
-                    order=settings.fusion.order, real=True, seed=streams.rng(name),
+                    order=settings.fusion.order, real=True, seed=rngs.rng(name),
                 )
                 for name in methods
             }  # fmt: skip

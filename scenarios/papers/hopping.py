@@ -218,7 +218,7 @@ def _noiseless(effort: Effort, figure: "Figure") -> list[Claim]:
     panels, claims = figure.subplots(1, len(cases), sharey=True), []
     for (hop, statement), axes in zip(cases.items(), panels, strict=True):
         settings = _ideal({"signal.dwells": [(10, 0, hop), (20, hop, 48), *others]})
-        tones = tuple(draw_tones(settings.signal, effort.streams(0)))
+        tones = tuple(draw_tones(settings.signal, effort.rngs(0)))
         y = np.sum([tone.waveform(np.arange(48)) for tone in tones], axis=0)
         truth, final = _true_cells(settings, tones).sum(axis=0), {}
         for gamma in _GAMMAS:

@@ -16,26 +16,26 @@ _UNDER_PEAK = 10 ** (-10 / 10)
 _QUIET_SHARE = 0.2
 
 
-def find_bursts(design: WidebandSettings, result: Spectra) -> list[Detection]:
+def find_bursts(nominal: WidebandSettings, result: Spectra) -> list[Detection]:
     """Patches that stand 6 dB over the noise, within 10 dB of their frame's peak, for 5 frames.
 
     The quietest fifth of the frames gives the noise level. A burst's band is where its mean
     spectrum is within 10 dB of its peak.
     """
     # Sparse recovery gathers noise into a few sub-channels, but into other ones in every frame.
-    powers = subchannel_powers(design, result.spectra)
+    powers = subchannel_powers(nominal, result.spectra)
     steady = np.sort(_around(powers))[..., _SHORTEST_FRAMES // 2]
     noise = float(np.nanquantile(result.frame_powers, _QUIET_SHARE))
     # A carrier that never stops, such as a DC offset, is the floor for bursts on top of it.
     carriers = np.quantile(steady, _QUIET_SHARE, axis=0)
     floor = np.maximum(noise, carriers * (steady.max(axis=0) > _OVER_FLOOR * carriers))
     threshold = np.maximum(_OVER_FLOOR * floor, _UNDER_PEAK * steady.max(axis=1, keepdims=True))
-    borders = np.concatenate([[0], np.cumsum(subchannel_sizes(design))])
-    bins, length, bursts = np.arange(design.bins), design.aic.frame, []
+    borders = np.concatenate([[0], np.cumsum(subchannel_sizes(nominal))])
+    bins, length, bursts = np.arange(nominal.bins), nominal.aic.frame, []
     for frames, subchannels in _patches(steady * (steady > threshold)):
         with_neighbours = borders[max(subchannels.start - 1, 0) : subchannels.stop + 2]
         near = (bins >= with_neighbours[0]) & (bins < with_neighbours[-1])
-        low, high = _band(design, np.mean(np.abs(result.spectra[frames]) ** 2, axis=0), near)
+        low, high = _band(nominal, np.mean(np.abs(result.spectra[frames]) ** 2, axis=0), near)
         bursts.append(Detection(frames.start * length, frames.stop * length, low, high, "burst"))
     return sorted(bursts, key=lambda burst: burst.start)
 
@@ -73,7 +73,7 @@ def _regions(marked: BoolArray) -> Iterator[tuple[slice, slice, BoolArray]]:
         yield frames, subchannels, labels[frames, subchannels] == label
 
 
-def _band(design: WidebandSettings, powers: FloatArray, near: BoolArray) -> tuple[float, float]:
-    strong = bin_frequencies(design)[near & (powers >= _UNDER_PEAK * powers[near].max())]
-    half_bin, rate = 0.5 / design.aic.frame, design.clock.rate
+def _band(nominal: WidebandSettings, powers: FloatArray, near: BoolArray) -> tuple[float, float]:
+    strong = bin_frequencies(nominal)[near & (powers >= _UNDER_PEAK * powers[near].max())]
+    half_bin, rate = 0.5 / nominal.aic.frame, nominal.clock.rate
     return float((strong[0] - half_bin) * rate), float((strong[-1] + half_bin) * rate)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from subnyq._numeric import BoolArray, ComplexArray, IntArray
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 
 Model = Literal["gaussian", "decaying", "approximate", "flat", "tones", "emitters"]
@@ -36,9 +36,7 @@ def draw_spectrum(
     return spectrum
 
 
-def draw_prior(
-    streams: Streams, occupied: BoolArray, size: int, reliability: float
-) -> tuple[int, ...]:
+def draw_prior(rngs: Rngs, occupied: BoolArray, size: int, reliability: float) -> tuple[int, ...]:
     """`size` sub-channels, of which on average the share `reliability` is occupied."""
     if not size:
         return ()
@@ -49,7 +47,7 @@ def draw_prior(
             f"prior.size at prior.reliability {reliability:g} must fit {len(right)} occupied and "
             f"{len(wrong)} vacant sub-channels, not {size}"
         )
-    rng = streams.rng("prior")
+    rng = rngs.rng("prior")
     hits = math.floor(expected + rng.random())
     chosen = [*rng.permutation(right)[:hits], *rng.permutation(wrong)[: size - hits]]
     return tuple(sorted(map(int, chosen)))

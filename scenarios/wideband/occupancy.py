@@ -19,21 +19,21 @@ class Roc(NamedTuple):
     pd: FloatArray
 
 
-def relative_powers(design: WidebandSettings, result: Spectra) -> FloatArray:
+def relative_powers(nominal: WidebandSettings, result: Spectra) -> FloatArray:
     """Each sub-channel's power in a bin (3.38) over the mean bin's, across the record."""
-    powers = subchannel_powers(design, result.spectra).sum(axis=0)
+    powers = subchannel_powers(nominal, result.spectra).sum(axis=0)
     if result.mean_spectrum is not None:
         # A window leaks into the neighbours and a bare frame further, so the lesser is nearer.
-        windowed = subchannel_powers(design, np.sqrt(result.mean_spectrum + 0j))
+        windowed = subchannel_powers(nominal, np.sqrt(result.mean_spectrum + 0j))
         powers = np.minimum(powers, len(result.spectra) * windowed)
     measured = np.nansum(result.frame_powers)
     return np.asarray(powers / measured if measured else powers)
 
 
-def decide(design: WidebandSettings, result: Spectra) -> BoolArray:
+def decide(nominal: WidebandSettings, result: Spectra) -> BoolArray:
     """Which sub-channels reach ``detector.threshold_db`` (3.37)."""
-    threshold: float = 10 ** (design.detector.threshold_db / 10)
-    return relative_powers(design, result) >= threshold
+    threshold: float = 10 ** (nominal.detector.threshold_db / 10)
+    return relative_powers(nominal, result) >= threshold
 
 
 def share_found(found: BoolArray, among: BoolArray) -> Share:

@@ -7,7 +7,7 @@ import numpy as np
 from subnyq._numeric import BoolArray
 from subnyq.emulator.parameters.levels import IMPEDANCE, volts_to_dbm
 from subnyq.emulator.signals.emitters import Emitter, EmitterSettings, draw_emitters, on_air
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source
 from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, subchannel_sizes
@@ -16,18 +16,18 @@ _KINDS: tuple[Any, ...] = ("qpsk", "ofdm", "qam16", "gfsk")
 _OCCUPYING = 0.5  # of a sub-channel
 
 
-def scene(settings: WidebandSettings, streams: Streams) -> tuple[Source, BoolArray, BoolArray]:
+def scene(settings: WidebandSettings, rngs: Rngs) -> tuple[Source, BoolArray, BoolArray]:
     """The signal, and which sub-channels are occupied and which vacant."""
-    emitters = _draw(settings, streams)
+    emitters = _draw(settings, rngs)
     source = on_air(emitters, settings.clock.oversampling, real=settings.signal.real)
     return source, *_occupancy(settings, emitters)
 
 
-def _draw(settings: WidebandSettings, streams: Streams) -> tuple[Emitter, ...]:
+def _draw(settings: WidebandSettings, rngs: Rngs) -> tuple[Emitter, ...]:
     """``signal.active`` emitters as wide as a sub-channel, in even steps of level; 1 V together."""
     signal = settings.signal
     powers = 10 ** (-np.linspace(0, signal.spread_db, signal.active) / 10)
-    first = int(streams.rng("signal").integers(len(_KINDS)))
+    first = int(rngs.rng("signal").integers(len(_KINDS)))
     members = {
         f"e{k}": EmitterSettings(
             kind=_KINDS[(first + k) % len(_KINDS)],
@@ -37,7 +37,7 @@ def _draw(settings: WidebandSettings, streams: Streams) -> tuple[Emitter, ...]:
         for k, share in enumerate(powers / powers.sum())
     }
     samples = signal.frames * settings.aic.frame
-    return draw_emitters(members, streams, rate=1.0, samples=samples, real=signal.real)
+    return draw_emitters(members, rngs, rate=1.0, samples=samples, real=signal.real)
 
 
 def _occupancy(

@@ -51,10 +51,10 @@ class Spectra(Result):
     mean_spectrum: FloatArray | None = None
 
 
-def core_design(design: WidebandSettings) -> CoreDesign:
+def core_design(nominal: WidebandSettings) -> CoreDesign:
     """One LFSR gives a chip to every branch, and each window's codes make one packet."""
-    aic = design.aic
-    return _core(design.lfsr.register(), aic.branches, design.rails, aic.window, design.adc.bits)
+    aic = nominal.aic
+    return _core(nominal.lfsr.register(), aic.branches, nominal.rails, aic.window, nominal.adc.bits)
 
 
 @lru_cache(maxsize=16)
@@ -69,31 +69,31 @@ def _core(register: Lfsr, branches: int, rails: int, window: int, adc_bits: int)
     )
 
 
-def decode(design: WidebandSettings, capture: Capture) -> Measurements:
+def decode(nominal: WidebandSettings, capture: Capture) -> Measurements:
     """The measurements of every frame."""
-    frames, rails = design.signal.frames, design.rails
-    count = frames * design.frame_windows * design.aic.branches * rails
-    codes, arrived = capture.packets(core_design(design)).gather(count)
+    frames, rails = nominal.signal.frames, nominal.rails
+    count = frames * nominal.frame_windows * nominal.aic.branches * rails
+    codes, arrived = capture.packets(core_design(nominal)).gather(count)
     if not arrived.any():
         raise CheckError("no packet arrived")
-    volts, calibrated = design.adc.volts(codes).reshape(frames, -1), None
-    if design.calibration.enabled:
-        calibrated = calibration.estimate(design, capture, core_design(design))
-        volts = calibrated.correct(design, volts)
+    volts, calibrated = nominal.adc.volts(codes).reshape(frames, -1), None
+    if nominal.calibration.enabled:
+        calibrated = calibration.estimate(nominal, capture, core_design(nominal))
+        volts = calibrated.correct(nominal, volts)
         arrived &= np.resize(np.repeat(calibrated.working, rails), count)
     volts /= capture.known.get("gain", 1.0)
     return Measurements(
         from_rails(volts, rails == 2),
         arrived.reshape(frames, -1)[:, ::rails],
-        tuple(capture.known.get("prior", design.prior.subchannels)),
+        tuple(capture.known.get("prior", nominal.prior.subchannels)),
         calibrated,
     )
 
 
-def chip_matrix(design: WidebandSettings, frame: int) -> FloatArray:
+def chip_matrix(nominal: WidebandSettings, frame: int) -> FloatArray:
     """The matrix from the charges of a frame's chips to its measurements, window by window."""
-    aic, windows = design.aic, design.frame_windows
-    bits = design.lfsr.register().bits(aic.frame * aic.branches, frame * aic.frame * aic.branches)
+    aic, windows = nominal.aic, nominal.frame_windows
+    bits = nominal.lfsr.register().bits(aic.frame * aic.branches, frame * aic.frame * aic.branches)
     chips = (1 - 2.0 * bits).reshape(windows, aic.window, aic.branches).transpose(0, 2, 1)
     matrix = np.zeros((windows, aic.branches, windows, aic.window))
     matrix[np.arange(windows), :, np.arange(windows)] = chips / math.sqrt(aic.window)
@@ -101,59 +101,59 @@ def chip_matrix(design: WidebandSettings, frame: int) -> FloatArray:
 
 
 def sensing_matrix(
-    design: WidebandSettings, frame: int, calibrated: calibration.Calibration | None = None
+    nominal: WidebandSettings, frame: int, calibrated: calibration.Calibration | None = None
 ) -> Array:
     """A in y = A x, where `to_spectrum` turns x into the frame's spectrum.
 
     A chip averages the signal, which weights a bin by sinc(f). That weight stays in x, so that the
     columns are alike. For a real signal x is the DC bin, then Re and Im of each other bin.
     """
-    columns = np.fft.ifft(chip_matrix(design, frame), norm="ortho")[:, bin_numbers(design)]
+    columns = np.fft.ifft(chip_matrix(nominal, frame), norm="ortho")[:, bin_numbers(nominal)]
     if calibrated:
-        columns *= calibrated.phases(bin_frequencies(design), design.frame_windows)
-    if not design.signal.real:
+        columns *= calibrated.phases(bin_frequencies(nominal), nominal.frame_windows)
+    if not nominal.signal.real:
         return columns
     pairs = math.sqrt(2) * np.ascontiguousarray(columns[:, 1:].conj()).view(float)
     return np.hstack([columns[:, :1].real, pairs])
 
 
-def to_spectrum(design: WidebandSettings, x: Array) -> ComplexArray:
+def to_spectrum(nominal: WidebandSettings, x: Array) -> ComplexArray:
     """The spectrum for a solution of the `sensing_matrix`."""
-    if design.signal.real:
+    if nominal.signal.real:
         x = np.concatenate([x[:1], (x[1::2] + 1j * x[2::2]) / math.sqrt(2)])
-    return np.asarray(x / np.sinc(bin_frequencies(design)), complex)
+    return np.asarray(x / np.sinc(bin_frequencies(nominal)), complex)
 
 
-def block_sizes(design: WidebandSettings) -> list[int]:
+def block_sizes(nominal: WidebandSettings) -> list[int]:
     """The unknowns in each sub-channel."""
-    sizes = subchannel_sizes(design)
-    if design.signal.real:
+    sizes = subchannel_sizes(nominal)
+    if nominal.signal.real:
         sizes = 2 * sizes - (np.arange(len(sizes)) == 0)
     return [int(size) for size in sizes]
 
 
 def recover(
-    design: WidebandSettings, measurements: Measurements, estimator: Estimator, progress: Progress
+    nominal: WidebandSettings, measurements: Measurements, estimator: Estimator, progress: Progress
 ) -> Spectra:
     """Run `estimator` on each frame, with the rows that arrived."""
-    frames = design.signal.frames
-    options = {name: value for name, value in design.recovery if value is not None}
+    frames = nominal.signal.frames
+    options = {name: value for name, value in nominal.recovery if value is not None}
     options |= {
-        "blocks": block_sizes(design),
+        "blocks": block_sizes(nominal),
         "prior_support": measurements.prior,
-        "reliability": design.prior.reliability,
+        "reliability": nominal.prior.reliability,
     }
-    spectra, powers = np.zeros((frames, design.bins), complex), np.full(frames, np.nan)
+    spectra, powers = np.zeros((frames, nominal.bins), complex), np.full(frames, np.nan)
     iterations = unconverged = diverged = 0
     for frame, (y, arrived) in enumerate(
         zip(measurements.values, measurements.arrived, strict=True)
     ):
         if arrived.any():
-            A = sensing_matrix(design, frame, measurements.calibrated)[arrived]
+            A = sensing_matrix(nominal, frame, measurements.calibrated)[arrived]
             result = call_with(estimator, A, y[arrived], **options)
             if np.shape(result.x) != A.shape[1:] or not np.isfinite(result.x).all():
                 raise CheckError(f"the estimate x must be {A.shape[1]} finite numbers")
-            spectra[frame] = to_spectrum(design, result.x)
+            spectra[frame] = to_spectrum(nominal, result.x)
             powers[frame] = np.mean(np.abs(y[arrived]) ** 2)
             iterations += result.iterations
             unconverged += not result.converged

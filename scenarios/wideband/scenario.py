@@ -12,7 +12,7 @@ from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source
 from subnyq.emulator.sim.bench import Bench, Progress
 from subnyq.emulator.sim.chains import demodulator
@@ -92,10 +92,10 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
         return receiver.core_design(settings)
 
     def stimulus(
-        self, settings: WidebandSettings, streams: Streams, recording: Recording | None
+        self, settings: WidebandSettings, rngs: Rngs, recording: Recording | None
     ) -> Scene:
         if recording is None:
-            return synthetic_scene(settings, streams)
+            return synthetic_scene(settings, rngs)
         warnings.warn(_RECORDING_NOTE, SubnyqWarning, stacklevel=2)
         return recorded_scene(settings, recording)
 
@@ -108,30 +108,30 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
         told = {"prior": list(truth.prior)} if truth.prior else {}
         return Acquisition(streams, {"gain": truth.gain, **told})
 
-    def decode(self, design: WidebandSettings, capture: Capture) -> Measurements:
-        return receiver.decode(design, capture)
+    def decode(self, nominal: WidebandSettings, capture: Capture) -> Measurements:
+        return receiver.decode(nominal, capture)
 
     def estimate(
-        self, design: WidebandSettings, observation: Measurements, name: str, progress: Progress
+        self, nominal: WidebandSettings, observation: Measurements, name: str, progress: Progress
     ) -> Spectra:
         if name == "multiband":
-            return whole_record.recover(design, observation, progress)
-        return receiver.recover(design, observation, self.estimators[name], progress)
+            return whole_record.recover(nominal, observation, progress)
+        return receiver.recover(nominal, observation, self.estimators[name], progress)
 
     def score(self, settings: WidebandSettings, truth: Scene, result: Spectra) -> dict[str, Score]:
         return scoring.score(settings, truth, result)
 
-    def describe(self, design: WidebandSettings, result: Spectra) -> dict[str, Any]:
+    def describe(self, nominal: WidebandSettings, result: Spectra) -> dict[str, Any]:
         return {
             "bursts": [
                 {"start": burst.start, "stop": burst.stop, "band": [burst.low, burst.high]}
-                for burst in find_bursts(design, result)
+                for burst in find_bursts(nominal, result)
             ],
-            "occupied": np.flatnonzero(occupancy.decide(design, result)).tolist(),
-            "frequency_unit": frequency_unit(design.clock),
-            "sample_fraction": design.aic.branches / design.aic.window,
+            "occupied": np.flatnonzero(occupancy.decide(nominal, result)).tolist(),
+            "frequency_unit": frequency_unit(nominal.clock),
+            "sample_fraction": nominal.aic.branches / nominal.aic.window,
             "subchannel_power_db": power_db(
-                subchannel_powers(design, result.spectra).mean(axis=0)
+                subchannel_powers(nominal, result.spectra).mean(axis=0)
             ).tolist(),
         }
 
@@ -155,8 +155,8 @@ class Wideband(Scenario[WidebandSettings, Scene, Measurements, Spectra]):
     ) -> None:
         picture.draw(figure, settings, truth, results)
 
-    def detections(self, design: WidebandSettings, result: Spectra) -> Sequence[Detection]:
-        return find_bursts(design, result)
+    def detections(self, nominal: WidebandSettings, result: Spectra) -> Sequence[Detection]:
+        return find_bursts(nominal, result)
 
     def waveform(self, settings: WidebandSettings, truth: Scene) -> Recording:
         return sampled(truth.source, settings.clock, settings.signal.frames * settings.aic.frame)

@@ -8,7 +8,7 @@ import numpy as np
 
 from subnyq._numeric import Array, BoolArray, ComplexArray
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, repeating, upsampled, white_noise
 from subnyq.errors import InputError
 from subnyq.scenarios.framework.inputs import agc_gain
@@ -45,7 +45,7 @@ class Scene:
         return frame_spectra(self.settings, self.samples(0, length))
 
 
-def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
+def synthetic_scene(settings: WidebandSettings, rngs: Rngs) -> Scene:
     """``signal.model`` in randomly chosen sub-channels. Every frame holds the same bins."""
     signal, oversampling = settings.signal, settings.clock.oversampling
     if signal.active > settings.subchannels:
@@ -57,13 +57,13 @@ def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
     if signal.model == "emitters":
         from subnyq.scenarios.wideband import on_air
 
-        clean, occupied, vacant = on_air.scene(settings, streams)
+        clean, occupied, vacant = on_air.scene(settings, rngs)
     else:
-        rng = streams.rng("signal")
+        rng = rngs.rng("signal")
         occupied = rng.permutation(settings.subchannels) < signal.active
         spectrum = draw_spectrum(rng, signal.model, subchannel_sizes(settings), occupied)
         clean = _carriers(settings, spectrum)
-    noise = upsampled(white_noise(streams.rng("signal.noise"), 1, not signal.real), oversampling)
+    noise = upsampled(white_noise(rngs.rng("signal.noise"), 1, not signal.real), oversampling)
     noise_rms = 10 ** (-signal.snr_db / 20)
 
     def source(start: int, stop: int) -> Array:
@@ -72,7 +72,7 @@ def synthetic_scene(settings: WidebandSettings, streams: Streams) -> Scene:
     def samples(start: int, stop: int) -> Array:
         return clean(start * oversampling, stop * oversampling)[::oversampling]
 
-    prior = draw_prior(streams, occupied, settings.prior.size, settings.prior.reliability)
+    prior = draw_prior(rngs, occupied, settings.prior.size, settings.prior.reliability)
     return Scene(settings, source, samples, occupied=occupied, prior=prior, vacant=vacant)
 
 

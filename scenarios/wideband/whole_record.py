@@ -8,12 +8,12 @@ from subnyq.scenarios.wideband.settings import WidebandSettings
 from subnyq.scenarios.wideband.spectrum import bin_frequencies, frame_spectra
 
 
-def recover(design: WidebandSettings, measurements: Measurements, progress: Progress) -> Spectra:
+def recover(nominal: WidebandSettings, measurements: Measurements, progress: Progress) -> Spectra:
     """Learn the spectrum from many frames, and give the frames of the samples that it recovers."""
     from subnyq.estimators.multiband import Demodulator, multiband
 
-    aic, calibrated = design.aic, measurements.calibrated
-    bits = design.lfsr.register().bits(design.signal.frames * aic.frame * aic.branches)
+    aic, calibrated = nominal.aic, measurements.calibrated
+    bits = nominal.lfsr.register().bits(nominal.signal.frames * aic.frame * aic.branches)
     chips = (1 - 2 * bits.astype(np.int8)).reshape(-1, aic.window, aic.branches).transpose(0, 2, 1)
     delays = calibrated.delays * calibrated.working if calibrated else None
     found = multiband(
@@ -28,12 +28,12 @@ def recover(design: WidebandSettings, measurements: Measurements, progress: Prog
     # A frame's own DFT leaks a strong emitter over the band, and the waterfall's window does not.
     width = found.frequencies[1] - found.frequencies[0]
     edges = np.append(found.frequencies - width / 2, found.frequencies[-1] + width / 2)
-    below, bins = np.append(0, np.cumsum(found.spectrum)), bin_frequencies(design)
+    below, bins = np.append(0, np.cumsum(found.spectrum)), bin_frequencies(nominal)
     upper, lower = (np.interp(bins + side / aic.frame, edges, below) for side in (0.5, -0.5))
     return Spectra(
-        spectra=frame_spectra(design, np.asarray(found.samples)),
+        spectra=frame_spectra(nominal, np.asarray(found.samples)),
         frame_powers=np.where(heard, energies / np.maximum(heard, 1), np.nan),
-        mean_spectrum=(upper - lower) * design.bins,
+        mean_spectrum=(upper - lower) * nominal.bins,
         converged=found.converged,
         iterations=found.iterations,
         message=found.message,

@@ -142,7 +142,7 @@ def reading_flags(
     return {key: value for key, value in given.items() if value is not None}
 
 
-def design_flags(
+def receiver_flags(
     set: SetFlag = None,
     preset: Annotated[str | None, Option(help="Start from a preset: paper, realistic.")] = None,
     estimator: EstimatorFlag = None,
@@ -154,7 +154,7 @@ def design_flags(
     ] = None,
     part: PartFlag = None,
 ) -> "SetupOptions":
-    """The options of `prepare` that choose the design and its estimators."""
+    """The options of `prepare` that choose the receiver and its estimators."""
     values = assignments("--set", set)
     return {
         "set": values,
@@ -166,14 +166,14 @@ def design_flags(
     }
 
 
-@expands(design=design_flags, reading=reading_flags)
+@expands(receiver=receiver_flags, reading=reading_flags)
 def setup_flags(
-    design: "SetupOptions",
+    receiver: "SetupOptions",
     reading: dict[str, Any],
     core: Annotated[
         str | None,
         Option(
-            help="Back end of the core: model, myhdl, icarus, icarus-vpi, verilator, ghdl, "
+            help="What runs the core: model, myhdl, icarus, icarus-vpi, verilator, ghdl, "
             "or device:URL for a board. It overrides the scenario file's choice."
         ),
     ] = None,
@@ -187,7 +187,7 @@ def setup_flags(
     """All the options of `prepare`."""
     if reading and input is None:
         raise InputError(f"--{next(iter(reading))} describes a recording, so it needs --input")
-    return {**design, "core": core, "input": input, "input_options": reading}
+    return {**receiver, "core": core, "input": input, "input_options": reading}
 
 
 @expands(setup=setup_flags)

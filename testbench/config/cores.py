@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 DEVICE = "device:"
 HOSTED = "hosted"
-"""The back end of a core that the user's own bench simulates."""
+"""The target of a core that the user's own bench simulates."""
 HOST: ContextVar[Callable[..., "OwnCore"] | None] = ContextVar("host", default=None)
 """While such a bench lends us its core: what makes that from the keywords of `OwnCore`."""
 _DEFAULT_SIMULATORS = {"verilog": "icarus", "vhdl": "ghdl"}
@@ -95,38 +95,38 @@ class OwnHardware:
         """What the user calls their core."""
         return self.table.block or self.table.top or ", ".join(f.name for f in self.sources[-1:])
 
-    def choose(self, back_end: str | None) -> str:
-        """The back end for ``--core`` `back_end`. Only ``model`` puts our core in their place."""
+    def choose(self, target: str | None) -> str:
+        """The target for ``--core`` `target`. Only ``model`` puts our core in their place."""
         table = self.table
-        if back_end == HOSTED:
-            return back_end
+        if target == HOSTED:
+            return target
         if table.describes_ports and not self.sources:
             raise InputError(
                 "[core] describes the ports of your RTL, so it needs files or block, unless it is "
                 "for subnyq.analog or subnyq.cocotb"
             )
-        if not back_end:
-            back_end = "model" if table.device is None else DEVICE + table.device
+        if not target:
+            target = "model" if table.device is None else DEVICE + table.device
             if self.sources and (table.simulator or table.device is None):
-                back_end = check_choice(
+                target = check_choice(
                     "[core] simulator", table.simulator or self._default_simulator(), CORES[1:]
                 )
-        if back_end.startswith(DEVICE):
-            return back_end
-        check_choice("core", back_end, [*CORES, f"{DEVICE}URL"])
+        if target.startswith(DEVICE):
+            return target
+        check_choice("core", target, [*CORES, f"{DEVICE}URL"])
         if not self.sources and table.device is None:
-            return back_end
+            return target
         theirs = self.name or f"the device {table.device}"
-        if back_end == "model":
+        if target == "model":
             message = f"the core is subnyq's model: {theirs} is not tested"
             warnings.warn(message, SubnyqWarning, stacklevel=2)
-        elif not self.sources or not (table.block or back_end in LANGUAGES):
+        elif not self.sources or not (table.block or target in LANGUAGES):
             fitting = [*(self._simulators() if self.sources else ()), f"{DEVICE}URL"]
             raise InputError(
-                f"{theirs} cannot run on {back_end}: the core must be {', '.join(fitting)}, "
+                f"{theirs} cannot run on {target}: the core must be {', '.join(fitting)}, "
                 "or model for subnyq's own"
             )
-        return back_end
+        return target
 
     def warn_unused(self) -> None:
         """For commands that only ever work on our core."""
@@ -134,11 +134,11 @@ class OwnHardware:
             message = f"this is subnyq's core for these parameters, not {self.name}"
             warnings.warn(message, SubnyqWarning, stacklevel=2)
 
-    def runs_on(self, back_end: str) -> bool:
-        """Whether `back_end` simulates the user's sources."""
-        if back_end == HOSTED:
+    def runs_on(self, target: str) -> bool:
+        """Whether `target` simulates the user's sources."""
+        if target == HOSTED:
             return True
-        return bool(self.sources) and back_end != "model" and not back_end.startswith(DEVICE)
+        return bool(self.sources) and target != "model" and not target.startswith(DEVICE)
 
     def fingerprint(self) -> str:
         """Changes with the sources and with how they are connected."""
@@ -156,30 +156,30 @@ class OwnHardware:
 
     def cores(
         self,
-        back_end: str,
+        target: str,
         settings: Callable[[], Settings],
         vcd: Path | None = None,
         *,
         check: bool = True,
     ) -> CoreFactory:
-        """What starts a core on `back_end`. `settings` gives the values that parameters follow.
+        """What starts a core on `target`. `settings` gives the values that parameters follow.
 
         With `check`, a user's core that puts out wrong chips or loses packets stops the run.
         """
         table = self.table
-        if back_end.startswith(DEVICE):
+        if target.startswith(DEVICE):
             from subnyq.hdl.device import device_factory
 
             if vcd:
                 raise InputError(f"a device cannot write the VCD file {vcd}")
-            url, wait = back_end.removeprefix(DEVICE), table.timeout or 2.0
+            url, wait = target.removeprefix(DEVICE), table.timeout or 2.0
             return device_factory(url, baud=table.baud, timeout=wait, retries=table.retries)
-        if not self.runs_on(back_end):
-            return core_factory(back_end, vcd=vcd, timeout=table.timeout, log=self.log)
+        if not self.runs_on(target):
+            return core_factory(target, vcd=vcd, timeout=table.timeout, log=self.log)
         values = settings()
 
         def start(design: CoreDesign) -> "UserCore":
-            return self.bound(back_end, values, design, vcd)(design)
+            return self.bound(target, values, design, vcd)(design)
 
         return _Audited(start, self.name or "the core", table.check) if check else start
 

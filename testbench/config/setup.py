@@ -41,7 +41,7 @@ class SetupOptions(TypedDict, total=False):
         preset: A named set of values that `set` and the scenario file override.
         estimators: One name, several, or ``"all"``.
         seed: Trial k is the same for one seed, at every point and on any worker.
-        core: The back end that runs the digital core.
+        core: The target that runs the digital core.
         input: A recording, or its path, in place of the synthetic stimulus.
         input_options: Keywords of `open_recording` for that path, such as ``rate``.
         array: Path of a CSV file with the array's element positions.
@@ -66,7 +66,7 @@ class Setup:
     Attributes:
         preset_values: The preset's values.
         values: What the user set, which overrides the preset and the recording.
-        core: The back end, by its name for ``--core``.
+        core: The target, by its name for ``--core``.
         hardware: The scenario file's ``[core]`` table.
         file: The scenario file, if only it can give this setup again: it has that table.
         inputs: The files that were read, which no output may replace.

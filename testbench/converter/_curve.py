@@ -84,11 +84,11 @@ def _solve(captures: Sequence[Harmonics], orders: list[int]) -> tuple[Solution, 
     outputs = np.array([capture.amplitude for capture in captures])
     inputs = outputs
     for _ in range(4):  # the curve changes the tone too
-        design = np.array([[_share(p, k) * inputs[n] ** p for p in orders] for n, k in places])
-        solution = solve(design / errors[:, None], peaks / errors)
+        regressors = np.array([[_share(p, k) * inputs[n] ** p for p in orders] for n, k in places])
+        solution = solve(regressors / errors[:, None], peaks / errors)
         gained = np.array([_share(p, 1) * inputs**p for p in orders]).T @ solution.values
         inputs = outputs - np.clip(gained, -outputs / 4, outputs / 4)
-    modelled = design @ solution.values
+    modelled = regressors @ solution.values
     allowed = np.maximum(4 * errors, _TOLERANCE * np.maximum(np.abs(peaks), np.abs(modelled)))
     wrong = np.abs(peaks - modelled) > allowed
     return solution, {k for (_, k), is_wrong in zip(places, wrong, strict=True) if is_wrong}

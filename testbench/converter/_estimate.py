@@ -53,11 +53,11 @@ class Solution:
     misfit: float
 
 
-def solve(design: FloatArray, data: FloatArray) -> Solution:
+def solve(regressors: FloatArray, data: FloatArray) -> Solution:
     """Least squares on rows that have been divided by their standard errors."""
-    norms = np.linalg.norm(design, axis=0)
-    inverse = np.linalg.pinv(design / norms, rcond=1e-12)
-    values, spare = inverse @ data / norms, len(data) - design.shape[1]
-    squares = float(np.sum((data - design @ values) ** 2))
+    norms = np.linalg.norm(regressors, axis=0)
+    inverse = np.linalg.pinv(regressors / norms, rcond=1e-12)
+    values, spare = inverse @ data / norms, len(data) - regressors.shape[1]
+    squares = float(np.sum((data - regressors @ values) ** 2))
     misfit = math.sqrt(max(squares / spare, 1)) if spare > 0 else 1.0
     return Solution(values, np.linalg.norm(inverse, axis=1) / norms, misfit)

@@ -257,9 +257,9 @@ def _join_cores(
             notes.append(f"{names[k]} begins at core {shift}, counted as in {names[0]}")
     joined = []
     for kind, name in enumerate(("offsets", "gains", "skews")):
-        design = np.vstack([np.diag(1 / deviation[kind]) for deviation in deviations])
+        regressors = np.vstack([np.diag(1 / deviation[kind]) for deviation in deviations])
         data = np.concatenate([e[kind] / d[kind] for e, d in zip(errors, deviations, strict=True)])
-        solution = solve(design, data)
+        solution = solve(regressors, data)
         spread = solution.deviations * solution.misfit
         found = list(map(Estimate.about, solution.values, spread))
         is_shown = (np.abs(solution.values) > SIGNIFICANT * spread).any()

@@ -71,15 +71,18 @@ def split_noise(
         residual = residual - carrier * _above_floor(2 * residual * carrier, reach)
         skirts.append(before - float(np.mean(residual**2)))
 
-    squares, design = residual**2, np.column_stack([np.ones(len(phase)), 2 * np.sin(phase) ** 2])
+    squares, regressors = (
+        residual**2,
+        np.column_stack([np.ones(len(phase)), 2 * np.sin(phase) ** 2]),
+    )
     mean = max(float(squares.mean()), _TINY)
     variance = np.full(len(phase), mean)
     for _ in range(4):  # a square scatters as much as its mean, so the crests weigh most
-        weighted = design / variance[:, None]
+        weighted = regressors / variance[:, None]
         inverse = np.linalg.pinv(weighted.T @ weighted)
         white = inverse @ (weighted.T @ (squares / variance))
-        variance = np.maximum(design @ white, 0.02 * mean)
-    errors = (squares - design @ white) / variance
+        variance = np.maximum(regressors @ white, 0.02 * mean)
+    errors = (squares - regressors @ white) / variance
     scatter = weighted * errors[:, None]
     # Uneven codes also tie the variance to the phase, but at every order, not only the second.
     checks = np.array([np.mean(errors * np.cos(order * phase)) for order in _CHECK_ORDERS])
@@ -119,12 +122,12 @@ def fit_noise(splits: Sequence[NoiseSplit]) -> NoiseModel:
         whiten = np.linalg.inv(np.linalg.cholesky(split.covariance))
         rows.append(whiten @ [[1, 0, split.power], [0, split.slope_power, 0]])
         data.append(whiten @ split.white)
-    design, measured = np.vstack(rows)[:, : 2 + has_levels], np.concatenate(data)
-    full = solve(design, measured)
+    regressors, measured = np.vstack(rows)[:, : 2 + has_levels], np.concatenate(data)
+    full = solve(regressors, measured)
     shown = full.values > SIGNIFICANT * full.deviations
     shown[0] = True
     values = np.zeros(len(shown))
-    values[shown] = solve(design[:, shown], measured).values
+    values[shown] = solve(regressors[:, shown], measured).values
     estimates = []
     for value, free, deviation in zip(values, full.values, full.deviations, strict=True):
         interval = Estimate.about(free, deviation * full.misfit)

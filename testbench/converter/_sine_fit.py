@@ -102,13 +102,13 @@ def _step(x: Array, fit: ToneFit) -> ToneFit:
     gram, moment = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
     for place, time, phasors in _phasors(length, fit.frequency, fit.orders):
         slope, model = time * (phasors @ per_bin), phasors @ fit.amplitudes
-        design = np.column_stack([phasors.real, -phasors.imag, slope.real])
-        gram += design.T @ design
-        moment += design.T @ (x[place] - model).real
+        regressors = np.column_stack([phasors.real, -phasors.imag, slope.real])
+        gram += regressors.T @ regressors
+        moment += regressors.T @ (x[place] - model).real
         if np.iscomplexobj(x):
-            design = np.column_stack([phasors.imag, phasors.real, slope.imag])
-            gram += design.T @ design
-            moment += design.T @ (x[place] - model).imag
+            regressors = np.column_stack([phasors.imag, phasors.real, slope.imag])
+            gram += regressors.T @ regressors
+            moment += regressors.T @ (x[place] - model).imag
     change = np.linalg.lstsq(gram, moment, rcond=1e-12)[0]
     real, imaginary = change[:-1].reshape(2, -1)
     bins = float(np.clip(change[-1], -0.25, 0.25))

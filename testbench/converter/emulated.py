@@ -15,8 +15,8 @@ from subnyq.emulator.core.design import CoreDesign
 from subnyq.emulator.parameters import Settings, Stimulus, parameter
 from subnyq.emulator.parameters.quantities import format_quantity
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape, white_noise
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator, white_noise
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.front_ends import sampling_front_end
 from subnyq.errors import CheckError, InputError
@@ -135,8 +135,8 @@ def _convert(settings: ConverterSettings, seed: int) -> tuple[FloatArray, float,
     tones = [cycles, *([signal.second_frequency / clock.rate] if signal.second_frequency else [])]
     oversampling = max(clock.oversampling, math.ceil(_POINTS_A_CYCLE * max(tones)))
     amplitude = adc.full_scale * 10 ** (signal.level_dbfs / 20) / len(tones)
-    bench = Bench(streams=Streams(seed))
-    noise = white_noise(bench.streams.rng("signal.snr_db"), 1, False)
+    bench = Bench(rngs=Rngs(seed))
+    noise = white_noise(bench.rngs.rng("signal.snr_db"), 1, False)
 
     def tone(start: int, stop: int) -> FloatArray:
         phases = np.arange(start, stop)[:, None] * (math.tau * np.array(tones) / oversampling) + 1
@@ -146,7 +146,7 @@ def _convert(settings: ConverterSettings, seed: int) -> tuple[FloatArray, float,
         return np.asarray(amplitude * wave)
 
     design = CoreDesign(name="adc", adc_bits=adc.bits, channels=1, packet_codes=_PACKET_CODES)
-    front_end = sampling_front_end(settings, bench, Tape(tone, oversampling))
+    front_end = sampling_front_end(settings, bench, Interpolator(tone, oversampling))
     windows = -(-samples // _PACKET_CODES) * _PACKET_CODES
     with bench.cores(design) as core:
         bitstream = bench.run(core, front_end, windows=windows, clock=clock, link=LinkSettings())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from subnyq.emulator.parameters.levels import THERMAL_DBM_PER_HZ, thermal_noise_dbm
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import CheckError
 from subnyq.estimators.multiband import Survey
 from subnyq.scenarios.framework.metrics import Interval, Share, summarise
@@ -36,7 +36,7 @@ class Reading:
 
 
 class Lab:
-    """One design with one estimator. Trial k has the same signals and noise for every design."""
+    """One receiver with one estimator. Trial k has the same signals and noise for every one."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class Lab:
         return {"pd": self._terms.pd, "trials": self._trials}
 
     def _rng(self, trial: int) -> np.random.Generator:
-        return Streams(self._setup.seed, trial).rng("datasheet")
+        return Rngs(self._setup.seed, trial).rng("datasheet")
 
     def _signal(self, level: float, frequency: float) -> dict[str, Any]:
         width = self._width * (1 - 1e-9)  # so that rounding keeps it within the outermost bands
@@ -182,7 +182,7 @@ class Lab:
 def bench_settings(
     setup: Setup, values: Mapping[str, Any], conditions: Conditions
 ) -> MonitorSettings:
-    """The design with a terminated antenna, and a record of one decision."""
+    """The receiver with a terminated antenna, and a record of one decision."""
     settings = setup.settings(values, check=False)
     assert isinstance(settings, MonitorSettings)
     samples = conditions.samples(settings)

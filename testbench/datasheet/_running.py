@@ -54,7 +54,7 @@ def datasheet(
 
     Args:
         scenario: ``monitor``, or a scenario file for it.
-        vary: Values by path, as for `sweep`. Each combination is one design.
+        vary: Values by path, as for `sweep`. Each combination is one receiver.
         conditions: The chance of detection, the observation time and the test signals.
         trials: For each figure, 40 by default; the sensitivity takes twice as many, and the noise a
             third. Four times as many halve the intervals.
@@ -63,7 +63,7 @@ def datasheet(
         options: `set`, `preset`, `parts`, `seed` and the others of `Options`.
 
     Returns:
-        The figures of each design, with their intervals.
+        The figures of each receiver, with their intervals.
 
     Raises:
         InputError: The scenario is another, has a recording, or cannot be measured on these terms.
@@ -118,7 +118,7 @@ def _cases(setup: Setup, vary: Vary, trials: int) -> list[Case]:
 
 
 def _tasks(setup: Setup, case: Case, estimator: str, terms: Conditions) -> Iterator[_Task]:
-    """What one design needs. Its settings and the conditions are checked on the way."""
+    """What one receiver needs. Its settings and the conditions are checked on the way."""
     settings = bench_settings(setup, case.values, terms)
     setup.scenario.core_design(settings)
     setup.check_core(settings)
@@ -144,7 +144,7 @@ def _readings(
 
 
 def _read(given: Setup | bytes, task: _Task, terms: Conditions, trials: int) -> Reading:
-    """A design that cannot be measured must not cost the others their figures."""
+    """A receiver that cannot be measured must not cost the others their figures."""
     setup = unpack(given) if isinstance(given, bytes) else given
     try:
         with single_threaded():

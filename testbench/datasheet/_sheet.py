@@ -33,13 +33,13 @@ FIGURES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """One design with one estimator.
+    """One receiver with one estimator.
 
     Attributes:
         params: The varied values.
         metrics: The `FIGURES` that were measured. An infinity lies beyond the range searched.
         dynamic_range: In dB, by the blocker's offset in Hz.
-        terms: The conditions in this design's units: time, pulse, band width and false alarms.
+        terms: The conditions in this receiver's units: time, pulse, band width and false alarms.
         hardware: Its converters' number, rate and bits, and the share of Nyquist that they keep.
         power_basis: What the power counts, and where each part of it comes from.
         notes: What went wrong in some trials, or kept a figure from being measured.
@@ -63,7 +63,7 @@ class Sheet:
 
 @dataclass(frozen=True, eq=False)
 class Datasheet:
-    """A `Sheet` for each design and estimator, measured on the same signals and noise.
+    """A `Sheet` for each receiver and estimator, measured on the same signals and noise.
 
     Attributes:
         trials: Trials for each figure that is searched for.

@@ -46,7 +46,7 @@ def names(sheet: Datasheet) -> list[str]:
 
 
 def table(sheet: Datasheet) -> Table:
-    """A line for each figure and a column for each design."""
+    """A line for each figure and a column for each receiver."""
     rows, lines = sheet.rows, []
     for figure in FIGURES:
         scale, label = _UNITS.get(figure, (1.0, FIGURES[figure].label))
@@ -66,7 +66,7 @@ def table(sheet: Datasheet) -> Table:
 
 
 def alerts(sheet: Datasheet) -> list[str]:
-    """What went wrong, design by design."""
+    """What went wrong, receiver by receiver."""
     pairs = zip(names(sheet), sheet.rows, strict=True)
     return [f"{name}: {note}" for name, row in pairs for note in row.notes]
 
@@ -110,7 +110,7 @@ def write_datasheet(folder: Path, sheet: Datasheet) -> Path:
         title="Datasheet",
         alerts=alerts(sheet),
         figures={"datasheet": draw(sheet)},
-        tables=[table(sheet), Table("What the power counts", ["design", "basis"], bases)],
+        tables=[table(sheet), Table("What the power counts", ["receiver", "basis"], bases)],
         command=sheet.command,
     )
     title = f"subnyq: {sheet.setup.name} datasheet"
@@ -118,7 +118,7 @@ def write_datasheet(folder: Path, sheet: Datasheet) -> Path:
 
 
 def _line(label: str, figure: str, values: Sequence[Interval | None], scale: float) -> list[Cell]:
-    """A star marks a design whose interval lies clear of all the others on the better side."""
+    """A star marks a receiver whose interval lies clear of all the others on the better side."""
     sign = {"lower": -1, "higher": 1, "": 0}[FIGURES[figure].better]
     spans = [
         sorted(sign * (i.value if math.isnan(end) else end) for end in (i.low, i.high))
@@ -176,7 +176,7 @@ def _conditions(sheet: Datasheet) -> list[str]:
         "figures of merit. It leaves out the core, the link and the estimator.",
         f"--trials {sheet.trials}, seed {sheet.setup.seed}, through the bitstream of the "
         f"{sheet.setup.core} core. The back end was told nothing about the scene."
-        + " A star marks a design that is clear of all others."
+        + " A star marks a receiver that is clear of all others."
         * (len(sheet.rows) > 1),
     ]
 

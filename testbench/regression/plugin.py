@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from subnyq.testbench.regression.fixture import RegressionBench
 
 _MARKERS = (
-    "subnyq_cores(*names): run the test once on each of these back ends",
+    "subnyq_cores(*names): run the test once on each of these targets",
     "subnyq_corners(*levels, **named): run the test at each level or named dict of values",
 )
 
@@ -22,7 +22,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--subnyq-core",
         action="append",
         metavar="NAME",
-        help="back end for tests marked subnyq_cores, in place of their own list; repeatable",
+        help="target for tests marked subnyq_cores, in place of their own list; repeatable",
     )
     group.addoption("--subnyq-seed", type=int, help="seed for runs that set none; 0 by default")
     group.addoption(
@@ -53,7 +53,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 @pytest.fixture
 def subnyq_core(request: pytest.FixtureRequest) -> str | None:
-    """This test's back end, from the ``subnyq_cores`` marker; None leaves it to the scenario."""
+    """This test's target, from the ``subnyq_cores`` marker; None leaves it to the scenario."""
     return getattr(request, "param", None)
 
 

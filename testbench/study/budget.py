@@ -112,7 +112,7 @@ class Budget(Results):
     def _worsening(self, first: Row, last: Row) -> tuple[float, bool]:
         """Positive if `last` is the worse row, and whether that is beyond chance.
 
-        Nothing declares which end of a design parameter is the costly one; the better end is. A
+        Nothing declares which end of a plain parameter is the costly one; the better end is. A
         rate can be perfect at both ends, so metrics without a requirement have a say too.
         """
         if self.meets(first) != self.meets(last):

@@ -1,4 +1,4 @@
-"""What a design costs, and which designs no other beats on both cost and accuracy."""
+"""What a receiver costs, and which points of a sweep no other beats on both cost and accuracy."""
 
 import math
 from collections.abc import Iterable, Mapping

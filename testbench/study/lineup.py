@@ -21,7 +21,7 @@ from subnyq.emulator.parameters.levels import (
 )
 from subnyq.emulator.parameters.offsets import table_points
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 from subnyq.scenarios.framework.power import Power, converters, receiver_power
 from subnyq.testbench.config.setup import PathLike, SetupOptions, prepare
@@ -239,7 +239,7 @@ def measure(
     def output(fields: tuple[str, ...], x: Array) -> Array:
         values = amplifier.built_in().declared_values().items()
         only = AmplifierSettings().updated({n: v for n, v in values if n.split(".")[-1] in fields})
-        return Amplifier(only, clock, Streams(), lambda start, stop: x[start:stop])(0, len(x))
+        return Amplifier(only, clock, Rngs(), lambda start, stop: x[start:stop])(0, len(x))
 
     tones = volts * _tones(time * [_LOW, _HIGH], is_complex)
     y = output((*rest, *bent), tones)

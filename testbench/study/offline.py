@@ -15,7 +15,7 @@ from subnyq.scenarios.framework.pipeline import (
     Watcher,
     check_fits,
     check_record,
-    nominal_design,
+    nominal_settings,
     unwatched,
 )
 from subnyq.scenarios.framework.registry import get_scenario
@@ -71,32 +71,32 @@ def estimate(
 ) -> Run:
     """Run estimators on `capture`. With its `origin` they are scored too."""
     scenario = get_scenario(capture.scenario)
-    design = nominal_design(scenario, capture.design)
+    nominal = nominal_settings(scenario, capture.design)
     names = choose_estimators(scenario, estimators)
     if path := scenario.estimator_parameter:
-        built_with = design.values()[path]
+        built_with = nominal.values()[path]
         if estimators and built_with not in names:
             raise InputError(
                 f"this capture was made with {built_with}, so {path} cannot be {names[0]}"
             )
         names = (built_with,)
-    check_record(scenario, design)
-    check_fits(scenario, design, names)
+    check_record(scenario, nominal)
+    check_fits(scenario, nominal, names)
     setup = Setup(name=scenario.name, values=capture.design, estimators=names)
     trial = None
     if origin:
         seed = check_integer("the capture's seed", origin.seed)
         setup = replace(setup, values={**origin.values, **capture.design}, seed=seed)
         trial = Trial(Point(setup), check_integer("the capture's trial", origin.trial))
-    back_end, case, rows = BackEnd(scenario, design, capture), Case({}, 1), []
+    back_end, case, rows = BackEnd(scenario, nominal, capture), Case({}, 1), []
     with single_threaded():
         for name in names:
             outcome = back_end.estimate(name, watcher(name))
             if trial and name in back_end.results:
                 outcome = trial.score(outcome, back_end.results[name])
             tally = Tally([(0, outcome)])
-            told = tuple(scenario.told(trial.point.settings if trial else design, name, not trial))
+            told = tuple(scenario.told(trial.point.settings if trial else nominal, name, not trial))
             rows.append(tally.row(name, case, metrics=tally.intervals(setup.metrics()), told=told))
     plan = Plan(kind="run", estimators=names, cases=(case,))
-    settings, truth = (trial.point.settings, trial.truth) if trial else (design, None)
+    settings, truth = (trial.point.settings, trial.truth) if trial else (nominal, None)
     return Run(setup, plan, rows, settings, truth, back_end.results).described()

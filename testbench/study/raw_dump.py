@@ -12,7 +12,7 @@ from subnyq.emulator.core.bitstream import Packets, decode_packets
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.core.design import SYNC, CoreDesign
 from subnyq.errors import InputError, SubnyqWarning
-from subnyq.scenarios.framework.pipeline import nominal_design
+from subnyq.scenarios.framework.pipeline import nominal_settings
 from subnyq.testbench.config.setup import Setup
 from subnyq.testbench.io.capture_file import MAGIC
 from subnyq.testbench.trial import Point
@@ -76,7 +76,7 @@ def read_dump(
         codes=found.codes[rows[kept]],
     )
     known = {**known, **excerpt.values}
-    design = nominal_design(scenario, known)
+    nominal = nominal_settings(scenario, known)
     capture = _Dump(
         scenario=scenario.name,
         design=known,
@@ -90,7 +90,7 @@ def read_dump(
         "times count from the first, and levels include any gain ahead of the ADC"
     )
     if excerpt.confirm:
-        verdict = excerpt.confirm(design, capture) if check else None
+        verdict = excerpt.confirm(nominal, capture) if check else None
         _judge(path, verdict, span.start, placed=not check or wraps is not None or span.start == 0)
     return capture
 

@@ -45,7 +45,7 @@ class Run(Results):
         describe = self.setup.scenario.describe
         rows = [
             replace(
-                row, estimate=describe(self._design(row.estimator), self.estimates[row.estimator])
+                row, estimate=describe(self._nominal(row.estimator), self.estimates[row.estimator])
             )
             if row.estimator in self.estimates
             else row
@@ -53,7 +53,7 @@ class Run(Results):
         ]
         return replace(self, rows=rows)
 
-    def _design(self, estimator: str) -> Settings:
+    def _nominal(self, estimator: str) -> Settings:
         return Point(self.setup.scenario, self.settings).variant(estimator)[2]
 
     def detections(self) -> Sequence[Detection]:
@@ -61,7 +61,7 @@ class Run(Results):
         return [
             replace(found, label=f"{name}: {found.label}")
             for name, result in self.estimates.items()
-            for found in self.setup.scenario.detections(self._design(name), result)
+            for found in self.setup.scenario.detections(self._nominal(name), result)
         ]
 
     def recovered(self, estimator: str | None = None) -> Recording:
@@ -75,7 +75,7 @@ class Run(Results):
         name, scenario = estimator or self.plan.estimators[0], self.setup.scenario
         if name not in self.estimates:
             raise InputError(f"{name} has no estimate of the first trial, so it has no samples")
-        samples = scenario.recovered(self._design(name), self.estimates[name])
+        samples = scenario.recovered(self._nominal(name), self.estimates[name])
         if samples is None:
             raise InputError(f"{name} recovers no samples from this {scenario.name} receiver")
         return samples

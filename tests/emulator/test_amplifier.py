@@ -4,7 +4,7 @@ from analog_tools import db, line, rms, tones
 
 from subnyq.emulator.blocks.amplifier import Amplifier, AmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 
 LOW, HIGH = 101 / 1024, 131 / 1024
@@ -12,7 +12,7 @@ either = pytest.mark.parametrize("iq", [False, True])
 
 
 def output(source, chips=1024, **values):
-    amplifier = Amplifier(AmplifierSettings(**values), ClockSettings(), Streams(), source)
+    amplifier = Amplifier(AmplifierSettings(**values), ClockSettings(), Rngs(), source)
     amplifier(-128, 0)
     return amplifier(0, 4 * chips)
 

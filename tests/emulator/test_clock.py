@@ -9,15 +9,15 @@ from subnyq.emulator.blocks.drive import Drive
 from subnyq.emulator.blocks.sampler import Sampler
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape, repeating
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator, repeating
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.front_ends import sampling_front_end
 
 
 def sampled(frequency, count=4096, **values):
-    clock = Clock(ClockSettings(**values), Streams())
-    sampler = Sampler(clock, Tape(tones((1, frequency, 0), iq=True), 4))
+    clock = Clock(ClockSettings(**values), Rngs())
+    sampler = Sampler(clock, Interpolator(tones((1, frequency, 0), iq=True), 4))
     held = sampler.hold(Drive(0, np.zeros(count, np.uint64), np.ones(count, bool)))
     return held.volts.view(complex)[:, 0]
 
@@ -41,7 +41,7 @@ def test_jitter_on_mixer_edges(frequency, periods):
 
 def test_phase_noise_is_a_random_walk_from_zero():
     settings = ClockSettings(phase_noise=1e-12)
-    walks = np.hstack([Clock(settings, Streams(0, k)).advance(401) for k in range(400)])
+    walks = np.hstack([Clock(settings, Rngs(0, k)).advance(401) for k in range(400)])
     assert not walks[0].any()
     assert [rms(walks[k]) for k in (1, 25, 400)] == pytest.approx([1e-3, 5e-3, 2e-2], rel=0.11)
 
@@ -53,9 +53,9 @@ def test_a_fast_clock_sees_a_lower_frequency():
 
 def test_skew_is_one_delay_for_each_branch_in_every_record():
     settings = ClockSettings(skew=20e-12)
-    errors = Clock(settings, Streams(), 2000).advance(3)
+    errors = Clock(settings, Rngs(), 2000).advance(3)
     assert rms(errors) == pytest.approx(0.02, rel=0.05)
-    again = Clock(settings, Streams().for_record("again"), 2000).advance(1)
+    again = Clock(settings, Rngs().for_record("again"), 2000).advance(1)
     assert (errors == again).all()
 
 
@@ -76,7 +76,7 @@ def test_a_million_edges_at_5_12_ghz_do_not_drift():
     settings, bench = ideal({"clock.rate": "5.12 GHz", "adc.full_scale": 2}), Bench()
     source = repeating(tones((1, 3 / 7, 0.4))(0, 28))
     design = CoreDesign(name="test", window=125, adc_bits=24, channels=1, packet_codes=64)
-    front_end = sampling_front_end(settings, bench, Tape(source, 4), 125)
+    front_end = sampling_front_end(settings, bench, Interpolator(source, 4), 125)
     with bench.cores(design) as core:
         data = bench.run(core, front_end, windows=8000, clock=settings.clock, link=settings.link)
     volts = settings.adc.volts(decode_packets(data, design).codes.ravel())

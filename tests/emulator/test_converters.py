@@ -8,8 +8,8 @@ from subnyq.emulator.blocks.clock import Clock, ClockSettings
 from subnyq.emulator.blocks.comparator import Comparator, ComparatorSettings
 from subnyq.emulator.blocks.drive import Drive, Held
 from subnyq.emulator.blocks.sampler import Sampler
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator
 
 COUNT = 1 << 15
 FREQUENCY = 4099 / COUNT
@@ -20,7 +20,7 @@ def convert(volts, window=1, **values):
     """The nominal volts of the codes, and the counts."""
     settings = AdcSettings(**{"bits": 24, "full_scale": 1, **values})
     volts = np.array(volts, float, ndmin=2)
-    adc = Adc(settings, ClockSettings(), Streams(), volts.shape[1], window)
+    adc = Adc(settings, ClockSettings(), Rngs(), volts.shape[1], window)
     return settings.volts(adc.convert(Held(volts, lambda: 0 * volts))), adc.counts
 
 
@@ -73,9 +73,9 @@ def test_noise():
 @pytest.mark.parametrize("frequency", [0.05, 0.45])
 def test_aperture_jitter_of_a_sampled_tone(frequency):
     clock, settings = ClockSettings(), AdcSettings(bits=24, aperture_jitter="3ps")
-    sampler = Sampler(Clock(clock, Streams()), Tape(tones((1, frequency, 0), iq=True), 4))
+    sampler = Sampler(Clock(clock, Rngs()), Interpolator(tones((1, frequency, 0), iq=True), 4))
     held = sampler.hold(Drive(0, np.zeros(4096, np.uint64), np.ones(4096, bool)))
-    error = settings.volts(Adc(settings, clock, Streams(), 2).convert(held)) - held.volts
+    error = settings.volts(Adc(settings, clock, Rngs(), 2).convert(held)) - held.volts
     expected = db(2 * np.pi * frequency * 3e-3)
     assert db(rms(error) / rms(held.volts)) == pytest.approx(expected, abs=0.3)
     assert abs(np.corrcoef(np.abs(error.T))[0, 1]) < 0.25
@@ -114,7 +114,7 @@ def test_a_shared_converter_droops_and_overruns():
 
 def highs(volts, **values):
     volts = np.asarray(volts, float)
-    comparator = Comparator(ComparatorSettings(**values), Streams(), volts.shape[1])
+    comparator = Comparator(ComparatorSettings(**values), Rngs(), volts.shape[1])
     return np.vstack([comparator.decide(part) for part in np.array_split(volts, 3)]) == 0
 
 

@@ -13,7 +13,7 @@ from subnyq.emulator.blocks.adc import Adc, AdcSettings
 from subnyq.emulator.blocks.amplifier import Amplifier, AmplifierSettings
 from subnyq.emulator.blocks.clock import Clock, ClockSettings
 from subnyq.emulator.blocks.drive import Held
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
@@ -22,9 +22,9 @@ KT = 1.380649e-23 * 290
 either = pytest.mark.parametrize("iq", [False, True])
 
 
-def amplify(source, values, chips=1024, clock=None, streams=None):
+def amplify(source, values, chips=1024, clock=None, rngs=None):
     clock = clock or ClockSettings()
-    amplifier = Amplifier(AmplifierSettings().updated(values), clock, streams or Streams(), source)
+    amplifier = Amplifier(AmplifierSettings().updated(values), clock, rngs or Rngs(), source)
     amplifier(-128, 0)
     return amplifier(0, clock.oversampling * chips)[:: clock.oversampling]
 
@@ -91,7 +91,7 @@ def test_three_stages_follow_friis_and_the_cascaded_intercept(iq, rate, oversamp
 def test_a_levelled_scene_keeps_its_level_and_sees_the_noise_of_its_input():
     levelled = WidebandSettings().with_values({"amplifier.gain": 60, "amplifier.noise_figure": 3})
     source = tones((1, LOW, 0), iq=True)
-    y = Amplifier(levelled.amplifier, levelled.clock, Streams(), source)(0, 1 << 16)
+    y = Amplifier(levelled.amplifier, levelled.clock, Rngs(), source)(0, 1 << 16)
     assert abs(line(y, LOW / 4)) == pytest.approx(1, abs=0.002)
     error = (y - source(0, 1 << 16))[::4]
     assert rms(error) ** 2 == pytest.approx(1e6 * (10**0.3 - 1) * KT * 1e9 * 50, rel=0.04)
@@ -132,7 +132,7 @@ def table_at(f):
 
 def test_a_clock_reproduces_its_table_and_the_jitter_that_it_adds_up_to():
     clock = ClockSettings(rate=1e8, phase_noise_table=TABLE_TEXT)
-    phase = 2 * np.pi * Clock(clock, Streams()).advance(1 << 21)
+    phase = 2 * np.pi * Clock(clock, Rngs()).advance(1 << 21)
     f, power = density(phase, 1e8, 1 << 15)
     edges = np.geomspace(2e4, 5e7, 24)
     for low, high in pairwise(edges):
@@ -146,7 +146,7 @@ def test_a_clock_reproduces_its_table_and_the_jitter_that_it_adds_up_to():
 
 def test_a_clock_spur_has_its_level_and_keeps_its_timing_through_a_divider():
     clock = ClockSettings(spurs="15.625MHz:-60", table_carrier="4GHz")
-    carrier = np.exp(2j * np.pi * Clock(clock, Streams()).advance(1024))
+    carrier = np.exp(2j * np.pi * Clock(clock, Rngs()).advance(1024))
     assert db(line(carrier, 1 / 64)) == pytest.approx(-60 - db(4), abs=0.01)
 
 
@@ -165,11 +165,11 @@ def test_an_oscillator_on_a_real_signal_says_that_it_is_idle():
         amplify(at_dbm(0, False, LOW), {"lo_spurs": "1MHz:-50"})
 
 
-def convert(values, volts, slopes=None, streams=None):
+def convert(values, volts, slopes=None, rngs=None):
     adc = AdcSettings(**values)
     adc.check()
     held = Held(volts, lambda: slopes)
-    return adc.volts(Adc(adc, ClockSettings(), streams or Streams(), volts.shape[1]).convert(held))
+    return adc.volts(Adc(adc, ClockSettings(), rngs or Rngs(), volts.shape[1]).convert(held))
 
 
 @pytest.mark.parametrize(
@@ -233,15 +233,15 @@ def test_random_cores_have_the_stated_spread(name, size):
 def test_drift_shows_in_use_and_not_in_calibration():
     ones = np.ones((1, 1000))
 
-    def errors(streams):
+    def errors(rngs):
         drifts = [{"gain_drift": 0.01}, {"offset_drift": 0.01}]
-        found = [convert({"bits": 24, **each}, ones, streams=streams) - 1 for each in drifts]
-        found.append(Clock(ClockSettings(skew_drift=1e-11), streams, 1000).advance(1))
-        y = amplify(lambda a, b: np.ones((b - a, 1000)), {"gain_drift": 0.01}, 1, streams=streams)
+        found = [convert({"bits": 24, **each}, ones, rngs=rngs) - 1 for each in drifts]
+        found.append(Clock(ClockSettings(skew_drift=1e-11), rngs, 1000).advance(1))
+        y = amplify(lambda a, b: np.ones((b - a, 1000)), {"gain_drift": 0.01}, 1, rngs=rngs)
         return [rms(each) for each in (*found, db(y))]
 
-    assert errors(Streams()) == pytest.approx([0.01] * 4, rel=0.1)
-    assert max(errors(Streams().for_record("calibration"))) < 1e-6
+    assert errors(Rngs()) == pytest.approx([0.01] * 4, rel=0.1)
+    assert max(errors(Rngs().for_record("calibration"))) < 1e-6
 
 
 @settings(max_examples=8, deadline=None, derandomize=True)
@@ -254,8 +254,8 @@ def test_nothing_depends_on_how_a_record_is_cut(sizes, iq):
     chosen = WidebandSettings().with_values(values)
 
     def record(cuts):
-        amplifier = Amplifier(chosen.amplifier, chosen.clock, Streams(), at_dbm(10, iq, LOW))
-        clock, adc = Clock(chosen.clock, Streams()), Adc(chosen.adc, chosen.clock, Streams(), 3)
+        amplifier = Amplifier(chosen.amplifier, chosen.clock, Rngs(), at_dbm(10, iq, LOW))
+        clock, adc = Clock(chosen.clock, Rngs()), Adc(chosen.adc, chosen.clock, Rngs(), 3)
         pieces = [(a, b) for a, b in pairwise([0, *cuts]) if b > a]
         return [
             np.concatenate([amplifier(a, b) for a, b in pieces]),

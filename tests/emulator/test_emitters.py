@@ -9,7 +9,7 @@ from scipy.special import erfc
 
 from subnyq import InputError
 from subnyq.emulator.signals.emitters import EmitterSettings, demodulate, draw_emitters, on_air
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 
 KINDS = ["tone", "bpsk", "qpsk", "qam16", "ofdm", "gfsk", "fm", "chirp", "radar", "noise"]
 SAMPLES = 1 << 16
@@ -18,7 +18,7 @@ WATTS = 1e-7  # the default level, -40 dBm
 
 def drawn(trial=0, real=False, **members):
     blocks = {name: EmitterSettings(**values) for name, values in members.items()}
-    return draw_emitters(blocks, Streams(1, trial), rate=1e9, samples=SAMPLES, real=real)
+    return draw_emitters(blocks, Rngs(1, trial), rate=1e9, samples=SAMPLES, real=real)
 
 
 @pytest.mark.parametrize("real", [False, True])

@@ -11,7 +11,7 @@ from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.core.transactions import ChipSequence, PacketModel
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.outside import AnalogSide
 from subnyq.scenarios.framework.registry import get_scenario
 
@@ -207,7 +207,7 @@ def drawn(places, mixes, feedback, latency, window, iq):
 def test_no_result_depends_on_the_block_length_or_on_who_wrote_the_core(batch, event, **shape):
     events = [c.Event(event * 1e-9, set={"adc.offset": 0.3, "clock.rate_offset": 0})] * (event % 2)
     ways = [{}, {"batch_windows": 1}, {"batch_windows": batch, "cores": Foreign}]
-    benches = [c.Bench(streams=Streams(5), events=events, **way) for way in ways]
+    benches = [c.Bench(rngs=Rngs(5), events=events, **way) for way in ways]
     whole, *others = (bench.record(drawn(**shape), 120).bitstream for bench in benches)
     assert len(whole) > 30
     assert others == [whole, whole]
@@ -264,7 +264,7 @@ def test_a_core_can_steer_its_chips_by_its_codes():
 def test_each_scenario_in_causal_order_and_stepped_from_outside(name):
     scenario = get_scenario(name)
     values = scenario.settings.with_values(scenario.small)
-    truth = scenario.stimulus(values, Streams(), None)
+    truth = scenario.stimulus(values, Rngs(), None)
 
     def acquire(bench):
         return scenario.acquire(values, truth, bench)

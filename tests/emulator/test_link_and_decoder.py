@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from subnyq.emulator.blocks.link import Link, LinkSettings
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 
 DESIGN = CoreDesign(name="test", adc_bits=12, channels=2, packet_codes=2)
 SIZE, COUNT, NANOSECOND = 12, 20000, 10**6
@@ -25,7 +25,7 @@ SENT = b"".join(packet(number) for number in range(COUNT))
 
 def carried(data=SENT, **values):
     timing = {"period": NANOSECOND, "duration": COUNT * NANOSECOND}
-    link = Link(LinkSettings(**values), Streams(), packet_bytes=SIZE, **timing)
+    link = Link(LinkSettings(**values), Rngs(), packet_bytes=SIZE, **timing)
     return b"".join(link.carry(data[start : start + 9999]) for start in range(0, len(data), 9999))
 
 

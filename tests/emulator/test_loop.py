@@ -7,8 +7,8 @@ from oracle import event_per_chip
 
 from subnyq.emulator.core.bitstream import decode_packets
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
-from subnyq.emulator.signals.streams import Streams
-from subnyq.emulator.signals.waveform import Tape, repeating, upsampled, white_noise
+from subnyq.emulator.signals.rngs import Rngs
+from subnyq.emulator.signals.waveform import Interpolator, repeating, upsampled, white_noise
 from subnyq.emulator.sim import spool
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.front_ends import amplified, integrating_front_end, sampling_front_end
@@ -34,9 +34,9 @@ EVERYTHING = ideal(
 @pytest.mark.parametrize("paths", [[], *([path] for path in IN_THE_ORACLE), IN_THE_ORACLE], ids=str)
 def test_the_compiled_path_agrees_with_an_event_for_each_chip(paths):
     settings = ideal({"adc.bits": 20} | dict.fromkeys(paths, "severe"))
-    bench = Bench(streams=Streams(3), batch_windows=5)
+    bench = Bench(rngs=Rngs(3), batch_windows=5)
     codes = decode_packets(*bitstream(settings, tones(*TONES), 24, bench=bench)).codes
-    expected = event_per_chip(settings, bench.streams, TONES, branches=4, window=16, windows=24)
+    expected = event_per_chip(settings, bench.rngs, TONES, branches=4, window=16, windows=24)
     assert np.abs(codes - expected).max() <= 1
     assert np.mean(codes == expected) > 0.9
 
@@ -75,11 +75,14 @@ def test_a_long_bitstream_moves_to_a_file(monkeypatch):
 
 @pytest.mark.parametrize(("oversampling", "floor_db"), [(4, -112), (8, -180)])
 def test_interpolation_floor_at_half_the_clock_rate(oversampling, floor_db):
-    tape = Tape(tones((1, 0.5, 0), iq=True, oversampling=oversampling), oversampling)
+    interpolator = Interpolator(
+        tones((1, 0.5, 0), iq=True, oversampling=oversampling), oversampling
+    )
     times = np.sort(np.random.default_rng(0).uniform(0, 20, (300, 1)), axis=0)
     exact = np.exp(1j * np.pi * times[:, 0])
     values, slopes, integrals = (
-        read(0, times).view(complex).ravel() for read in (tape.values, tape.slopes, tape.integrals)
+        read(0, times).view(complex).ravel()
+        for read in (interpolator.values, interpolator.slopes, interpolator.integrals)
     )
     assert db(values - exact).max() < floor_db
     assert db(slopes / (1j * np.pi) - exact).max() < floor_db + 18
@@ -101,7 +104,7 @@ def test_repeating(start, stop):
 def test_one_bit_of_chips_cannot_drive_four_branches():
     bench, drive = Bench(), PatternDrive((0, 1))
     design = CoreDesign(name="t", drive=drive, window=4, adc_bits=24, channels=4, packet_codes=4)
-    tape = amplified(IDEAL, bench, tones(*TONES))
-    front_end = integrating_front_end(IDEAL, bench, tape, branches=4, window=4)
+    interpolator = amplified(IDEAL, bench, tones(*TONES))
+    front_end = integrating_front_end(IDEAL, bench, interpolator, branches=4, window=4)
     with pytest.raises(InputError, match="a bit for each of 4 branches, not 1"):
         bench.run(bench.cores(design), front_end, windows=2, clock=IDEAL.clock, link=IDEAL.link)

@@ -3,7 +3,7 @@ import pytest
 from analog_tools import TONES, chips, db, ideal, measured, rms, tones
 
 from subnyq.emulator.blocks.mixer import MixerSettings, Multiplier
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 
 WINDOWS, WINDOW, BRANCHES = 32, 16, 4
 CHIPS = chips(ideal(), WINDOWS, WINDOW, BRANCHES)
@@ -62,7 +62,7 @@ def test_chip_leakage():
 
 
 def test_multiplier_leaks_both_inputs():
-    multiplier = Multiplier(MixerSettings(feedthrough=0.1, chip_leakage=0.01), Streams(), 1)
+    multiplier = Multiplier(MixerSettings(feedthrough=0.1, chip_leakage=0.01), Rngs(), 1)
     output = multiplier.mix(product=np.array([[6.0]]), signal=np.array([[2.0]]), waveform=3.0)
     assert output.item() == pytest.approx(6.23)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from subnyq import InputError
 from subnyq.emulator.blocks.adc import AdcSettings
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.scenarios.wideband.settings import WidebandSettings
 
 DEFAULTS = WidebandSettings()
@@ -110,9 +110,9 @@ def test_any_value_is_taken_or_refused_by_name(path, value):
 
 
 def test_streams_depend_on_seed_trial_and_name_alone():
-    streams = Streams(1, 2)
-    others = [Streams(2, 2), Streams(1, 3), streams.child("a"), streams.for_record("idle")]
-    draws = [each.rng("x").random() for each in (streams, *others)] + [streams.rng("y").random()]
+    rngs = Rngs(1, 2)
+    others = [Rngs(2, 2), Rngs(1, 3), rngs.child("a"), rngs.for_record("idle")]
+    draws = [each.rng("x").random() for each in (rngs, *others)] + [rngs.rng("y").random()]
     assert len(set(draws)) == len(draws)
-    assert Streams(1, 2).rng("x").random() == draws[0]
-    assert streams.for_record("idle").fixed("x").random() == streams.fixed("x").random()
+    assert Rngs(1, 2).rng("x").random() == draws[0]
+    assert rngs.for_record("idle").fixed("x").random() == rngs.fixed("x").random()

@@ -8,7 +8,7 @@ from scipy import signal
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.filter import FilterSettings
 from subnyq.emulator.blocks.preselector import PreselectorSettings
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench
 from subnyq.emulator.sim.components.analog import Input
 from subnyq.emulator.sim.components.preselector import Preselector
@@ -43,7 +43,7 @@ def filtered(settings, source, rate, chips=2048, **options):
     receiver = Receiver(ClockSettings(rate=rate)).add("input", Input(source))
     receiver.add("preselector", Preselector(settings, **options), signal="input")
     receiver.add("sampler", Sampler(), signal="preselector")
-    rails = Bench(streams=Streams(1)).record(receiver, chips, watch=["sampler"])["sampler"].values
+    rails = Bench(rngs=Rngs(1)).record(receiver, chips, watch=["sampler"])["sampler"].values
     return rails[chips // 2 :] @ [1, 1j][: rails.shape[1]]
 
 

@@ -6,17 +6,17 @@ from analog_tools import ideal
 
 from subnyq.emulator.blocks.register import LfsrSettings, RegisterFaults
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench
 
 WIDTH, COUNT = 3, 600
 
 
-def faulty_register(settings, streams):
+def faulty_register(settings, rngs):
     """The chips of a register that really flips and stalls, at the instants that were drawn."""
-    lfsr, choose = settings.register(), streams.rng("lfsr.upset_bit")
-    upsets = streams.rng("lfsr.upset_rate").random(COUNT) < settings.upset_rate
-    slips = streams.rng("lfsr.slip_rate").random(COUNT) < settings.slip_rate
+    lfsr, choose = settings.register(), rngs.rng("lfsr.upset_bit")
+    upsets = rngs.rng("lfsr.upset_rate").random(COUNT) < settings.upset_rate
+    slips = rngs.rng("lfsr.slip_rate").random(COUNT) < settings.slip_rate
     top, taps = lfsr.degree - 1, sum(1 << tap for tap in lfsr.polynomial)
     state, words = lfsr.seed, []
     if settings.wrong_seed:
@@ -68,7 +68,7 @@ def driven(settings, bench, **options):
 def test_faults_match_a_register_that_flips_and_stalls(form, values):
     settings, bench = LfsrSettings(form=form, **values), Bench(batch_windows=23)
     chips, strobe = driven(settings, bench, gate=3)
-    expected = faulty_register(settings, bench.streams)
+    expected = faulty_register(settings, bench.rngs)
     assert (expected != settings.register().words(COUNT, WIDTH)).any()
     np.testing.assert_array_equal(chips, expected)
     np.testing.assert_array_equal(strobe, expected < 3)
@@ -78,7 +78,7 @@ def test_a_wrong_seed_has_its_probability_and_spoils_half_the_chips():
     settings = LfsrSettings(wrong_seed=0.3)
     drive = LfsrDrive(settings.register())
     wrong = np.array(
-        [RegisterFaults(settings, drive, Streams(0, k)).errors(1000).mean() for k in range(400)]
+        [RegisterFaults(settings, drive, Rngs(0, k)).errors(1000).mean() for k in range(400)]
     )
     assert np.mean(wrong > 0) == pytest.approx(0.3, abs=0.07)
     assert wrong[wrong > 0].mean() == pytest.approx(0.5, abs=0.03)

@@ -53,9 +53,9 @@ def trace(path, batch_windows):
 @pytest.mark.parametrize("batch_windows", [None, 1])
 def test_edges_chips_strobes_and_codes(batch_windows, tmp_path):
     signals, codes = trace(tmp_path / "waves.vcd", batch_windows)
-    streams = Bench().streams
-    starts = np.array(edge_times(SETTINGS.clock, streams, 96)) + 4.5
-    for b, skew in enumerate(streams.fixed("clock.skew").normal(0, 0.05, 4)):
+    rngs = Bench().rngs
+    starts = np.array(edge_times(SETTINGS.clock, rngs, 96)) + 4.5
+    for b, skew in enumerate(rngs.fixed("clock.skew").normal(0, 0.05, 4)):
         edges = rising(signals[f"clock_{b}"])
         np.testing.assert_allclose(edges, (starts + skew) * 1e6, atol=0.51, rtol=0)
         levels = 1 - 2 * at(signals[f"chip_{b}"], edges)

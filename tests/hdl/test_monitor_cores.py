@@ -1,4 +1,4 @@
-"""The cores of monitor's receivers that keep their patterns in a ROM, on every back end."""
+"""The cores of monitor's receivers that keep their patterns in a ROM, on every target."""
 
 import pytest
 from hdl_tools import require

@@ -1,4 +1,4 @@
-"""Every scenario in the registry, on every back end."""
+"""Every scenario in the registry, on every target."""
 
 import pytest
 from cli_tools import subnyq

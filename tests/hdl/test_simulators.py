@@ -1,4 +1,4 @@
-"""The simulator back ends on HDL written by hand, and what they do when it misbehaves."""
+"""The simulators on HDL written by hand, and what they do when it misbehaves."""
 
 import os
 import pickle

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.bench import Bench
 from subnyq.errors import InputError
 from subnyq.scenarios.holes import SCENARIO
@@ -58,7 +58,7 @@ def test_an_ideal_filter_gives_a_sensing_matrix_of_identical_blocks(bins):
     settings = settings_of({**THESIS, "graph.subchannels": 12, "window.bins": bins})
     points, first = settings.chip_samples * 4, settings.window_chips
     shape = Envelope(settings, points).next_window(chips_of(settings, 1)[0])
-    waveforms, time = Waveforms(settings, Streams()), np.arange(shape.size) / shape.size
+    waveforms, time = Waveforms(settings, Rngs()), np.arange(shape.size) / shape.size
 
     def response(wave, k):
         tone = wave(2 * np.pi * k * time).reshape(shape.shape)
@@ -181,7 +181,7 @@ def test_the_back_end_rebuilds_an_irregular_graph_from_its_seed():
 
 def test_the_bitstream_does_not_depend_on_the_batch():
     settings = settings_of({**SCENARIO.presets["realistic"], "graph.subchannels": 40})
-    truth = SCENARIO.stimulus(settings, Streams(), None)
+    truth = SCENARIO.stimulus(settings, Rngs(), None)
     whole, single = (SCENARIO.acquire(settings, truth, Bench(batch_windows=n)) for n in (None, 1))
     assert whole.streams == single.streams
 

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.hopping import Tone, carrier_grid
 from subnyq.scenarios.framework.claims import Effort
@@ -34,7 +34,7 @@ def trial_of(values=None, index=0, **options):
 def stimulus_of(values):
     """The scene, and its samples without the AGC's gain."""
     settings = SCENARIO.settings.with_values(values)
-    scene = SCENARIO.stimulus(settings, Streams(), None)
+    scene = SCENARIO.stimulus(settings, Rngs(), None)
     return scene, SCENARIO.waveform(settings, scene).read()[:, 0] / scene.gain
 
 

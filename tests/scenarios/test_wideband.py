@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 from subnyq.estimators.recovery import Recovery
 from subnyq.scenarios.framework.claims import Effort
@@ -27,7 +27,7 @@ def trial_of(values, index=0, **options):
 
 def scene_of(values):
     settings = SCENARIO.settings.with_values(values)
-    return settings, SCENARIO.stimulus(settings, Streams(), None)
+    return settings, SCENARIO.stimulus(settings, Rngs(), None)
 
 
 def mean_scores(values, name="block_sbl", trials=1, **options):
@@ -136,7 +136,7 @@ def test_detection_at_a_fixed_false_alarm_rate():
 
 def test_a_drawn_prior_is_as_reliable_as_stated():
     occupied = np.arange(32) < 8
-    priors = [draw_prior(Streams(0, trial), occupied, 5, 0.7) for trial in range(400)]
+    priors = [draw_prior(Rngs(0, trial), occupied, 5, 0.7) for trial in range(400)]
     assert {len(set(prior)) for prior in priors} == {5}
     assert np.mean(occupied[np.array(priors)]) == pytest.approx(0.7, abs=0.015)  # 3 sigma
 
@@ -189,10 +189,10 @@ def test_verdicts_follow_the_measurement():
 def test_the_unknown_border_problem_is_that_of_the_thesis():
     from subnyq.scenarios.papers.wideband.borders import _MIXED
 
-    draw = _MIXED.draw(Streams(), 10)
+    draw = _MIXED.draw(Rngs(), 10)
     assert (len(draw.x), np.count_nonzero(draw.x)) == (1000, 135)
     assert sorted(draw.sizes[draw.occupied]) == [10] * 3 + [15] * 3 + [20] * 3
-    assert np.array_equal(Ensemble().draw(Streams(), 9).A, Ensemble().draw(Streams(), 12).A[:9])
+    assert np.array_equal(Ensemble().draw(Rngs(), 9).A, Ensemble().draw(Rngs(), 12).A[:9])
 
 
 @pytest.mark.parametrize("name", ["models", "prior", "sensing", "roc", "aic", "limit"])

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import CheckError
 from subnyq.scenarios.framework import calibration
 from subnyq.scenarios.wideband import receiver
@@ -49,13 +49,13 @@ def test_estimates_are_the_errors_that_were_drawn(real):
     values = {"mixer.gain_mismatch": 0.1, "clock.skew": "400ps", "adc.offset": 0.1}
     values |= {"mixer.chip_leakage": 0.03, "clock.rate_offset": 1000, "signal.real": real}
     found, rails = decoded(trial(values)).calibrated, 1 if real else 2
-    gains = Streams().fixed("mixer.gain_mismatch").normal(1, 0.1, (8, 1))
-    offsets = Streams().fixed("adc.offset").normal(0, 0.1, (8, rails))
+    gains = Rngs().fixed("mixer.gain_mismatch").normal(1, 0.1, (8, 1))
+    offsets = Rngs().fixed("adc.offset").normal(0, 0.1, (8, rails))
     np.testing.assert_allclose(found.gains, gains[..., None] * np.eye(rails), atol=5e-4)
     np.testing.assert_allclose(found.offsets, offsets, atol=3e-4)
     np.testing.assert_allclose(found.leakage, 0.03 * np.tile(gains, rails), atol=3e-4)
     np.testing.assert_allclose(
-        found.delays, Streams().fixed("clock.skew").normal(0, 0.4, 8), atol=3e-4
+        found.delays, Rngs().fixed("clock.skew").normal(0, 0.4, 8), atol=3e-4
     )
 
 

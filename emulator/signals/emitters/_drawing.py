@@ -12,7 +12,7 @@ from subnyq.emulator.signals.emitters._emitter import Bursts, Emitter
 from subnyq.emulator.signals.emitters._modulations import SKIRTS, Baseband
 from subnyq.emulator.signals.emitters._settings import EmitterSettings
 from subnyq.emulator.signals.recording import READERS, Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.errors import InputError
 
 _USUAL_SHARE = 1 / 32  # of the band
@@ -24,7 +24,7 @@ _SHORTEST_BURST = 4  # chips
 
 def draw_emitters(
     members: Mapping[str, EmitterSettings],
-    streams: Streams,
+    rngs: Rngs,
     *,
     rate: float,
     samples: int,
@@ -35,7 +35,7 @@ def draw_emitters(
 
     Args:
         members: The settings by name, as from `Emitters.members`.
-        streams: The trial's randomness.
+        rngs: The trial's randomness.
         rate: Chips a second.
         samples: Chips in the record.
         real: The band is 0 to half of `rate`, and not as much on both sides of 0.
@@ -49,7 +49,7 @@ def draw_emitters(
 
     Example:
         >>> radio = EmitterSettings(kind="fm", level="-50 dBm", frequency="310 MHz")
-        >>> draw_emitters({"radio": radio}, Streams(), rate=1e9, samples=4096)[0].frequency
+        >>> draw_emitters({"radio": radio}, Rngs(), rate=1e9, samples=4096)[0].frequency
         0.31
     """
     band = (0.0 if real else -0.5, 0.5)
@@ -59,10 +59,10 @@ def draw_emitters(
         for name, member in members.items()
     }
     widths = {name: 0.0 if members[name].kind == "tone" else scales[name] for name in members}
-    centres = _centres(members, widths, band, streams, rate)
+    centres = _centres(members, widths, band, rngs, rate)
     emitters = []
     for name, member in members.items():
-        rng, scale = streams.rng(f"emitter.{name}"), scales[name]
+        rng, scale = rngs.rng(f"emitter.{name}"), scales[name]
         key, (turn, when, lag) = int(rng.integers(2**63)), rng.random(3).tolist()
         period = samples / 4 if member.period is None else member.period * rate
         length = files[name].samples / scale if name in files else math.inf
@@ -158,7 +158,7 @@ def _centres(
     members: Mapping[str, EmitterSettings],
     widths: Mapping[str, float],
     band: tuple[float, float],
-    streams: Streams,
+    rngs: Rngs,
     rate: float,
 ) -> dict[str, float]:
     """Fixed emitters are placed first, each with those that are relative to it."""
@@ -172,7 +172,7 @@ def _centres(
             if member.relative_to == anchor
         }
         if (given := members[anchor].frequency) == "random":
-            share = streams.rng(f"emitter.{anchor}.frequency").random()
+            share = rngs.rng(f"emitter.{anchor}.frequency").random()
             centre = _random_centre(offsets, centres, skirts, widths, band, share)
         else:
             centre = float(given) / rate

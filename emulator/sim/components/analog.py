@@ -115,7 +115,7 @@ class Amplifier(Component):
         self._passing: list[Array] = []
         passing = self._passing
         self._model = amplifier.Amplifier(
-            self.settings, clock, self.context.streams, lambda start, stop: passing.pop()
+            self.settings, clock, self.context.rngs, lambda start, stop: passing.pop()
         )
 
     def step(self, signal: Samples) -> Samples:
@@ -160,7 +160,7 @@ class Filter(Component):
         rate = port.grid.rate * port.grid.oversampling if port.grid else rate / port.period
         before, self._port = self._bank, port
         self._bank = FilterBank(
-            self.settings, self.context.streams, rate, port.channels, port.iq, held=not port.grid
+            self.settings, self.context.rngs, rate, port.channels, port.iq, held=not port.grid
         )
         if before:
             self._bank.continue_from(before)
@@ -198,7 +198,7 @@ class Vga(Component):
         inputs, before = self.context.inputs, self._model
         port = inputs["signal"]
         rate = port.grid.rate * port.grid.oversampling if port.grid else self.context.clock.rate
-        self._model = VariableGain(self.settings, self.context.streams, inputs["gain"].bits, rate)
+        self._model = VariableGain(self.settings, self.context.rngs, inputs["gain"].bits, rate)
         self._model.settled = before.settled if before else None
 
     def check(self, inputs: Mapping[str, PortType]) -> None:

@@ -10,7 +10,7 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.register import LfsrSettings, RegisterFaults
 from subnyq.emulator.core.design import CoreDesign, LfsrDrive, PatternDrive
 from subnyq.emulator.core.transactions import ChipSequence
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.ports import PortType, Samples
 
@@ -52,7 +52,7 @@ class ChipSource(Component):
 
     def start(self) -> None:
         self._sequence = ChipSequence(self._design)
-        self._errors = ChipErrors(self._design, self._faults, self.context.streams)
+        self._errors = ChipErrors(self._design, self._faults, self.context.rngs)
 
     def step(self, first: int, count: int) -> dict[str, Samples]:
         words = self._errors.apply(first, *self._sequence.advance(count))
@@ -72,11 +72,11 @@ def drive_ports(design: CoreDesign) -> dict[str, PortType]:
 class ChipErrors:
     """What the faults of an LFSR make of the chips and strobes of `design`."""
 
-    def __init__(self, design: CoreDesign, lfsr: LfsrSettings | None, streams: Streams) -> None:
+    def __init__(self, design: CoreDesign, lfsr: LfsrSettings | None, rngs: Rngs) -> None:
         self._design, self._faults = design, None
         faulty = lfsr and (lfsr.upset_rate or lfsr.slip_rate or lfsr.wrong_seed)
         if lfsr and faulty and isinstance(design.drive, LfsrDrive):
-            self._faults = RegisterFaults(lfsr, design.drive, streams)
+            self._faults = RegisterFaults(lfsr, design.drive, rngs)
 
     def apply(self, first: int, chips: Words, strobe: Words) -> tuple[Words, Words]:
         """The next chips and strobes, from chip `first` on, as the analog side gets them."""

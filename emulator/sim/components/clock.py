@@ -31,16 +31,16 @@ class Clock(Component):
         self._running, self._edge, self._wander = self.settings, 0, 0.0
         self._model: model.Clock | None = None
         if not has_defaults(self.settings, ClockSettings, "rate", "oversampling"):
-            self._model = model.Clock(self.settings, self.context.streams, self.branches)
+            self._model = model.Clock(self.settings, self.context.rngs, self.branches)
         self._last = self._model.advance(1) if self._model else np.zeros((1, 1))
 
     def retune(self) -> None:
         """The phase runs on from where offset and phase noise have taken it."""
         bounded = dict.fromkeys(("jitter", "skew", "duty_cycle_error"), 0.0)
-        drifting = model.Clock(self._running.model_copy(update=bounded), self.context.streams)
+        drifting = model.Clock(self._running.model_copy(update=bounded), self.context.rngs)
         if drifting.advance(2).any():
             self._wander = float(self._last.mean())
-        self._model = model.Clock(self.settings, self.context.streams, self.branches)
+        self._model = model.Clock(self.settings, self.context.rngs, self.branches)
         self._model.advance(1 + self._edge % 2)  # keeps odd edges odd
         self._running = self.settings
 

@@ -33,7 +33,7 @@ class Adc(Component):
     def start(self) -> None:
         context, port = self.context, self.context.inputs["signal"]
         self._model = adc.Adc(
-            self.settings, context.clock, context.streams, port.rails, round(port.period),
+            self.settings, context.clock, context.rngs, port.rails, round(port.period),
             context.counts,
         )  # fmt: skip
 
@@ -80,7 +80,7 @@ class Comparator(Component):
 
     def start(self) -> None:
         rails = self.context.inputs["signal"].rails
-        self._model = comparator.Comparator(self.settings, self.context.streams, rails)
+        self._model = comparator.Comparator(self.settings, self.context.rngs, rails)
 
     def retune(self) -> None:
         high = self._model.high
@@ -116,7 +116,7 @@ class Dac(Component):
 
     def start(self) -> None:
         port = self.context.inputs["codes"]
-        self._model = dac.Dac(self.settings, self.context.streams, port.bits, port.rails)
+        self._model = dac.Dac(self.settings, self.context.rngs, port.bits, port.rails)
 
     def retune(self) -> None:
         before = self._model

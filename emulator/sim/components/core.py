@@ -1,4 +1,4 @@
-"""The digital core in a receiver, on any back end, with its codes in their true order."""
+"""The digital core in a receiver, on any target, with its codes in their true order."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -27,7 +27,7 @@ class DigitalCore(Component):
     processor's, can be wired to a word, which it sees a chip later, or tied.
 
     Args:
-        core: A design, which runs on the bench's back end, or a core that is already running.
+        core: A design, which runs on the bench's target, or a core that is already running.
         lfsr: Faults that are added to its chips.
         tie: Constants for inputs. The rest are 0, and ``tx_ready`` is 1.
 
@@ -84,7 +84,7 @@ class DigitalCore(Component):
             self._core = self._given
         else:
             self._core = self._opened = self.context.cores(self.design)
-        self._errors = ChipErrors(self.design, self._lfsr, self.context.streams)
+        self._errors = ChipErrors(self.design, self._lfsr, self.context.rngs)
 
     def close(self) -> None:
         opened, self._opened, self.answer = self._opened, None, lambda: None

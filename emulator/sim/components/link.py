@@ -40,7 +40,7 @@ class Link(Component):
         self._outages = 0
         self._model = link.Link(
             self.settings,
-            context.streams,
+            context.rngs,
             packet_bytes=port.channels,
             period=TICKS_PER_SECOND / context.clock.rate * port.period,
             duration=context.clock.tick(context.chips),

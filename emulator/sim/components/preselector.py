@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from subnyq._numeric import FloatArray
-from subnyq.emulator.blocks._coloured import Layers, coloured_noise, design_layers
+from subnyq.emulator.blocks._coloured import Layers, coloured_noise, fit_layers
 from subnyq.emulator.blocks.filter import FilterBank, FilterSettings, ShiftedBank
 from subnyq.emulator.blocks.preselector import PreselectorSettings
 from subnyq.emulator.blocks.touchstone import Fit
@@ -47,7 +47,7 @@ class Preselector(Component):
         self.retune()
 
     def retune(self) -> None:
-        port, streams = self.context.inputs["signal"], self.context.streams.child("preselector")
+        port, rngs = self.context.inputs["signal"], self.context.rngs.child("preselector")
         assert port.grid
         settings, rate, oversampling = (
             self.settings.nominal(),
@@ -56,10 +56,10 @@ class Preselector(Component):
         )
         center, before = self.settings.center if port.iq else 0.0, self._bank
         if center:
-            self._bank = ShiftedBank(settings, streams, rate * oversampling, port.channels, center)
+            self._bank = ShiftedBank(settings, rngs, rate * oversampling, port.channels, center)
         else:
             self._bank = FilterBank(
-                settings, streams, rate * oversampling, port.channels, port.iq, held=False
+                settings, rngs, rate * oversampling, port.channels, port.iq, held=False
             )
         if before:
             self._bank.continue_from(before)
@@ -67,7 +67,7 @@ class Preselector(Component):
         if self._impedance:
             thermal = dbm_to_volts(thermal_noise_dbm(nyquist_band(rate, port.iq)), self._impedance)
             layers = _loss_layers(settings, rate, center, thermal)
-            noise = coloured_noise(layers, streams.rng("noise"), port.channels, port.iq)
+            noise = coloured_noise(layers, rngs.rng("noise"), port.channels, port.iq)
             self._noise = upsampled(noise, oversampling)
         if settings.fit:
             self._warn_of_gaps(max(center - rate / 2, 0), center + rate / 2)
@@ -97,4 +97,4 @@ def _loss_layers(settings: FilterSettings, rate: float, center: float, thermal: 
         gain = settings.response((center + cycles * rate) / (1 + settings.corner_error))
         return np.asarray(thermal**2 * np.maximum(1 - np.abs(gain) ** 2, 0))
 
-    return design_layers(density, _FINEST_DETAIL)
+    return fit_layers(density, _FINEST_DETAIL)

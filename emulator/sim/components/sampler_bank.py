@@ -10,7 +10,7 @@ from subnyq._checks import check_integer
 from subnyq._numeric import FloatArray
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.sampler import sample
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.waveform import Interpolator
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.components.sampling import check_strobe, on_clock
 from subnyq.emulator.sim.ports import PortType, Samples
@@ -58,7 +58,9 @@ class SamplerBank(Component):
             (2, self._branches, 1 + self.context.inputs["signal"].iq)
         )
 
-    def step(self, signal: Tape, chips: Samples, strobe: Samples, clock: Samples) -> Samples:
+    def step(
+        self, signal: Interpolator, chips: Samples, strobe: Samples, clock: Samples
+    ) -> Samples:
         count, rails = self._volts.shape
         busy = np.flatnonzero(chips.values)
         which, lanes = np.nonzero(chips.values[busy, None] >> np.arange(count, dtype=np.uint64) & 1)

@@ -14,7 +14,7 @@ from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.drive import Drive
 from subnyq.emulator.blocks.mixer import MixerSettings, Switches
 from subnyq.emulator.blocks.sampler import sample
-from subnyq.emulator.signals.waveform import Tape
+from subnyq.emulator.signals.waveform import Interpolator
 from subnyq.emulator.sim.component import SIGNAL, Component, Context
 from subnyq.emulator.sim.ports import Edges, Mixed, PortType, Samples
 from subnyq.errors import InputError
@@ -123,12 +123,12 @@ class Mixer(Component):
     def retune(self) -> None:
         before, rate = self._switches, self.context.clock.rate
         self._switches = Switches(
-            self.settings, rate, self.context.streams, self._branches, self._dead_time * rate
+            self.settings, rate, self.context.rngs, self._branches, self._dead_time * rate
         )
         self._switches.after_strobe = before.after_strobe if before else True
 
     def step(
-        self, signal: Tape, chips: Samples, clock: Samples, strobe: Samples | None = None
+        self, signal: Interpolator, chips: Samples, clock: Samples, strobe: Samples | None = None
     ) -> Samples:
         assert self._switches
         if isinstance(clock, Edges):
@@ -194,7 +194,7 @@ class Integrator(Component):
             settings = settings.model_copy(update={"incomplete_reset": 1.0, "dead_time": 0.0})
         port = context.inputs["signal"]
         self._model = integrator.Integrator(
-            settings, context.clock, context.streams, port.rails, self._window
+            settings, context.clock, context.rngs, port.rails, self._window
         )
         self._blanking = 0.0 if port.blanked else self._model.blanking
         if before:
@@ -221,33 +221,38 @@ def check_strobe(inputs: Mapping[str, PortType], period: int | None = None) -> N
         raise InputError(f"it is set for a strobe every {period} chips, not {strobe.period:g}")
 
 
-def on_clock(tape: Tape, context: Context) -> Tape:
-    """`tape` with its time counted in the chips of the component's own clock."""
+def on_clock(interpolator: Interpolator, context: Context) -> Interpolator:
+    """`interpolator` with its time counted in the chips of the component's own clock."""
     grid = context.inputs["signal"].grid
     assert grid
     return (
-        tape if grid.rate == context.clock.rate else _Rescaled(tape, grid.rate / context.clock.rate)
+        interpolator
+        if grid.rate == context.clock.rate
+        else _Rescaled(interpolator, grid.rate / context.clock.rate)
     )
 
 
-class _Rescaled(Tape):
-    """A tape that has `ratio` of its own chips in one of the reader's."""
+class _Rescaled(Interpolator):
+    """An interpolator that has `ratio` of its own chips in one of the reader's."""
 
-    def __init__(self, tape: Tape, ratio: float) -> None:
-        self._tape, self._ratio = tape, ratio
-        self.channels, self.is_complex = tape.channels, tape.is_complex
+    def __init__(self, interpolator: Interpolator, ratio: float) -> None:
+        self._interpolator, self._ratio = interpolator, ratio
+        self.channels, self.is_complex = interpolator.channels, interpolator.is_complex
 
     def __copy__(self) -> "_Rescaled":
-        return _Rescaled(copy.copy(self._tape), self._ratio)
+        return _Rescaled(copy.copy(self._interpolator), self._ratio)
 
     def values(self, origin: int, times: FloatArray) -> FloatArray:
-        return self._tape.values(*self._own(origin, times))
+        return self._interpolator.values(*self._own(origin, times))
 
     def slopes(self, origin: int, times: FloatArray) -> FloatArray:
-        return self._tape.slopes(*self._own(origin, times)) * self._ratio
+        return self._interpolator.slopes(*self._own(origin, times)) * self._ratio
 
     def integrals(self, origin: int, times: FloatArray, ramp: float = 0.0) -> FloatArray:
-        return self._tape.integrals(*self._own(origin, times), ramp * self._ratio) / self._ratio
+        return (
+            self._interpolator.integrals(*self._own(origin, times), ramp * self._ratio)
+            / self._ratio
+        )
 
     def charges(self, origin: int, errors: FloatArray, ramp: float = 0.0) -> FloatArray:
         times = errors + np.arange(-0.5, len(errors) - 1)[:, None]

@@ -55,7 +55,7 @@ class Kind(ABC):
     """One architecture."""
 
     @abstractmethod
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         """Its digital core. It raises InputError for settings that make no such receiver."""
 
     @abstractmethod
@@ -63,14 +63,14 @@ class Kind(ABC):
         """Its components, from `chains.antenna` on. The gain is put in behind ``amplifier``."""
 
     @abstractmethod
-    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
+    def measure(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
         """The measurements of a capture, calibrated if that is enabled, with a gain of 1."""
 
-    def chips(self, design: MonitorSettings) -> int:
+    def chips(self, nominal: MonitorSettings) -> int:
         """Chips to run for a record: by default, up to the end of its last packet."""
-        core = self.core_design(design)
+        core = self.core_design(nominal)
         packet = round(core.window * core.windows_per_packet)
-        return -(-design.signal.samples // packet) * packet
+        return -(-nominal.signal.samples // packet) * packet
 
     def ranged(
         self, settings: MonitorSettings, build: Builder, core: Core, bench: Bench
@@ -78,7 +78,7 @@ class Kind(ABC):
         """The receiver for the scene's record, and what it knows of any gains of its own."""
         return build(core), {}
 
-    def rejection(self, design: MonitorSettings, frequencies: FloatArray) -> FloatArray:
+    def rejection(self, nominal: MonitorSettings, frequencies: FloatArray) -> FloatArray:
         """The share of a tone's power that reaches the converters, where a notch changes it."""
         return np.ones(len(frequencies))
 
@@ -88,31 +88,31 @@ class Kind(ABC):
             f"calibration.enabled must be false for a {settings.receiver.kind} receiver"
         )
 
-    def estimator(self, design: MonitorSettings, chosen: Estimator) -> Estimator:
+    def estimator(self, nominal: MonitorSettings, chosen: Estimator) -> Estimator:
         """What runs when the user has asked for `chosen`."""
         return chosen
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
         """The record within `packets` of a raw dump."""
-        raise InputError(f"a {design.receiver.kind} receiver takes no dump")
+        raise InputError(f"a {nominal.receiver.kind} receiver takes no dump")
 
-    def branches(self, design: MonitorSettings) -> int:
+    def branches(self, nominal: MonitorSettings) -> int:
         """Analog signal paths."""
-        return self.core_design(design).channels // design.rails
+        return self.core_design(nominal).channels // nominal.rails
 
-    def mixers(self, design: MonitorSettings) -> int:
+    def mixers(self, nominal: MonitorSettings) -> int:
         """Mixers that switch at about the Nyquist rate, I and Q apart."""
-        core = self.core_design(design)
+        core = self.core_design(nominal)
         return core.channels if core.drive and not core.gate else 0
 
-    def sample_fraction(self, design: MonitorSettings) -> float:
+    def sample_fraction(self, nominal: MonitorSettings) -> float:
         """The share of the Nyquist samples that it converts."""
-        core = self.core_design(design)
-        return core.channels * core.strobe_share / (core.window * design.rails)
+        core = self.core_design(nominal)
+        return core.channels * core.strobe_share / (core.window * nominal.rails)
 
 
 def received(
-    design: MonitorSettings, capture: Capture, core: CoreDesign, packets: int, stream: str = MAIN
+    nominal: MonitorSettings, capture: Capture, core: CoreDesign, packets: int, stream: str = MAIN
 ) -> tuple[FloatArray, BoolArray]:
     """The volts in the first `packets`, shape (packets, codes), and which measurements to use.
 
@@ -122,7 +122,7 @@ def received(
     """
     found = capture.packets(core, stream)
     volts = np.zeros((packets, core.packet_codes))
-    usable = np.zeros((packets, core.packet_codes // design.rails), bool)
+    usable = np.zeros((packets, core.packet_codes // nominal.rails), bool)
     numbers, rows = np.unique(found.sequence, return_index=True)
     wanted = (numbers >= 0) & (numbers < packets)
     numbers, rows = numbers[wanted], rows[wanted]
@@ -130,10 +130,10 @@ def received(
         raise CheckError("no packet arrived")
     for first in range(0, len(rows), _PACKETS):  # a long record is never held twice
         piece = slice(first, first + _PACKETS)
-        codes, gains = untagged(design, core, found.codes[rows[piece]])
-        volts[numbers[piece]] = design.adc.volts(codes) / gains
-        at_end = np.maximum(codes, ~codes) == (1 << design.adc.bits - 1) - 1
-        clipped = at_end.reshape(len(codes), -1, design.rails).any(axis=2)
+        codes, gains = untagged(nominal, core, found.codes[rows[piece]])
+        volts[numbers[piece]] = nominal.adc.volts(codes) / gains
+        at_end = np.maximum(codes, ~codes) == (1 << nominal.adc.bits - 1) - 1
+        clipped = at_end.reshape(len(codes), -1, nominal.rails).any(axis=2)
         few = clipped.mean(axis=1, keepdims=True) <= _MOST_CLIPPED
-        usable[numbers[piece]] = ~(clipped & few & (design.adc.bits >= _FEWEST_BITS))
+        usable[numbers[piece]] = ~(clipped & few & (nominal.adc.bits >= _FEWEST_BITS))
     return volts, usable

@@ -51,34 +51,34 @@ class BranchedKind(Kind):
     own_errors = 0
 
     @abstractmethod
-    def instants(self, design: MonitorSettings, count: int) -> IntArray:
+    def instants(self, nominal: MonitorSettings, count: int) -> IntArray:
         """The sample to which each of a branch's first `count` conversions refers."""
 
     @abstractmethod
-    def response(self, design: MonitorSettings, count: int, gains: "Gains") -> Response:
+    def response(self, nominal: MonitorSettings, count: int, gains: "Gains") -> Response:
         """The response of `count` conversions of each branch."""
 
     def gains(
-        self, design: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
+        self, nominal: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
     ) -> ComplexArray:
         """One branch's gains, shape (phases, frequencies). All `errors` are 0 nominally."""
         return np.ones((1, len(frequencies)), complex)
 
-    def period(self, design: MonitorSettings) -> int:
+    def period(self, nominal: MonitorSettings) -> int:
         """Chips in one of ``calibration.windows``."""
         return _WINDOW_CHIPS
 
-    def packets(self, design: MonitorSettings, samples: int) -> range:
+    def packets(self, nominal: MonitorSettings, samples: int) -> range:
         """The packets that make a record of `samples`."""
-        core = self.core_design(design)
+        core = self.core_design(nominal)
         return range(-(-samples // round(core.window * core.windows_per_packet)))
 
-    def chips(self, design: MonitorSettings) -> int:
-        return self.chips_until(design, self.packets(design, design.signal.samples).stop)
+    def chips(self, nominal: MonitorSettings) -> int:
+        return self.chips_until(nominal, self.packets(nominal, nominal.signal.samples).stop)
 
-    def chips_until(self, design: MonitorSettings, packets: int) -> int:
+    def chips_until(self, nominal: MonitorSettings, packets: int) -> int:
         """Chips that fill the first `packets`."""
-        core = self.core_design(design)
+        core = self.core_design(nominal)
         return packets * round(core.window * core.windows_per_packet)
 
     def calibrate(self, settings: MonitorSettings, bench: Bench, run: Recorder) -> dict[str, Bytes]:
@@ -92,81 +92,83 @@ class BranchedKind(Kind):
         chips = self.chips_until(settings, self._calibration_packets(settings).stop)
         return {TONES: run(locked_to_clock(settings), bench.for_record(TONES), tones, chips)}
 
-    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
-        packets = self.packets(design, design.signal.samples)
-        volts, usable = self._conversions(design, capture, packets, MAIN)
+    def measure(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
+        packets = self.packets(nominal, nominal.signal.samples)
+        volts, usable = self._conversions(nominal, capture, packets, MAIN)
         errors = np.zeros((volts.shape[1], _SMOOTH_TERMS + self.own_errors))
-        for branch, fit in enumerate(self._fits(design, capture)):
+        for branch, fit in enumerate(self._fits(nominal, capture)):
             usable[:, branch] &= fit.working
             if fit.working:
                 own, errors[branch] = volts[:, branch], fit.errors
                 for phase, offset in enumerate(fit.offsets):
                     own[phase :: len(fit.offsets)] -= offset
-                own[:] = own @ np.linalg.inv(fit.gain / design.nominal_rms)
+                own[:] = own @ np.linalg.inv(fit.gain / nominal.nominal_rms)
         loop: FloatArray | float = 1.0
-        if design.agc.loop:  # its gains weight the converter's noise
-            loop = np.asarray(loop_gains(design, capture, self.core_design(design), packets.stop))
+        if nominal.agc.loop:  # its gains weight the converter's noise
+            loop = np.asarray(loop_gains(nominal, capture, self.core_design(nominal), packets.stop))
             loop = np.broadcast_to(loop[packets.start :], usable.shape)
             volts *= loop[..., None]
-        values = from_rails(volts.reshape(len(volts), -1), not design.signal.real)
-        response = self.response(design, len(values), Gains(self, design, errors))
+        values = from_rails(volts.reshape(len(volts), -1), not nominal.signal.real)
+        response = self.response(nominal, len(values), Gains(self, nominal, errors))
         return Measurements(values, usable, response, loop)
 
     def _conversions(
-        self, design: MonitorSettings, capture: Capture, packets: range, stream: str
+        self, nominal: MonitorSettings, capture: Capture, packets: range, stream: str
     ) -> tuple[FloatArray, BoolArray]:
         """Volts, shape (conversions, branches, rails), and which conversions to use."""
-        volts, usable = received(design, capture, self.core_design(design), packets.stop, stream)
-        branches = self.branches(design)
+        volts, usable = received(nominal, capture, self.core_design(nominal), packets.stop, stream)
+        branches = self.branches(nominal)
         return (
-            volts[packets.start :].reshape(-1, branches, design.rails),
+            volts[packets.start :].reshape(-1, branches, nominal.rails),
             usable[packets.start :].reshape(-1, branches),
         )
 
-    def _calibration_packets(self, design: MonitorSettings) -> range:
-        return self.packets(design, design.calibration.windows * self.period(design))
+    def _calibration_packets(self, nominal: MonitorSettings) -> range:
+        return self.packets(nominal, nominal.calibration.windows * self.period(nominal))
 
-    def _tones(self, design: MonitorSettings) -> tuple[FloatArray, ComplexArray]:
+    def _tones(self, nominal: MonitorSettings) -> tuple[FloatArray, ComplexArray]:
         """Cycles a chip and volts. They span the band, and no two alias or mirror onto another."""
-        index, period = np.arange(_TONE_COUNT), self.period(design)
-        centres = np.linspace(0.03 if design.signal.real else -0.47, 0.47, _TONE_COUNT)
+        index, period = np.arange(_TONE_COUNT), self.period(nominal)
+        centres = np.linspace(0.03 if nominal.signal.real else -0.47, 0.47, _TONE_COUNT)
         within = (-1) ** index * (index * 7 % _TONE_COUNT + 0.5) / (2 * _TONE_COUNT)
         frequencies = (np.rint(centres * period) + within) / period
         frequencies -= np.rint(frequencies)
-        level = math.sqrt(2 / design.rails / _TONE_COUNT)
+        level = math.sqrt(2 / nominal.rails / _TONE_COUNT)
         return frequencies, np.asarray(level * np.exp(1j * np.pi * index**2 / _TONE_COUNT), complex)
 
-    def _fits(self, design: MonitorSettings, capture: Capture) -> list[_Fit]:
-        if not design.calibration.enabled:
+    def _fits(self, nominal: MonitorSettings, capture: Capture) -> list[_Fit]:
+        if not nominal.calibration.enabled:
             return []
-        volts, usable = self._conversions(design, capture, self._calibration_packets(design), TONES)
+        volts, usable = self._conversions(
+            nominal, capture, self._calibration_packets(nominal), TONES
+        )
         if (arrived := int(usable.any(axis=1).sum())) < _FEWEST_CONVERSIONS:
             raise CheckError(
                 f"calibration needs {_FEWEST_CONVERSIONS} conversions of the tones, "
                 f"but {arrived} arrived"
             )
-        fits = [self._fit(design, b, volts[:, b], usable[:, b]) for b in range(volts.shape[1])]
+        fits = [self._fit(nominal, b, volts[:, b], usable[:, b]) for b in range(volts.shape[1])]
         if not any(fit.working for fit in fits):
             raise CheckError("calibration failed: no branch shows the tones")
         return fits
 
-    def _fit(self, design: MonitorSettings, branch: int, volts: Array, usable: BoolArray) -> _Fit:
+    def _fit(self, nominal: MonitorSettings, branch: int, volts: Array, usable: BoolArray) -> _Fit:
         """Gain and offsets are linear, so only the response's errors are searched."""
         from scipy.optimize import least_squares
 
-        (frequencies, amplitudes), rails = self._tones(design), design.rails
-        instants, volts = self.instants(design, len(volts))[usable], volts[usable]
+        (frequencies, amplitudes), rails = self._tones(nominal), nominal.rails
+        instants, volts = self.instants(nominal, len(volts))[usable], volts[usable]
         tones = amplitudes * np.exp(2j * np.pi * np.outer(instants, frequencies))
         errors = np.zeros(_SMOOTH_TERMS + self.own_errors)
-        phases = len(_gains(self, design, branch, frequencies, errors))
+        phases = len(_gains(self, nominal, branch, frequencies, errors))
         phase = np.flatnonzero(usable) % phases
 
         def solve(errors: FloatArray) -> tuple[Array, Array]:
-            gains = _gains(self, design, branch, frequencies, errors)[phase]
+            gains = _gains(self, nominal, branch, frequencies, errors)[phase]
             ideal = as_rails(np.sum(gains * tones, axis=1, keepdims=True))[:, :rails]
             known = np.hstack([ideal, np.eye(phases)[phase]])
             terms = np.linalg.lstsq(known, volts)[0]
-            return terms, (volts - known @ terms) / design.nominal_rms
+            return terms, (volts - known @ terms) / nominal.nominal_rms
 
         if len(volts) < _FEWEST_CONVERSIONS:
             return _Fit(errors, np.eye(rails), np.zeros((phases, rails)), False)
@@ -174,8 +176,8 @@ class BranchedKind(Kind):
             lambda errors: np.append(solve(errors)[1], _RIDGE * errors), errors, max_nfev=40
         ).x
         terms, residual = solve(errors)
-        shown = volts.var(axis=0) - (design.adc.lsb / 100) ** 2
-        working = np.mean(residual**2, axis=0) * design.nominal_rms**2 < _WORST_FIT * shown
+        shown = volts.var(axis=0) - (nominal.adc.lsb / 100) ** 2
+        working = np.mean(residual**2, axis=0) * nominal.nominal_rms**2 < _WORST_FIT * shown
         return _Fit(errors, terms[:rails], terms[rails:], bool(working.all()))
 
 
@@ -184,19 +186,19 @@ class Gains:
     """Every branch's gains with its fitted `errors`, by phase and then branch."""
 
     kind: BranchedKind
-    design: MonitorSettings
+    nominal: MonitorSettings
     errors: FloatArray
 
     def __call__(self, frequencies: FloatArray) -> ComplexArray:
         gains = [
-            _gains(self.kind, self.design, b, frequencies, e) for b, e in enumerate(self.errors)
+            _gains(self.kind, self.nominal, b, frequencies, e) for b, e in enumerate(self.errors)
         ]
         return np.stack(gains, axis=1).reshape(-1, len(frequencies))
 
 
 def _gains(
-    kind: BranchedKind, design: MonitorSettings, branch: int, f: FloatArray, errors: FloatArray
+    kind: BranchedKind, nominal: MonitorSettings, branch: int, f: FloatArray, errors: FloatArray
 ) -> ComplexArray:
     # Real coefficients of j f keep it a real filter, which treats I and Q alike.
     smooth = np.exp(np.polyval([*errors[_SMOOTH_TERMS - 1 :: -1], 0], 2j * f))
-    return np.asarray(smooth * kind.gains(design, branch, f, errors[_SMOOTH_TERMS:]))
+    return np.asarray(smooth * kind.gains(nominal, branch, f, errors[_SMOOTH_TERMS:]))

@@ -26,17 +26,17 @@ _FOLDS = 8
 class RandomDemodulator(Kind):
     """One LFSR gives a chip to every branch, and each window's codes make one packet."""
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
-        channels = design.aic.branches * design.rails
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
+        channels = nominal.aic.branches * nominal.rails
         core = CoreDesign(
             name="monitor",
-            drive=LfsrDrive(design.lfsr.register(), design.aic.branches),
-            window=design.aic.window,
-            adc_bits=design.adc.bits,
+            drive=LfsrDrive(nominal.lfsr.register(), nominal.aic.branches),
+            window=nominal.aic.window,
+            adc_bits=nominal.adc.bits,
             channels=channels,
             packet_codes=channels,
         )
-        return with_loop(design, core)
+        return with_loop(nominal, core)
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
         return chains.demodulator(settings, source, core)
@@ -49,36 +49,36 @@ class RandomDemodulator(Kind):
             lambda locked, own, tones, count: run(locked, own, tones, count * window),
         )
 
-    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
-        core, windows = self.core_design(design), self.chips(design) // design.aic.window
-        volts, usable = received(design, capture, core, windows)
-        working, delays = np.ones(design.aic.branches, bool), None
-        if design.calibration.enabled:
-            found = calibration.estimate(design, capture, core)
-            volts = found.correct(design, volts)
-            volts *= design.nominal_rms
+    def measure(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
+        core, windows = self.core_design(nominal), self.chips(nominal) // nominal.aic.window
+        volts, usable = received(nominal, capture, core, windows)
+        working, delays = np.ones(nominal.aic.branches, bool), None
+        if nominal.calibration.enabled:
+            found = calibration.estimate(nominal, capture, core)
+            volts = found.correct(nominal, volts)
+            volts *= nominal.nominal_rms
             working, delays = found.working, found.delays * found.working
-        gains = loop_gains(design, capture, core, windows)  # they weight the converter's noise
+        gains = loop_gains(nominal, capture, core, windows)  # they weight the converter's noise
         volts *= gains
         return Measurements(
-            from_rails(volts, not design.signal.real),
+            from_rails(volts, not nominal.signal.real),
             usable & working,
-            Demodulator(_chips(design, windows), delays=delays),
-            np.broadcast_to(gains, usable.shape) if design.agc.loop else 1.0,
+            Demodulator(_chips(nominal, windows), delays=delays),
+            np.broadcast_to(gains, usable.shape) if nominal.agc.loop else 1.0,
         )
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
-        aic = design.aic
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
+        aic = nominal.aic
         whole_units(packets, 1, "windows", least=-(-_SHORTEST_RECORD // aic.window))
         values = {
             "signal.samples": len(packets) * aic.window,
-            **continued(design.lfsr, packets.start * aic.window * aic.branches),
+            **continued(nominal.lfsr, packets.start * aic.window * aic.branches),
         }
         return Excerpt(packets=packets, values=values, confirm=self._chips_fit)
 
-    def _chips_fit(self, design: MonitorSettings, capture: Capture) -> bool | None:
+    def _chips_fit(self, nominal: MonitorSettings, capture: Capture) -> bool | None:
         """Whether, where the record is strongest, some measurements predict the others."""
-        measured, window = self.measure(design, capture), design.aic.window
+        measured, window = self.measure(nominal, capture), nominal.aic.window
         assert isinstance(measured.response, Demodulator)
         count = min(-(-_CHECKED_SAMPLES // window), len(measured.values))
         energies = np.cumsum(np.sum(np.abs(measured.values) ** 2, axis=1))
@@ -97,13 +97,13 @@ class RandomDemodulator(Kind):
             held = arrived & (np.cumsum(arrived) % _FOLDS == fold)
             samples = multiband(y, response, arrived=arrived & ~held, bands=4).samples
             values = columns[held] @ np.fft.fft(np.asarray(samples) * signs, norm="forward")
-            predicted[held] = values.real if design.signal.real else values
+            predicted[held] = values.real if nominal.signal.real else values
         return predicts(y[arrived], predicted[arrived])
 
 
-def _chips(design: MonitorSettings, windows: int) -> ChipStream:
+def _chips(nominal: MonitorSettings, windows: int) -> ChipStream:
     """The nominal chips, shape (windows, branches, window)."""
-    register, branches, window = design.lfsr.register(), design.aic.branches, design.aic.window
+    register, branches, window = nominal.lfsr.register(), nominal.aic.branches, nominal.aic.window
 
     def make(first: int, stop: int) -> NDArray[np.int8]:
         bits = register.bits((stop - first) * branches * window, first * branches * window)

@@ -39,18 +39,18 @@ class WidebandConverter(BranchedKind):
 
     own_errors = 3
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
-        chips, channels = _chips(design), design.mwc.branches * design.rails
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
+        chips, channels = _chips(nominal), nominal.mwc.branches * nominal.rails
         bits = (chips < 0).astype(np.uint64) << np.arange(len(chips), dtype=np.uint64)[:, None]
         core = CoreDesign(
             name="monitor",
             drive=PatternDrive(tuple(bits.sum(axis=0).tolist()), len(chips)),
-            window=_window(design),
-            adc_bits=design.adc.bits,
+            window=_window(nominal),
+            adc_bits=nominal.adc.bits,
             channels=channels,
             packet_codes=channels,
         )
-        return with_loop(design, core)
+        return with_loop(nominal, core)
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
         window = _window(settings)
@@ -67,23 +67,23 @@ class WidebandConverter(BranchedKind):
         receiver.add("adc", Adc(settings.adc), signal="buffer")
         return chains.add_core(receiver, settings, core, "adc")
 
-    def period(self, design: MonitorSettings) -> int:
-        return design.mwc.period
+    def period(self, nominal: MonitorSettings) -> int:
+        return nominal.mwc.period
 
-    def packets(self, design: MonitorSettings, samples: int) -> range:
-        first = (_lead(design) + _delay(design)) // _window(design)
-        periods = -(-samples // design.mwc.period) + 2 * _EXTRA_PERIODS
-        return range(first, first + periods * design.mwc.collapse)
+    def packets(self, nominal: MonitorSettings, samples: int) -> range:
+        first = (_lead(nominal) + _delay(nominal)) // _window(nominal)
+        periods = -(-samples // nominal.mwc.period) + 2 * _EXTRA_PERIODS
+        return range(first, first + periods * nominal.mwc.collapse)
 
-    def instants(self, design: MonitorSettings, count: int) -> IntArray:
-        return (np.arange(count) // design.mwc.collapse - _EXTRA_PERIODS) * design.mwc.period
+    def instants(self, nominal: MonitorSettings, count: int) -> IntArray:
+        return (np.arange(count) // nominal.mwc.collapse - _EXTRA_PERIODS) * nominal.mwc.period
 
     def gains(
-        self, design: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
+        self, nominal: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
     ) -> ComplexArray:
-        period, window, rate = design.mwc.period, _window(design), design.clock.rate
-        low_pass, (corner, feedthrough, lateness) = _filter(design), errors
-        harmonics = np.fft.fft(_chips(design)[branch] + feedthrough, norm="forward")
+        period, window, rate = nominal.mwc.period, _window(nominal), nominal.clock.rate
+        low_pass, (corner, feedthrough, lateness) = _filter(nominal), errors
+        harmonics = np.fft.fft(_chips(nominal)[branch] + feedthrough, norm="forward")
         # Tones a whole number of slices apart mix to the same frequencies, so each is found once.
         slices = np.floor(frequencies * period).astype(np.int64)
         offsets, which = np.unique((frequencies * period - slices).round(12), return_inverse=True)
@@ -93,88 +93,90 @@ class WidebandConverter(BranchedKind):
         passed = low_pass.response(mixed * rate, held_at=rate, corner=actual)
         passed *= np.exp(2j * np.pi * mixed * lateness)
         passed = passed[(slices + np.arange(period)[:, None]) % period, which]
-        strobes = _delay(design) + np.arange(window - 1, period, window)[:, None]
+        strobes = _delay(nominal) + np.arange(window - 1, period, window)[:, None]
         mixing = harmonics * np.exp(2j * np.pi * strobes * np.arange(period) / period)
         tones = (
             math.sqrt(window) * np.sinc(frequencies) * np.exp(2j * np.pi * strobes * frequencies)
         )
         return np.asarray(tones * (mixing @ passed))
 
-    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
-        period = design.mwc.period
-        periods = np.clip(1 << round(math.log2(2 * _lead(design) / period)), *_FRAME_PERIODS)
+    def response(self, nominal: MonitorSettings, count: int, gains: Gains) -> Response:
+        period = nominal.mwc.period
+        periods = np.clip(1 << round(math.log2(2 * _lead(nominal) / period)), *_FRAME_PERIODS)
         frame = max(256, int(periods) * period)
-        inside = count // design.mwc.collapse - 2 * _EXTRA_PERIODS
+        inside = count // nominal.mwc.collapse - 2 * _EXTRA_PERIODS
         return Periodic(period, inside, gains, frame, extra=_EXTRA_PERIODS)
 
-    def rejection(self, design: MonitorSettings, frequencies: FloatArray) -> FloatArray:
-        if design.mwc.notch is None:
-            return super().rejection(design, frequencies)
-        nominal = np.zeros(self.own_errors)
-        gains = [self.gains(design, b, frequencies, nominal) for b in range(design.mwc.branches)]
+    def rejection(self, nominal: MonitorSettings, frequencies: FloatArray) -> FloatArray:
+        if nominal.mwc.notch is None:
+            return super().rejection(nominal, frequencies)
+        no_errors = np.zeros(self.own_errors)
+        gains = [
+            self.gains(nominal, b, frequencies, no_errors) for b in range(nominal.mwc.branches)
+        ]
         return np.asarray(np.mean(np.abs(gains) ** 2, axis=(0, 1)))
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
-        size, shortest = design.mwc.collapse, self.packets(design, _SHORTEST_RECORD)
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
+        size, shortest = nominal.mwc.collapse, self.packets(nominal, _SHORTEST_RECORD)
         periods = whole_units(packets, size, "periods", least=-(-shortest.stop // size))
         samples = (len(periods) * size - shortest.start) // size - 2 * _EXTRA_PERIODS
-        samples *= design.mwc.period
+        samples *= nominal.mwc.period
         whole = range(periods.start * size, periods.stop * size)
         return Excerpt(packets=whole, values={"signal.samples": samples})
 
 
-def _window(design: MonitorSettings) -> int:
-    return design.mwc.period // design.mwc.collapse
+def _window(nominal: MonitorSettings) -> int:
+    return nominal.mwc.period // nominal.mwc.collapse
 
 
-def _filter(design: MonitorSettings) -> FilterSettings:
-    return design.filter.before(design.clock.rate / _window(design))
+def _filter(nominal: MonitorSettings) -> FilterSettings:
+    return nominal.filter.before(nominal.clock.rate / _window(nominal))
 
 
-def _lead(design: MonitorSettings) -> int:
+def _lead(nominal: MonitorSettings) -> int:
     """Chips in which the filter forgets its start, in whole periods."""
-    low_pass = _filter(design)
-    decay = -low_pass.modes().poles.real.max() * 2 * np.pi * low_pass.corner / design.clock.rate
+    low_pass = _filter(nominal)
+    decay = -low_pass.modes().poles.real.max() * 2 * np.pi * low_pass.corner / nominal.clock.rate
     chips = -math.log(_SETTLED) / decay
     if not 0 < chips <= _LONGEST_SETTLING:
         raise InputError(
             f"filter.corner and filter.order must let the filter settle in {_LONGEST_SETTLING} "
             f"chips, not in {chips:.3g}"
         )
-    return math.ceil(chips / design.mwc.period) * design.mwc.period
+    return math.ceil(chips / nominal.mwc.period) * nominal.mwc.period
 
 
-def _delay(design: MonitorSettings) -> int:
+def _delay(nominal: MonitorSettings) -> int:
     """Chips by which conversions are taken later, so that they tell of their own window."""
-    window, rate, length = _window(design), design.clock.rate, 2 * _lead(design)
-    impulse = np.fft.ifft(_filter(design).response(np.fft.fftfreq(length) * rate, held_at=rate))
+    window, rate, length = _window(nominal), nominal.clock.rate, 2 * _lead(nominal)
+    impulse = np.fft.ifft(_filter(nominal).response(np.fft.fftfreq(length) * rate, held_at=rate))
     centre = np.average(np.arange(length), weights=np.abs(impulse) ** 2)
     return max(0, round(float(centre) / window - 0.5)) * window
 
 
-def _chips(design: MonitorSettings) -> IntArray:
+def _chips(nominal: MonitorSettings) -> IntArray:
     """The patterns as +-1, shape (branches, period)."""
-    own = design.mwc
+    own = nominal.mwc
     if own.chips:
         given = np.array([[1 if sign == "+" else -1 for sign in line] for line in own.chips])
         return given if len(given) == own.branches else patterns.shifted(given[0], own.branches)
     if own.patterns == "search":
         return patterns.incoherent_chips(own.branches, own.period, own.collapse)
     if own.patterns == "lfsr":
-        bits = design.lfsr.register().bits(own.branches * own.period).astype(np.int64)
+        bits = nominal.lfsr.register().bits(own.branches * own.period).astype(np.int64)
         return 1 - 2 * bits.reshape(own.period, own.branches).T
-    pattern = patterns.shaped_pattern(own.patterns, own.period, _notched(design))
+    pattern = patterns.shaped_pattern(own.patterns, own.period, _notched(nominal))
     return patterns.shifted(pattern, own.branches)
 
 
-def _notched(design: MonitorSettings) -> tuple[int, ...]:
+def _notched(nominal: MonitorSettings) -> tuple[int, ...]:
     """The harmonics that would mix the blocker into the filter's band."""
-    own, rate = design.mwc, design.clock.rate
+    own, rate = nominal.mwc, nominal.clock.rate
     assert own.notch is not None
     if abs(own.notch) > rate / 2:
         raise InputError(f"mwc.notch must be within {rate / 2:g} Hz of 0, not {own.notch:g}")
     blocker = own.notch + own.notch_width * np.linspace(-0.5, 0.5, 65)[:, None]
     harmonics = np.arange(own.period)
-    gains = np.abs(_filter(design).response(blocker - harmonics * rate / own.period, held_at=rate))
+    gains = np.abs(_filter(nominal).response(blocker - harmonics * rate / own.period, held_at=rate))
     near = harmonics[gains.max(axis=0) >= _NOTCHED_DOWN_TO * gains.max()]
     return tuple(sorted(set(np.minimum(near, own.period - near).tolist())))

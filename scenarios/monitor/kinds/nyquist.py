@@ -23,12 +23,12 @@ _FEWEST_PACKETS = 8
 class Nyquist(BranchedKind):
     """The core only frames the codes."""
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
             name="monitor",
-            adc_bits=design.adc.bits,
-            channels=design.rails,
-            packet_codes=_PACKET_SAMPLES * design.rails,
+            adc_bits=nominal.adc.bits,
+            channels=nominal.rails,
+            packet_codes=_PACKET_SAMPLES * nominal.rails,
         )
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
@@ -37,12 +37,12 @@ class Nyquist(BranchedKind):
         receiver.add("adc", Adc(settings.adc), signal="sampler")
         return chains.add_core(receiver, settings, core, "adc")
 
-    def instants(self, design: MonitorSettings, count: int) -> IntArray:
+    def instants(self, nominal: MonitorSettings, count: int) -> IntArray:
         return np.arange(count)
 
-    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
+    def response(self, nominal: MonitorSettings, count: int, gains: Gains) -> Response:
         return Periodic(1, count, gains, cosets=[0])
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
         whole_units(packets, 1, "packets", least=_FEWEST_PACKETS)
         return Excerpt(packets=packets, values={"signal.samples": len(packets) * _PACKET_SAMPLES})

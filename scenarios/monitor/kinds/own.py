@@ -38,8 +38,8 @@ class OwnReceiver(Kind):
         self._name, self._wiring = name, wiring
         self._measured: tuple[object, Response] | None = None
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
-        return _core(self._bare(design, repeating(_like(design, np.zeros((1, 2)))))).design
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
+        return _core(self._bare(nominal, repeating(_like(nominal, np.zeros((1, 2)))))).design
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
         receiver = self._wired(chains.antenna(settings, source), settings)
@@ -49,14 +49,14 @@ class OwnReceiver(Kind):
             receiver.add("link", Link(settings.link), data="core.tx")
         return receiver
 
-    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
-        key = [item for item in design.known_values().items() if not item[0].startswith("adc.")]
+    def measure(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
+        key = [item for item in nominal.known_values().items() if not item[0].startswith("adc.")]
         if not self._measured or self._measured[0] != key:
-            self._measured = key, self._response(design)
-        core, response = self.core_design(design), self._measured[1]
-        packets = -(-response.size * design.rails // core.packet_codes)
-        volts, usable = received(design, capture, core, packets)
-        values = from_rails(volts, not design.signal.real).ravel()
+            self._measured = key, self._response(nominal)
+        core, response = self.core_design(nominal), self._measured[1]
+        packets = -(-response.size * nominal.rails // core.packet_codes)
+        volts, usable = received(nominal, capture, core, packets)
+        values = from_rails(volts, not nominal.signal.real).ravel()
         return Measurements(values[: response.size], usable.ravel()[: response.size], response)
 
     def _wired(self, receiver: Receiver, settings: MonitorSettings) -> Receiver:
@@ -73,59 +73,59 @@ class OwnReceiver(Kind):
             raise InputError(f"packet_codes must be even for I and Q, not {core.packet_codes}")
         return receiver
 
-    def _bare(self, design: MonitorSettings, source: Source) -> Receiver:
+    def _bare(self, nominal: MonitorSettings, source: Source) -> Receiver:
         """The nominal graph, with `source` in the place of the amplifier."""
-        return self._wired(Receiver(design.clock).add("amplifier", Input(source)), design)
+        return self._wired(Receiver(nominal.clock).add("amplifier", Input(source)), nominal)
 
-    def _before_adc(self, design: MonitorSettings, source: Source, chips: int) -> Samples:
-        receiver = self._bare(design, source)
+    def _before_adc(self, nominal: MonitorSettings, source: Source, chips: int) -> Samples:
+        receiver = self._bare(nominal, source)
         output = receiver.placed["adc"].feeds["signal"]
         rows = Bench().record(receiver, chips, watch=[output])[output]
         rows = rows.cut(rows.first, chips)
-        return rows.carrying(from_rails(rows.values, not design.signal.real))
+        return rows.carrying(from_rails(rows.values, not nominal.signal.real))
 
-    def _response(self, design: MonitorSettings) -> Response:
+    def _response(self, nominal: MonitorSettings) -> Response:
         """Try longer and longer memories on a short record, until the taps explain the graph."""
-        core, chips = self.core_design(design), self.chips(design)
+        core, chips = self.core_design(nominal), self.chips(nominal)
         memory = core.window + 2 * _LEAD_CHIPS
         while memory <= _LONGEST_MEMORY + core.window:
             short = min(4 * memory + 256, chips)
-            if self._explains(design, memory, short):
-                at, taps = self._taps(design, memory, chips)
-                return _Measured(at, taps, chips, core.window, design.clock.oversampling)
+            if self._explains(nominal, memory, short):
+                at, taps = self._taps(nominal, memory, chips)
+                return _Measured(at, taps, chips, core.window, nominal.clock.oversampling)
             memory += memory // 2
         raise InputError(
             f"the {self._name} receiver must be linear up to its adc, treat I and Q alike, and "
             f"forget its input within {_LONGEST_MEMORY} chips"
         )
 
-    def _taps(self, design: MonitorSettings, memory: int, chips: int) -> tuple[IntArray, Array]:
+    def _taps(self, nominal: MonitorSettings, memory: int, chips: int) -> tuple[IntArray, Array]:
         """Each row's chip, and its weights on the grid points of the `memory` that ends there.
 
         One run for each phase of a comb of impulses, of which a row can see only one.
         """
-        step = design.clock.oversampling
+        step = nominal.clock.oversampling
         points, taps, at = memory * step, np.zeros((0, 0, 0)), np.zeros(0, np.int64)
         for phase in range(points):
-            comb = _like(design, np.outer(np.arange(points) == phase, [1.0, 0.0]))
-            rows = self._before_adc(design, repeating(comb), chips)
+            comb = _like(nominal, np.outer(np.arange(points) == phase, [1.0, 0.0]))
+            rows = self._before_adc(nominal, repeating(comb), chips)
             if not phase:
                 if rows.values.size * points > _MOST_TAPS:
                     most = int(chips * _MOST_TAPS / (rows.values.size * points))
                     raise InputError(
                         f"signal.samples must be at most {most} for the {self._name} receiver, "
-                        f"whose response is held in memory, not {design.signal.samples}"
+                        f"whose response is held in memory, not {nominal.signal.samples}"
                     )
                 at, taps = rows.chips, np.zeros((*rows.values.shape, points), rows.values.dtype)
             taps[np.arange(len(at)), :, (phase - (at + _LEAD_CHIPS) * step) % points] = rows.values
         return at, taps if taps.imag.any() else taps.real
 
-    def _explains(self, design: MonitorSettings, memory: int, chips: int) -> bool:
-        step = design.clock.oversampling
-        noise = _like(design, np.random.default_rng(0).standard_normal((2 * chips * step, 2)))
+    def _explains(self, nominal: MonitorSettings, memory: int, chips: int) -> bool:
+        step = nominal.clock.oversampling
+        noise = _like(nominal, np.random.default_rng(0).standard_normal((2 * chips * step, 2)))
         noise[-chips * step // 2 :] = 0  # before the record
-        actual = self._before_adc(design, repeating(noise), chips).values
-        at, taps = self._taps(design, memory, chips)
+        actual = self._before_adc(nominal, repeating(noise), chips).values
+        at, taps = self._taps(nominal, memory, chips)
         points = (at[:, None] + _LEAD_CHIPS) * step + np.arange(-memory * step, 0)
         predicted = np.einsum("rct,rt->rc", taps, noise[points % len(noise), 0])
         return bool(np.linalg.norm(predicted - actual) <= _TOLERANCE * np.linalg.norm(actual))
@@ -137,9 +137,9 @@ def _core(receiver: Receiver) -> DigitalCore:
     return core
 
 
-def _like(design: MonitorSettings, pairs: FloatArray) -> Array:
-    """Rows of (I, Q) as one channel of the design's kind of signal."""
-    return pairs[:, :1].copy() if design.signal.real else from_rails(pairs, True)
+def _like(nominal: MonitorSettings, pairs: FloatArray) -> Array:
+    """Rows of (I, Q) as one channel of the receiver's kind of signal."""
+    return pairs[:, :1].copy() if nominal.signal.real else from_rails(pairs, True)
 
 
 class _Measured(Response):

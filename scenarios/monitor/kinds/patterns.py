@@ -80,15 +80,15 @@ def shaped_pattern(designer: str, period: int, notched: tuple[int, ...]) -> IntA
     passed = [harmonic for harmonic in range(period // 2 + 1) if harmonic not in notched]
     if not passed:
         raise InputError("mwc.notch_width must leave some of the band, but notches all of it")
-    design = call_with(sequences.ESTIMATORS[designer], period, passed, notched)
-    if design.rejection_db < _USEFUL_REJECTION_DB:
+    shaped = call_with(sequences.ESTIMATORS[designer], period, passed, notched)
+    if shaped.rejection_db < _USEFUL_REJECTION_DB:
         warnings.warn(
-            f"the pattern of {designer} passes its weakest slice at {design.rejection_db:+.0f} dB "
+            f"the pattern of {designer} passes its weakest slice at {shaped.rejection_db:+.0f} dB "
             "against the notch, so signals there are hard to see; try tabu or a longer mwc.period",
             SubnyqWarning,
             stacklevel=2,
         )
-    return np.asarray(design.chips, np.int64)
+    return np.asarray(shaped.chips, np.int64)
 
 
 def shifted(pattern: IntArray, branches: int) -> IntArray:

@@ -43,18 +43,18 @@ def tracking(settings: MonitorSettings, source: Source, branches: int = 1) -> tu
 class Multicoset(BranchedKind):
     """The core's ROM clocks one track-and-hold for each coset, and a period makes a packet."""
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
-        cosets, period = _cosets(design), self.period(design)
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
+        cosets, period = _cosets(nominal), self.period(nominal)
         words = [1 << cosets.index(chip) if chip in cosets else 0 for chip in range(period)]
         core = CoreDesign(
             name="monitor",
             drive=PatternDrive(tuple(words), len(cosets)),
             window=period,
-            adc_bits=design.adc.bits,
-            channels=len(cosets) * design.rails,
-            packet_codes=len(cosets) * design.rails,
+            adc_bits=nominal.adc.bits,
+            channels=len(cosets) * nominal.rails,
+            packet_codes=len(cosets) * nominal.rails,
         )
-        return with_loop(design, core)
+        return with_loop(nominal, core)
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
         branches = self.branches(settings)
@@ -64,31 +64,31 @@ class Multicoset(BranchedKind):
         receiver.add("adc", Adc(settings.adc), signal="sampler")
         return chains.add_core(receiver, settings, core, "adc")
 
-    def period(self, design: MonitorSettings) -> int:
-        return design.multicoset.period
+    def period(self, nominal: MonitorSettings) -> int:
+        return nominal.multicoset.period
 
-    def instants(self, design: MonitorSettings, count: int) -> IntArray:
-        return np.arange(count) * self.period(design)
+    def instants(self, nominal: MonitorSettings, count: int) -> IntArray:
+        return np.arange(count) * self.period(nominal)
 
     def gains(
-        self, design: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
+        self, nominal: MonitorSettings, branch: int, frequencies: FloatArray, errors: FloatArray
     ) -> ComplexArray:
-        return np.asarray(np.exp(2j * np.pi * _cosets(design)[branch] * frequencies)[None])
+        return np.asarray(np.exp(2j * np.pi * _cosets(nominal)[branch] * frequencies)[None])
 
-    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
-        return Periodic(self.period(design), count, gains, cosets=_cosets(design))
+    def response(self, nominal: MonitorSettings, count: int, gains: Gains) -> Response:
+        return Periodic(self.period(nominal), count, gains, cosets=_cosets(nominal))
 
-    def mixers(self, design: MonitorSettings) -> int:
+    def mixers(self, nominal: MonitorSettings) -> int:
         return 0
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
-        period = self.period(design)
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
+        period = self.period(nominal)
         whole_units(packets, 1, "periods", least=-(-_SHORTEST_RECORD // period))
         return Excerpt(packets=packets, values={"signal.samples": len(packets) * period})
 
 
-def _cosets(design: MonitorSettings) -> tuple[int, ...]:
-    own = design.multicoset
+def _cosets(nominal: MonitorSettings) -> tuple[int, ...]:
+    own = nominal.multicoset
     search = patterns.ruler_cosets if own.search == "ruler" else patterns.incoherent_cosets
     return tuple(sorted(own.cosets)) or search(own.branches, own.period)
 
@@ -96,14 +96,14 @@ def _cosets(design: MonitorSettings) -> tuple[int, ...]:
 class Nonuniform(BranchedKind):
     """The core strobes in each chip whose bit in the ROM is 0."""
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
             name="monitor",
-            drive=_clock_rom(tuple(_gaps(design).tolist())),
+            drive=_clock_rom(tuple(_gaps(nominal).tolist())),
             gate=1,
-            adc_bits=design.adc.bits,
-            channels=design.rails,
-            packet_codes=_PACKET_SAMPLES * design.rails,
+            adc_bits=nominal.adc.bits,
+            channels=nominal.rails,
+            packet_codes=_PACKET_SAMPLES * nominal.rails,
         )
 
     def graph(self, settings: MonitorSettings, source: Source, core: Core) -> Receiver:
@@ -113,39 +113,39 @@ class Nonuniform(BranchedKind):
         receiver.add("adc", Adc(settings.adc), signal="sampler")
         return chains.add_core(receiver, settings, core, "adc")
 
-    def instants(self, design: MonitorSettings, count: int) -> IntArray:
-        gaps = np.resize(_gaps(design), count)
+    def instants(self, nominal: MonitorSettings, count: int) -> IntArray:
+        gaps = np.resize(_gaps(nominal), count)
         return np.cumsum(gaps) - gaps
 
-    def packets(self, design: MonitorSettings, samples: int) -> range:
+    def packets(self, nominal: MonitorSettings, samples: int) -> range:
         """Up to a conversion at or after the last sample."""
-        gaps = _gaps(design)
+        gaps = _gaps(nominal)
         repeats, rest = divmod(samples - 1, int(gaps.sum()))
         count = repeats * len(gaps) + int(np.searchsorted(np.cumsum(gaps) - gaps, rest)) + 1
         return range(-(-count // _PACKET_SAMPLES))
 
-    def chips_until(self, design: MonitorSettings, packets: int) -> int:
-        gaps = _gaps(design)
+    def chips_until(self, nominal: MonitorSettings, packets: int) -> int:
+        gaps = _gaps(nominal)
         repeats, rest = divmod(packets * _PACKET_SAMPLES - 1, len(gaps))
         return int(repeats * gaps.sum() + gaps[:rest].sum() + 1)
 
-    def response(self, design: MonitorSettings, count: int, gains: Gains) -> Response:
-        times = self.instants(design, count)
+    def response(self, nominal: MonitorSettings, count: int, gains: Gains) -> Response:
+        times = self.instants(nominal, count)
         transfer = (lambda f: gains(f)[0]) if gains.errors.any() else None
         return Sampler(times, int(times[-1]) + 1, transfer)
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
-        size = design.nonuniform.length // _PACKET_SAMPLES
-        least = -(-(_SHORTEST_RECORD + 128) // int(_gaps(design).sum()))
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
+        size = nominal.nonuniform.length // _PACKET_SAMPLES
+        least = -(-(_SHORTEST_RECORD + 128) // int(_gaps(nominal).sum()))
         repeats = whole_units(packets, size, "patterns", least=least)
-        samples = self.chips_until(design, len(repeats) * size)
+        samples = self.chips_until(nominal, len(repeats) * size)
         whole = range(repeats.start * size, repeats.stop * size)
         return Excerpt(packets=whole, values={"signal.samples": samples})
 
 
-def _gaps(design: MonitorSettings) -> IntArray:
-    own = design.nonuniform
-    return patterns.sample_gaps(design.lfsr.register(), own.length, own.spacing, own.least_spacing)
+def _gaps(nominal: MonitorSettings) -> IntArray:
+    own = nominal.nonuniform
+    return patterns.sample_gaps(nominal.lfsr.register(), own.length, own.spacing, own.least_spacing)
 
 
 @lru_cache(maxsize=8)

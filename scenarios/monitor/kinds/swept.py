@@ -86,11 +86,11 @@ class _StepGains(Component):
 class SweptTuner(Kind):
     """Tuner and core start together at reset, and count the same clock."""
 
-    def core_design(self, design: MonitorSettings) -> CoreDesign:
+    def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
             name="monitor",
-            window=_decimation(design),
-            adc_bits=design.adc.bits,
+            window=_decimation(nominal),
+            adc_bits=nominal.adc.bits,
             channels=2,
             packet_codes=2 * _PACKET_SAMPLES,
         )
@@ -111,7 +111,7 @@ class SweptTuner(Kind):
         """An automatic gain is set for each step, so a blocker costs range only in its own."""
         if settings.agc.gain != "auto":
             return build(core), {}
-        sweep, preview = plan(settings), Bench(streams=bench.streams, events=bench.events)
+        sweep, preview = plan(settings), Bench(rngs=bench.rngs, events=bench.events)
         record = preview.record(
             build(ModelCore(core.design)), self.chips(settings), watch=["sampler"]
         )
@@ -139,83 +139,83 @@ class SweptTuner(Kind):
         chips = self._packets(sweep, sweep.period) * _PACKET_SAMPLES * sweep.decimation
         return {_TONES: run(settings, bench.for_record(_TONES), tones, chips)}
 
-    def measure(self, design: MonitorSettings, capture: Capture) -> Measurements:
-        sweep = plan(design)
-        values, arrived = self._samples(design, capture, sweep.samples, MAIN)
+    def measure(self, nominal: MonitorSettings, capture: Capture) -> Measurements:
+        sweep = plan(nominal)
+        values, arrived = self._samples(nominal, capture, sweep.samples, MAIN)
         gain = np.array(capture.known.get("step_gains", [1.0]))
-        if design.calibration.enabled:
+        if nominal.calibration.enabled:
             offset, image, amplitude = _fit(
-                sweep, *self._samples(design, capture, sweep.period, _TONES)
+                sweep, *self._samples(nominal, capture, sweep.period, _TONES)
             )
             values = values - offset
             values -= image * values.conj()
-            gain *= amplitude * math.sqrt(len(sweep.centres)) / design.nominal_rms
+            gain *= amplitude * math.sqrt(len(sweep.centres)) / nominal.nominal_rms
         return Measurements(values, arrived, sweep, gain)
 
-    def estimator(self, design: MonitorSettings, chosen: Estimator) -> Estimator:
+    def estimator(self, nominal: MonitorSettings, chosen: Estimator) -> Estimator:
         if chosen is not multiband:
             raise InputError(
                 "a swept receiver has only its own energy detector, which runs in the place of "
                 f"multiband, not {chosen.__name__}"
             )
-        return _analyser(design.adc.lsb)
+        return _analyser(nominal.adc.lsb)
 
-    def excerpt(self, design: MonitorSettings, packets: range) -> Excerpt:
-        if design.agc.gain == "auto":
+    def excerpt(self, nominal: MonitorSettings, packets: range) -> Excerpt:
+        if nominal.agc.gain == "auto":
             raise InputError(
                 "a dump holds no gain for each step, so agc.gain must be fixed, not auto"
             )
-        sweep = plan(design)
+        sweep = plan(nominal)
         size = sweep.period // (_PACKET_SAMPLES * sweep.decimation)
         sweeps = whole_units(packets, size, "sweeps")
         return Excerpt(
             packets=range(sweeps.start * size, sweeps.stop * size),
             values={
                 "signal.samples": len(sweeps) * sweep.period,
-                "tuner.dwell": sweep.dwell * sweep.decimation / design.clock.rate,
+                "tuner.dwell": sweep.dwell * sweep.decimation / nominal.clock.rate,
             },
-            confirm=lambda design, capture: None,  # nothing in the data says where the tuner stood
+            confirm=lambda nominal, capture: None,  # nothing in the data says where the tuner stood
         )
 
-    def branches(self, design: MonitorSettings) -> int:
+    def branches(self, nominal: MonitorSettings) -> int:
         return 1
 
-    def mixers(self, design: MonitorSettings) -> int:
+    def mixers(self, nominal: MonitorSettings) -> int:
         return 2
 
     def _packets(self, sweep: Sweep, chips: int) -> int:
         return -(-chips // (_PACKET_SAMPLES * sweep.decimation))
 
     def _samples(
-        self, design: MonitorSettings, capture: Capture, chips: int, stream: str
+        self, nominal: MonitorSettings, capture: Capture, chips: int, stream: str
     ) -> tuple[ComplexArray, BoolArray]:
         """A clipped sample stays, since leaving it out would cost a whole window."""
-        packets = self._packets(plan(design), chips)
-        volts, usable = received(design, capture, self.core_design(design), packets, stream)
+        packets = self._packets(plan(nominal), chips)
+        volts, usable = received(nominal, capture, self.core_design(nominal), packets, stream)
         return from_rails(volts, True).ravel(), np.repeat(usable.any(axis=1), _PACKET_SAMPLES)
 
 
-def plan(design: MonitorSettings) -> Sweep:
+def plan(nominal: MonitorSettings) -> Sweep:
     """The sweep, whose steps are whole packets."""
-    decimation, rate, real = _decimation(design), design.clock.rate, design.signal.real
-    blank = math.ceil(_settling(design) / decimation - 1e-9) + _RINGING
-    if design.tuner.dwell is None:
-        period = min(design.detector.decision, design.signal.samples)
+    decimation, rate, real = _decimation(nominal), nominal.clock.rate, nominal.signal.real
+    blank = math.ceil(_settling(nominal) / decimation - 1e-9) + _RINGING
+    if nominal.tuner.dwell is None:
+        period = min(nominal.detector.decision, nominal.signal.samples)
         share = period // (step_count(decimation, real) * decimation)
         dwell = max(share // _PACKET_SAMPLES * _PACKET_SAMPLES - blank, fft_size(decimation))
-    elif (dwell := round(design.tuner.dwell * rate / decimation)) < FEWEST_SAMPLES:
+    elif (dwell := round(nominal.tuner.dwell * rate / decimation)) < FEWEST_SAMPLES:
         raise InputError(
             f"tuner.dwell must hold {FEWEST_SAMPLES} samples of the converter, "
-            f"{FEWEST_SAMPLES * decimation / rate:g} s, not {design.tuner.dwell:g} s"
+            f"{FEWEST_SAMPLES * decimation / rate:g} s, not {nominal.tuner.dwell:g} s"
         )
-    nominal = _filter(design)
+    low_pass = _filter(nominal)
     return Sweep(
-        samples=design.signal.samples,
+        samples=nominal.signal.samples,
         decimation=decimation,
         blank=blank + -(blank + dwell) % _PACKET_SAMPLES,
         dwell=dwell,
         real=real,
-        transfer=lambda offsets: math.sqrt(1 + real) * nominal.response(offsets * rate),
+        transfer=lambda offsets: math.sqrt(1 + real) * low_pass.response(offsets * rate),
     )
 
 
@@ -224,22 +224,22 @@ def _analyser(lsb: float) -> Estimator:
     return partial(analyse_sweeps, rounding=2 * lsb**2 / 12)
 
 
-def _decimation(design: MonitorSettings) -> int:
+def _decimation(nominal: MonitorSettings) -> int:
     """Chips to an I/Q sample. A real band is half as wide."""
-    return design.tuner.decimation * (1 + design.signal.real)
+    return nominal.tuner.decimation * (1 + nominal.signal.real)
 
 
-def _settling(design: MonitorSettings) -> float:
-    settling = design.tuner.settling
-    return _SETTLING_CHIPS if settling is None else settling * design.clock.rate
+def _settling(nominal: MonitorSettings) -> float:
+    settling = nominal.tuner.settling
+    return _SETTLING_CHIPS if settling is None else settling * nominal.clock.rate
 
 
-def _filter(design: MonitorSettings) -> FilterSettings:
+def _filter(nominal: MonitorSettings) -> FilterSettings:
     """What would fold into a step's share of the band is 85 dB down."""
-    corner = 1.04 * USABLE / 2 * design.clock.rate / _decimation(design)
+    corner = 1.04 * USABLE / 2 * nominal.clock.rate / _decimation(nominal)
     return FilterSettings(
         kind="elliptic", order=7, ripple=0.1, rejection=85, corner=corner,
-        corner_error=design.tuner.corner_error,
+        corner_error=nominal.tuner.corner_error,
     )  # fmt: skip
 
 

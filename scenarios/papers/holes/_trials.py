@@ -53,7 +53,7 @@ def draws(
     """Trials of the graph model, which take turns on 16 graphs."""
     for trial in range(trials):
         graph = _graph(subchannels, ensemble, (effort.seed * _GRAPHS + trial % _GRAPHS) % 2**32)
-        random = effort.streams(trial).rng("signal")
+        random = effort.rngs(trial).rng("signal")
         yield graph, holes.measure(graph, occupancy, snr_db=snr_db, frames=frames, seed=random)
 
 
@@ -93,7 +93,7 @@ def simulate_amp(
     measurements = round(measurements_per_subchannel * subchannels)
     scores: list[dict[str, Share]] = []
     for trial in range(trials):
-        random = effort.streams(trial).rng("amp")
+        random = effort.rngs(trial).rng("amp")
         occupied = random.random(subchannels) < occupancy
         x = random.standard_normal((subchannels, 2 * bins)) * occupied[:, None]
         A = random.standard_normal((measurements, x.size)) / math.sqrt(measurements)

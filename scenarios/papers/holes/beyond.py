@@ -73,8 +73,8 @@ def _through_chain(
     """Each estimator's rates behind the emulated receiver, with a new PN and graph each trial."""
     scores: dict[str, list[Mapping[str, Score]]] = {name: [] for name in names}
     for trial in range(trials):
-        streams = effort.streams(trial)
-        lfsr_seed, graph_seed = streams.fixed("seeds").integers(1, 2**31, 2).tolist()
+        rngs = effort.rngs(trial)
+        lfsr_seed, graph_seed = rngs.fixed("seeds").integers(1, 2**31, 2).tolist()
         seeds = {"lfsr.seed": lfsr_seed, "graph.seed": graph_seed}
         settings = SCENARIO.settings.with_values({**values, **seeds})
         run = Trial(Point(SCENARIO, settings, seed=effort.seed), trial)

@@ -41,7 +41,7 @@ _OCCUPANCIES = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 
 def _threshold(effort: Effort, trial: int, ensemble: Ensemble, subchannels: int) -> float:
     """The occupancy at which one graph and one order of filling it stop being decoded."""
-    random = effort.streams(trial).rng("threshold")
+    random = effort.rngs(trial).rng("threshold")
     graph = holes.sensing_graph(subchannels, ensemble, seed=int(random.integers(2**32)))
     turn, values = random.permutation(subchannels) / subchannels, random.normal(size=subchannels)
     low, high = 0.1, 0.74
@@ -205,7 +205,7 @@ def _flat_blocks(effort: Effort, trials: int, occupancy: float) -> Pooled:
     for trial, (graph, drawn) in enumerate(
         draws(effort, trials, Ensemble.regular(4, 8), occupancy)
     ):
-        random = effort.streams(trial).rng("flat blocks")
+        random = effort.rngs(trial).rng("flat blocks")
         row = random.standard_normal(16).view(np.complex128)
         slopes = random.uniform(-np.pi / 2, 0, (500, 1))
         blocks = random.uniform(0.1, 1.1, (500, 1)) * np.exp(1j * slopes * bins)

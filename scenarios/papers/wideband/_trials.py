@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from subnyq._numeric import Array, BoolArray, FloatArray, IntArray
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.estimators.recovery import ESTIMATORS
 from subnyq.scenarios.framework.claims import Claim, Effort, exceeds
 from subnyq.scenarios.framework.metrics import summarise
@@ -46,9 +46,9 @@ class Ensemble:
     noise_std: float = 0.0
     prior: tuple[int, float] = (0, 1.0)
 
-    def draw(self, streams: Streams, rows: int) -> Draw:
+    def draw(self, rngs: Rngs, rows: int) -> Draw:
         """One problem. More rows extend the same matrix, so curves over M are smooth."""
-        rng = streams.rng("signal")
+        rng = rngs.rng("signal")
         sizes = np.concatenate([np.full(count, size) for size, count, _ in self.groups])
         occupied = np.concatenate([np.arange(count) < active for _, count, active in self.groups])
         order = rng.permutation(len(sizes))
@@ -57,16 +57,16 @@ class Ensemble:
             x = draw_spectrum(rng, self.model, sizes // 2, occupied).view(float)
         else:
             x = draw_spectrum(rng, self.model, sizes, occupied).real
-        A = streams.rng("matrix").standard_normal((rows, len(x))) / np.sqrt(len(x))
-        y = A @ x + self.noise_std * streams.rng("noise").standard_normal(rows)
-        return Draw(A, y, x, sizes, occupied, draw_prior(streams, occupied, *self.prior))
+        A = rngs.rng("matrix").standard_normal((rows, len(x))) / np.sqrt(len(x))
+        y = A @ x + self.noise_std * rngs.rng("noise").standard_normal(rows)
+        return Draw(A, y, x, sizes, occupied, draw_prior(rngs, occupied, *self.prior))
 
     def estimates(
         self, effort: Effort, trials: int, name: str, rows: int, **options: object
     ) -> Iterator[tuple[Draw, Array]]:
         """Each trial's problem with the estimate of `name`, which is told the noise level."""
         for trial in range(trials):
-            draw = self.draw(effort.streams(trial), rows)
+            draw = self.draw(effort.rngs(trial), rows)
             result = call_with(
                 ESTIMATORS[name],
                 draw.A,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from subnyq.testbench.cli.options import JsonFlag, design_flags, expands, reading_flags
+from subnyq.testbench.cli.options import JsonFlag, expands, reading_flags, receiver_flags
 from subnyq.testbench.cli.output import check_folder, print_estimate, print_json, say
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def register(app: Typer) -> None:
         app.command()(command)
 
 
-@expands(options=design_flags, reading=reading_flags)
+@expands(options=receiver_flags, reading=reading_flags)
 def calibrate(
     files: Annotated[
         list[Path],
@@ -60,7 +60,7 @@ def calibrate(
     say(f"wrote {out}; use it with: subnyq run {out} --input RECORDING")
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def bearings(
     file: Annotated[
         Path,

@@ -14,7 +14,7 @@ from subnyq.testbench.cli.options import JsonFlag
 from subnyq.testbench.cli.output import print_json, say
 
 if TYPE_CHECKING:
-    from subnyq.estimators.sequences import Design
+    from subnyq.estimators.sequences import ShapedSequence
     from subnyq.scenarios.blocker.settings import BlockerSettings
 
 _EFFORT = "Designer"
@@ -218,12 +218,12 @@ def _runs(bins: list[int]) -> str:
     return ",".join(f"{a}..{b}" if b > a else str(a) for a, b in zip(starts, stops, strict=True))
 
 
-def _decibels(result: "Design") -> str:
+def _decibels(result: "ShapedSequence") -> str:
     return "exact null" if result.rejection_db == math.inf else f"{result.rejection_db:.1f} dB"
 
 
 def _write(
-    folder: Path, result: "Design", settings: "BlockerSettings", values: dict[str, Any]
+    folder: Path, result: "ShapedSequence", settings: "BlockerSettings", values: dict[str, Any]
 ) -> list[Path]:
     from subnyq.scenarios.blocker.picture import plot_spectrum
     from subnyq.scenarios.framework.plotting import frequency_axis

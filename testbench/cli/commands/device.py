@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option, Typer
 
-from subnyq.testbench.cli.options import ScenarioArgument, design_flags, expands
+from subnyq.testbench.cli.options import ScenarioArgument, expands, receiver_flags
 from subnyq.testbench.cli.output import say
 
 if TYPE_CHECKING:
@@ -18,12 +18,12 @@ def register(app: Typer) -> None:
     app.command()(device)
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def device(
     scenario: ScenarioArgument,
     options: "SetupOptions",
     core: Annotated[
-        str | None, Option(help="Back end to serve: model by default, verilator with --bridge.")
+        str | None, Option(help="What runs the core: model by default, verilator with --bridge.")
     ] = None,
     bridge: Annotated[
         bool, Option("--bridge", help="Simulate the converted UART bridge too, bit by bit.")

@@ -9,7 +9,7 @@ from typer import Option, Typer
 
 from subnyq.emulator.parameters.quantities import parse_quantity
 from subnyq.errors import CheckError, InputError
-from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, design_flags, expands
+from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, expands, receiver_flags
 from subnyq.testbench.cli.output import print_json, say
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def register(app: Typer) -> None:
     app.add_typer(group, name="hdl")
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def export(
     scenario: ScenarioArgument,
     options: "SetupOptions",
@@ -80,7 +80,7 @@ def export(
         say(f"{table} has the commands that run the test benches")
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def synth(
     scenario: ScenarioArgument,
     options: "SetupOptions",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from subnyq.emulator.parameters.quantities import format_quantity
-from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, design_flags, expands
+from subnyq.testbench.cli.options import JsonFlag, ScenarioArgument, expands, receiver_flags
 from subnyq.testbench.cli.output import print_json, print_table, print_text, say
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def register(app: Typer) -> None:
     app.command()(lineup)
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def lineup(
     scenario: ScenarioArgument,
     options: "SetupOptions",

@@ -10,8 +10,8 @@ from subnyq.testbench.cli.options import (
     JsonFlag,
     OutFolder,
     ScenarioArgument,
-    design_flags,
     expands,
+    receiver_flags,
     setup_flags,
     study_flags,
 )
@@ -124,7 +124,7 @@ def capture(
         print_json({"file": str(out), "scenario": setup.name, "bytes": size})
 
 
-@expands(options=design_flags)
+@expands(options=receiver_flags)
 def estimate(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A file from `subnyq capture`, or a raw dump.")
