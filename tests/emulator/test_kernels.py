@@ -45,3 +45,11 @@ def test_the_chip_sequence_is_the_registers_however_it_is_cut(width):
     sequence = ChipSequence(design)
     chips = np.concatenate([sequence.advance(count)[0] for count in (1, 2, 30, 5, 62)])
     assert np.array_equal(chips, drive.lfsr.words(100, width))
+
+
+@pytest.mark.parametrize(("channels", "lanes"), [(1, 1), (3, 1), (3, 3), (1, 3)])
+def test_an_ideal_clock_samples_what_the_interpolation_tends_to(channels, lanes):
+    source = upsampled(white_noise(np.random.default_rng(0), channels, True), 4)
+    times = np.arange(20.0)[:, None].repeat(lanes, axis=1)
+    ideal, near = (Tape(source, 4).values(5, times + late) for late in (0, 1e-9))
+    np.testing.assert_allclose(ideal, near, atol=1e-7, rtol=0, strict=True)

@@ -8,12 +8,15 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from subnyq.emulator.blocks.comparator import Comparator, ComparatorSettings
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.transactions import PacketModel
 from subnyq.emulator.signals.recording import Recording
 from subnyq.emulator.signals.streams import Streams
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.estimators.frugal import exact_powers, power_spectrum
 from subnyq.scenarios.frugal import SCENARIO, sensor
 from subnyq.scenarios.frugal.channel import received_samples
+from subnyq.scenarios.frugal.reports import packet
 from subnyq.scenarios.frugal.stimulus import MARGIN
 from subnyq.scenarios.frugal.thresholds import LevelTracker
 from subnyq.scenarios.papers import frugal as experiments
@@ -237,3 +240,11 @@ def test_verdicts_follow_the_measurements():
     curves = experiments.Curves(errors, np.zeros(0))
     assert experiments._beats(curves, "", "spca", "sdr").reproduces
     assert not experiments._beats(curves, "", "sdr", "spca").reproduces
+
+
+@pytest.mark.parametrize("serial", [0, 0x1234, 0xFFFF])
+@pytest.mark.parametrize("is_above", [False, True])
+def test_a_report_is_framed_as_the_core_frames_it(serial, is_above):
+    framer = CoreDesign(name="frugal", adc_bits=1, channels=1, packet_codes=1)
+    sent = PacketModel(framer, {"source": serial}).frame(np.array([-int(is_above)]))
+    assert packet(serial, is_above) == sent.tobytes()
