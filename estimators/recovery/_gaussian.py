@@ -70,8 +70,8 @@ class GaussianModel:
         change, self.x = self.x, np.zeros(len(self.x), self.x.dtype)
         self.x[self._columns] = mean
         change = change - self.x
-        self.uncertainty = max(variances @ (self.sizes - self.determined), NOISE_FLOOR)
-        return float(np.vdot(change, change).real / self.uncertainty) ** 0.5
+        self.uncertainty = max(float(variances @ (self.sizes - self.determined)), NOISE_FLOOR)
+        return float(np.sqrt(np.vdot(change, change).real / self.uncertainty))
 
     def _seen(self, whitener: Array, variances: FloatArray) -> FloatArray:
         """tr(A_b' inv(C) A_b) for each kept block b."""
