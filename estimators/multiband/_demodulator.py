@@ -71,7 +71,7 @@ class Demodulator(Response):
 
     def rows(self, starts: IntArray, length: int) -> IntArray:
         first = starts // self.step * self.branches
-        return np.add.outer(first, np.arange(length // self.step * self.branches))
+        return np.asarray(first[:, None] + np.arange(length // self.step * self.branches))
 
     def columns(self, start: int, length: int, frequencies: FloatArray) -> ComplexArray:
         chips = self.gain * self.chips[start // self.step : (start + length) // self.step]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import subnyq
 from subnyq import components
 from subnyq.emulator.core.lfsr import Lfsr
+from subnyq.emulator.sim.components.sampler_bank import SamplerBank
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.scenarios.framework.pipeline import Point, Trial
 from subnyq.scenarios.monitor import SCENARIO
@@ -196,7 +197,7 @@ def test_a_bank_of_samplers_gives_each_its_own_instant_in_any_blocks(block):
     receiver = components.Receiver(components.ClockSettings(rate=1))
     receiver.add("input", components.Input(lambda time: time))
     receiver.add("rom", components.ChipSource(components.PatternDrive((2, 0, 0, 1, 0), 2), 5))
-    bank = components.SamplerBank(2, 5)
+    bank = SamplerBank(2, 5)
     receiver.add("bank", bank, signal="input", chips="rom.chips", strobe="rom.strobe")
     held = components.Bench(batch_windows=block).record(receiver, 15, watch=["bank"])["bank"]
     assert np.allclose(held.values, [[3, 0], [8, 5], [13, 10]], atol=1e-3)

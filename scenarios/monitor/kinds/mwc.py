@@ -151,7 +151,7 @@ def _delay(nominal: MonitorSettings) -> int:
     window, rate, length = _window(nominal), nominal.clock.rate, 2 * _lead(nominal)
     impulse = np.fft.ifft(_filter(nominal).response(np.fft.fftfreq(length) * rate, held_at=rate))
     centre = np.average(np.arange(length), weights=np.abs(impulse) ** 2)
-    return max(0, round(float(centre) / window - 0.5)) * window
+    return int(max(0, round(centre / window - 0.5)) * window)
 
 
 def _chips(nominal: MonitorSettings) -> IntArray:
