@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq.emulator.blocks.register import LfsrSettings
+from subnyq.emulator.core.bits import from_bits, to_bits
 from subnyq.emulator.core.capture import Capture
 from subnyq.emulator.core.lfsr import Lfsr
 from subnyq.emulator.parameters import Settings
@@ -23,8 +24,7 @@ SettingsT = TypeVar("SettingsT", bound=Settings)
 
 def chip_record(words: NDArray[np.uint64], width: int) -> bytes:
     """The record of chip `words` of `width` bits."""
-    octets = words.astype("<u8")[:, None].view(np.uint8)
-    bits = np.unpackbits(octets, axis=1, count=width, bitorder="little")
+    bits = to_bits(words, width)
     return (
         _HEADER.pack(_MAGIC, _VERSION, bits.size) + np.packbits(bits, bitorder="little").tobytes()
     )
@@ -47,8 +47,7 @@ class RecordedChips(Lfsr):
 
     def words(self, count: int, width: int, start: int = 0) -> NDArray[np.uint64]:
         bits = self.bits(count * width, start * width).reshape(count, width)
-        words: NDArray[np.uint64] = bits @ (np.uint64(1) << np.arange(width, dtype=np.uint64))
-        return words
+        return from_bits(bits)
 
 
 class _RecordedSettings(LfsrSettings):

@@ -3,7 +3,7 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Literal
@@ -290,3 +290,8 @@ class CoreDesign:
             Port("overflow", "output", 1, "A packet was dropped since reset: the FIFO was full."),
             *self.control_ports,
         )
+
+
+def join_signals(blocks: Sequence[Signals]) -> Signals:
+    """Blocks of cycles as one, with the ports of the last."""
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[-1]}

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from subnyq.emulator.core.bits import from_bits, to_bits
 from subnyq.emulator.core.design import CoreDesign, Port, Signals
 from subnyq.errors import ToolError
 
@@ -134,15 +135,7 @@ def record_bytes(ports: Sequence[Port]) -> int:
 
 def pack(ports: Sequence[Port], signals: Signals) -> bytes:
     """A record for each cycle: one little-endian number, the first port in its lowest bits."""
-    bits = [
-        np.unpackbits(
-            signals[port.name].astype("<u8").view(np.uint8).reshape(-1, 8),
-            axis=1,
-            count=port.width,
-            bitorder="little",
-        )
-        for port in ports
-    ]
+    bits = [to_bits(signals[port.name], port.width) for port in ports]
     return np.packbits(np.hstack(bits), axis=1, bitorder="little").tobytes()
 
 
@@ -151,6 +144,5 @@ def unpack(ports: Sequence[Port], records: bytes) -> Signals:
     rows = np.frombuffer(records, np.uint8).reshape(-1, record_bytes(ports))
     bits, signals = np.unpackbits(rows, axis=1, bitorder="little"), {}
     for port in ports:
-        weights = np.uint64(1) << np.arange(port.width, dtype=np.uint64)
-        signals[port.name], bits = bits[:, : port.width] @ weights, bits[:, port.width :]
+        signals[port.name], bits = from_bits(bits[:, : port.width]), bits[:, port.width :]
     return signals

@@ -1,12 +1,12 @@
 """A core as files for an FPGA project, with test benches that need no Python."""
 
 import pprint
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from subnyq.emulator.core.design import SYNC, CoreDesign, Port, Signals
+from subnyq.emulator.core.design import SYNC, CoreDesign, Port, Signals, join_signals
 from subnyq.emulator.core.model import ModelCore
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.errors import InputError
@@ -38,7 +38,7 @@ def export(
     """
     stimulus = stress_inputs(design, seed=seed)
     if inputs is not None:
-        stimulus = _joined([inputs, stimulus])
+        stimulus = join_signals([inputs, stimulus])
     expected = ModelCore(design).step(stimulus)
     check = meaningful("tx_valid", stimulus, expected, was_reset=False).astype(np.uint64)
     columns = {_CHECK.name: check, **stimulus, **expected}
@@ -79,7 +79,7 @@ def record_inputs(closed_loop: Callable[[CoreFactory], object]) -> tuple[CoreDes
     closed_loop(Recorder)
     if len(set(designs)) != 1:
         raise InputError(f"the closed loop must run one core design, not {len(set(designs))}")
-    return designs[0], _joined(blocks)
+    return designs[0], join_signals(blocks)
 
 
 def output_folder(folder: str | Path) -> Path:
@@ -89,7 +89,3 @@ def output_folder(folder: str | Path) -> Path:
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     return Path(folder)
-
-
-def _joined(blocks: Sequence[Signals]) -> Signals:
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[-1]}

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_choice, check_integer
+from subnyq.emulator.core.bits import BitMatrix, from_bits, to_bits
 from subnyq.errors import InputError
-from subnyq.hdl.user.buses import BitMatrix, from_bits, to_bits
 
 
 @dataclass(frozen=True)

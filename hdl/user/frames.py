@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from subnyq._checks import check_integer
 from subnyq._numeric import BoolArray, IntArray
+from subnyq.emulator.core.bits import BitMatrix, as_integers, from_bits
 from subnyq.emulator.core.design import CoreDesign
 from subnyq.errors import InputError
 from subnyq.hdl.simulators.log import DesignError
-from subnyq.hdl.user.buses import BitMatrix, as_integers, from_bits
 from subnyq.hdl.user.checksums import Crc, CrcMatrix
 from subnyq.hdl.user.conventions import Frame
 from subnyq.hdl.user.expressions import Evaluate

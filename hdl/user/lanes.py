@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._numeric import IntArray
+from subnyq.emulator.core.bits import BitMatrix, from_bits, to_bits
 from subnyq.emulator.core.design import CoreDesign, Signals
 from subnyq.errors import InputError
-from subnyq.hdl.user.buses import BitMatrix, Bus, from_bits, to_bits
+from subnyq.hdl.user.buses import Bus
 from subnyq.hdl.user.conventions import Adc, Chips, Conventions
 
 

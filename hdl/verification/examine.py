@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from subnyq.emulator.core.bits import from_bits, to_bits
 from subnyq.emulator.core.design import Signals
 from subnyq.emulator.core.identify import identify
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.core.transactions import ChipSequence
 from subnyq.errors import SubnyqError
 from subnyq.hdl.simulators.base import UndefinedError
-from subnyq.hdl.user.buses import from_bits, to_bits
 from subnyq.hdl.user.core import UserCore
 
 _LONGEST_SHIFT = 8  # chips, or clocks, that are searched

@@ -4,14 +4,14 @@ As in the closed loop, codes follow each strobe, and never come so fast that a p
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_integer
 from subnyq._numeric import IntArray
-from subnyq.emulator.core.design import CoreDesign, Signals
+from subnyq.emulator.core.design import CoreDesign, Signals, join_signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.core.transactions import ChipSequence
 from subnyq.hdl.user.core import UserCore
@@ -57,21 +57,23 @@ class Pacer:
             room = length - len(reset["rst"]) - self._design.channels - self.drain
             gaps = self._gaps(max(room, 0), slowness)
             busy = self._chips(gaps[: gaps.cumsum().searchsorted(room, "right")], ready)
-            whole = _joined([reset, busy, self.idle(length)])
+            whole = join_signals([reset, busy, self.idle(length)])
             parts.append({name: values[:length] for name, values in whole.items()})
-        return _joined(parts)
+        return join_signals(parts)
 
     def interruptions(self) -> Iterator[Signals]:
         """Resets that strike in mid-packet, and chips in every cycle for a core that allows it."""
         frame = math.ceil(self.frame_cycles / self._design.cycles_per_chip)
         for share in (0.1, 0.3, 0.6, 1.1, 1.5):
             chips = math.ceil(frame * (1 + share))
-            yield _joined([self.reset(), self._chips(self._gaps(chips, 1), 1.0)])
-        yield _joined([self.reset(), self._chips(self._gaps(2 * frame, 1), 1.0), self.drained()])
+            yield join_signals([self.reset(), self._chips(self._gaps(chips, 1), 1.0)])
+        yield join_signals(
+            [self.reset(), self._chips(self._gaps(2 * frame, 1), 1.0), self.drained()]
+        )
         if not self._is_steady:
             reset, sprint = self.reset(), dict(self.idle(min(4 * self._design.window + 64, 4096)))
             sprint["enable"] = self._often(len(sprint["rst"]), 0.8)
-            yield _joined([reset, sprint, self.drained()])
+            yield join_signals([reset, sprint, self.drained()])
 
     def one_frame(self) -> Signals:
         """A reset, and then the chips and codes of one frame while the link is not ready."""
@@ -82,7 +84,7 @@ class Pacer:
             strobes = np.append(strobes, chips + np.flatnonzero(sequence.advance(block)[1]))
             chips += block
         busy = self._chips(self._gaps(int(strobes[self._frame_strobes - 1]) + 1, 1), 1.0)
-        inputs = _joined([reset, busy, self.idle(self._design.channels)])
+        inputs = join_signals([reset, busy, self.idle(self._design.channels)])
         inputs["tx_ready"][:] = 0
         return inputs
 
@@ -153,13 +155,3 @@ class Pacer:
 
     def _often(self, cycles: int, share: float) -> NDArray[np.uint64]:
         return (self._rng.random(cycles) < share).astype(np.uint64)
-
-
-def paced_inputs(design: CoreDesign, cycles: int | None = None, *, seed: int = 0) -> Signals:
-    """`Pacer.episodes` for `design`. The link drains before each reset and before the end."""
-    pacer = Pacer(design, seed)
-    return pacer.episodes(pacer.usual_cycles if cycles is None else cycles)
-
-
-def _joined(blocks: Sequence[Signals]) -> Signals:
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from subnyq._numeric import IntArray
+from subnyq.emulator.core.bits import from_bits, to_bits
 from subnyq.emulator.core.bitstream import Packets, decode_packets
 from subnyq.emulator.core.design import CoreDesign
-from subnyq.hdl.user.buses import from_bits, to_bits
 from subnyq.hdl.user.layout import gain_bits
 
 _FEWEST_CODES = 8  # that must fit before a pattern counts as found

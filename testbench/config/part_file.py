@@ -1,7 +1,5 @@
 """Part files: TOML that holds one part's figures, from its datasheet or from ``subnyq fit``."""
 
-import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +9,7 @@ from typing import Any
 from subnyq.emulator.parameters.declaration import Declaration
 from subnyq.errors import InputError, unknown_name
 from subnyq.testbench.config.scenario_file import flatten
+from subnyq.testbench.config.toml_text import toml_key, toml_value
 from subnyq.testbench.io import check_version, read_toml
 
 VERSION = 1
@@ -95,32 +94,16 @@ def part_text(part: Part, comments: Mapping[str, str] | None = None) -> str:
         gain = 20
     """
     head = {"version": VERSION, "part": part.name, "note": part.note, "rate": part.rate}
-    tables = {"": [f"{key} = {_toml(value)}" for key, value in head.items() if value]}
+    tables = {"": [f"{key} = {toml_value(value)}" for key, value in head.items() if value]}
     for path, value in part.values.items():
         block, _, name = path.rpartition(".")
         comment = " ".join("".join(map(_printable, (comments or {}).get(path, ""))).split())
-        line = f"{name} = {_toml(value)}" + (f"  # {comment}" if comment else "")
+        line = f"{name} = {toml_value(value)}" + (f"  # {comment}" if comment else "")
         tables.setdefault(f"\n[{block}]\n", []).append(line)
     if part.fit:
-        tables["\n[fit]\n"] = [f"{_key(key)} = {_toml(v)}" for key, v in part.fit.items()]
+        tables["\n[fit]\n"] = [f"{toml_key(key)} = {toml_value(v)}" for key, v in part.fit.items()]
     return "".join(title + "\n".join(lines) + "\n" for title, lines in tables.items())
 
 
 def _printable(character: str) -> str:
     return character if character.isprintable() else " "
-
-
-def _key(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else _toml(key)
-
-
-def _toml(value: Any) -> str:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(key)} = {_toml(v)}" for key, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    text = json.dumps("none" if value is None else value, ensure_ascii=False)
-    return text.replace("\x7f", "\\u007f").encode(errors="replace").decode()

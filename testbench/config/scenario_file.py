@@ -1,12 +1,12 @@
 """Scenario files: TOML that names a scenario and overrides its parameters."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from subnyq.errors import InputError, unknown_name
+from subnyq.testbench.config.toml_text import toml_key, toml_value
 from subnyq.testbench.io import check_version, read_toml
 
 VERSION = 1
@@ -104,11 +104,7 @@ def scenario_file_text(scenario: str, values: Mapping[str, Any]) -> str:
         values = {"emitter.defaults": "auto", **values}
     for path, value in values.items():
         *heads, name = path.split(".")
-        block = ".".join(h if h.isascii() and h.isidentifier() else _toml(h) for h in heads)
-        tables.setdefault(block, []).append(f"{name} = {_toml(value)}\n")
-    head = f"version = {VERSION}\nscenario = {_toml(scenario)}\n"
+        block = ".".join(map(toml_key, heads))
+        tables.setdefault(block, []).append(f"{name} = {toml_value(value)}\n")
+    head = f"version = {VERSION}\nscenario = {toml_value(scenario)}\n"
     return head + "".join(f"\n[{block}]\n{''.join(lines)}" for block, lines in tables.items())
-
-
-def _toml(value: object) -> str:
-    return json.dumps("none" if value is None else value, ensure_ascii=False)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -182,9 +183,7 @@ def measure_converter(
     fit, settled = fit_tone(x, frequency, orders)
     amplitude = float(abs(fit.amplitudes[1]))
     tone_power = amplitude**2 / (1 if is_complex else 2)
-
-    def relative_db(power: float) -> float:
-        return 10 * math.log10(max(power / tone_power, _FLOOR))
+    relative_db = partial(dbc, carrier=tone_power)
 
     sine, residual = fit.waveform(x, (0, 1)), x - fit.waveform(x)
     powers = {order: mean_power(fit.waveform(x, [order])) for order in orders[2:]}
@@ -287,7 +286,13 @@ def one_channel(recording: Recording, channel: int | None) -> tuple[Array, list[
     return samples, [*recording.notes, *cut]
 
 
+def dbc(power: float, carrier: float) -> float:
+    """`power` in dB relative to `carrier`, and at least -300."""
+    return 10 * math.log10(max(power / carrier, _FLOOR))
+
+
 def mean_power(x: Array) -> float:
+    """mean(|x|^2)."""
     return float(np.vdot(x, x).real) / len(x)
 
 
@@ -336,6 +341,7 @@ def _is_clipped(x: FloatArray, sine: FloatArray) -> bool:
 
 
 def peak_hold(frequencies: FloatArray, power: FloatArray) -> FloatArray:
+    """Frequencies and levels in dB, thinned for a plot by keeping each stretch's highest."""
     starts = np.arange(0, len(power), max(PADDING, len(power) // _PLOT_POINTS))
     held = np.maximum(np.maximum.reduceat(power, starts), _FLOOR)
     return np.stack([frequencies[starts], 10 * np.log10(held)])

@@ -1,13 +1,13 @@
 """Intermodulation, from a record of two tones."""
 
-import math
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 
 from subnyq._numeric import Array, FloatArray
 from subnyq.errors import InputError
-from subnyq.testbench.converter._measure import checked_record, mean_power, peak_hold
+from subnyq.testbench.converter._measure import checked_record, dbc, mean_power, peak_hold
 from subnyq.testbench.converter._sine_fit import (
     alias,
     fit_fixed,
@@ -128,9 +128,7 @@ def measure_two_tones(
 
     powers = [mean_power(lines.waveform(x, [line])) for line in lines.orders]
     amplitudes, tone_power = scale * np.abs(lines.amplitudes[1:3]), max(powers[1:3])
-
-    def relative_db(power: float) -> float:
-        return 10 * math.log10(max(power / tone_power, _FLOOR))
+    relative_db = partial(dbc, carrier=tone_power)
 
     products = tuple(
         Product(

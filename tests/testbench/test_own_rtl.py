@@ -18,7 +18,7 @@ from hdl_tools import require
 import subnyq
 from subnyq.emulator.core.model import ModelCore
 from subnyq.hdl.verification.lockstep import MismatchError, cosimulate
-from subnyq.hdl.verification.pacing import paced_inputs
+from subnyq.hdl.verification.pacing import Pacer
 from subnyq.scenarios.framework.registry import get_scenario, scenario_names
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
@@ -198,7 +198,8 @@ def test_a_byte_too_many_is_a_mismatch():
 def test_paced_stress_sends_packets_and_drops_none(name):
     setup = prepare(name, set=get_scenario(name).small)
     design = setup.scenario.core_design(Point(setup).variant(setup.estimators[0])[0])
-    inputs = paced_inputs(design)
+    pacer = Pacer(design, 0)
+    inputs = pacer.episodes(pacer.usual_cycles)
     outputs = ModelCore(design).step(inputs)
     assert not outputs["overflow"].any()
     assert not outputs["tx_valid"][np.flatnonzero(inputs["rst"])].any()
