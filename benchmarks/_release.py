@@ -41,9 +41,9 @@ def environment(tree: Path) -> dict[str, str]:
 class Worker:
     """Runs `script`, which calls `serve`, on the subnyq in `tree`. Use it as a context manager."""
 
-    def __init__(self, tree: Path, script: Path) -> None:
+    def __init__(self, tree: Path, script: Path, *arguments: str) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(script)],
+            [sys.executable, "-P", str(script), *arguments],
             env=environment(tree), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
         )  # fmt: skip
         if (found := Path(self._ask())) != tree.resolve():
