@@ -67,7 +67,7 @@ def settled(declared: _Declared, values: Mapping[str, Any]) -> dict[str, Any]:
         for rival in rivals if rivals and is_set(path) else ():
             if not is_set(rival):
                 result[rival] = declared[rival].idle
-            elif all(isinstance(result[p], str) and result[p] in LEVELS for p in (path, rival)):
+            elif all(str(result[p]).strip().lower() in LEVELS for p in (path, rival)):
                 figure = path if declared[path].instead_of else rival
                 result[figure] = declared[figure].idle
             else:

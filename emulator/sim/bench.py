@@ -1,4 +1,4 @@
-"""The equipment of one trial, on which receivers run."""
+"""Runs a receiver's graph for one trial, and records its bitstreams."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence

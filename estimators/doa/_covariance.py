@@ -38,7 +38,7 @@ class Covariance:
 
 
 class Measured(NamedTuple):
-    """A covariance of mean diagonal 1, the mean square that it was divided by, and its worth."""
+    """A covariance scaled to a mean diagonal of 1, that scale, and the snapshots behind it."""
 
     covariance: ComplexArray
     scale: float

@@ -52,7 +52,7 @@ class Connection:
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
-    """Ports go by our names, except in `tie` and `open`.
+    """Maps a core's ports to ours. They go by our names, except in `tie` and `open`.
 
     Attributes:
         names: The core's own name for each port, or for ``clk``, where that differs; or several

@@ -41,7 +41,7 @@ class Snapshots:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bearings(Result):
-    """An estimator's answer.
+    """The directions that an estimator found, over time.
 
     Attributes:
         latest: From the whole record, or from the last window when tracking.

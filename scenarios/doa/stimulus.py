@@ -24,7 +24,7 @@ _USUAL_SAMPLES = MOST_SAMPLES // 4
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Waves and noise, in volts.
+    """The plane waves that reach the array, and the noise at its elements, in volts.
 
     Attributes:
         angles: Degrees, (snapshots, sources), or one row if nothing moves.

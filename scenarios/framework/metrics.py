@@ -100,7 +100,7 @@ class Metric:
 
 
 def split(score: Score) -> tuple[float, float]:
-    """A score as (value, weight); the weight is 0 if the trial has no say."""
+    """A score as (value, weight); the weight is 0 if the trial does not count."""
     if isinstance(score, Share):
         if not 0 <= score.hits <= score.total:
             raise CheckError(f"a share must have 0 to {score.total} hits, not {score.hits}")

@@ -264,7 +264,7 @@ class Trial:
         return replace(outcome, scores=scores)
 
     def bench(self, settings: Settings) -> Bench:
-        """The equipment on which this trial is acquired under `settings`."""
+        """A `Bench` with this trial's generators and core, and the events of `settings`."""
         return Bench(
             rngs=self._rngs,
             cores=self._cores or self.point.cores(settings),

@@ -29,7 +29,7 @@ class Consumer:
 
 @dataclass(frozen=True)
 class Power:
-    """What is counted, and the names of what is not."""
+    """A receiver's supply power by consumer, and the names of those that it leaves out."""
 
     consumers: tuple[Consumer, ...]
     uncounted: tuple[str, ...]

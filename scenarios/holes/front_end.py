@@ -214,34 +214,34 @@ class _WaveformMixers(Component):
 
     def __init__(self, settings: HolesSettings) -> None:
         super().__init__(settings.mixer)
-        self._design, self.granule = settings, settings.window_chips
+        self._holes, self.granule = settings, settings.window_chips
         self._branches = settings.graph.matrix().shape[0]
 
     def outputs(self, leading: Any, clock: ClockSettings) -> Mapping[str, PortType]:
         return {"out": PortType("volts", self._branches, blanked=True), "edges": PortType("edges")}
 
     def start(self) -> None:
-        design, rngs, clock = self._design, self.context.rngs, self._design.clock
-        chips, points = design.window_chips, design.chip_samples * clock.oversampling
+        holes, rngs, clock = self._holes, self.context.rngs, self._holes.clock
+        chips, points = holes.window_chips, holes.chip_samples * clock.oversampling
         self._timing = Clock(clock.model_copy(update={"skew": 0.0, "skew_drift": 0.0}), rngs)
-        self._envelope = copy.copy(_at_rest(design, points))
-        self._waveforms = [Waveforms(design, rngs, n / 2) for n in range(design.positions)]
+        self._envelope = copy.copy(_at_rest(holes, points))
+        self._waveforms = [Waveforms(holes, rngs, n / 2) for n in range(holes.positions)]
         self._grid = np.arange(chips * points) / clock.oversampling
-        blanking = design.integrator.dead_time * design.chip_clock.rate
+        blanking = holes.integrator.dead_time * holes.chip_clock.rate
         self._listening = np.ones((chips, points))
         self._listening[0] = np.clip(np.arange(1, points + 1) - blanking * points, 0, 1)
         # The integrator divides by the root of its chips; this makes that the root of N.
-        self._listening /= math.sqrt(design.chip_samples)
+        self._listening /= math.sqrt(holes.chip_samples)
         self.retune()
 
     def retune(self) -> None:
         self._multiplier = Multiplier(self.settings, self.context.rngs, self._branches)
 
     def step(self, signal: Interpolator, chips: Samples) -> dict[str, Samples]:
-        design, charges, lateness = self._design, [], []
+        holes, charges, lateness = self._holes, [], []
         for index, bits in enumerate((chips.values != 0).reshape(-1, self.granule)):
-            errors = self._timing.advance(design.window_samples)
-            lateness.append(errors[:: design.chip_samples] / design.chip_samples)
+            errors = self._timing.advance(holes.window_samples)
+            lateness.append(errors[:: holes.chip_samples] / holes.chip_samples)
             charges.append(self._charges(signal, chips.first + index * self.granule, bits, errors))
         starts = np.concatenate(lateness)  # only probes read them, and only the starts
         edges = np.stack([starts, starts], axis=1)
@@ -250,22 +250,22 @@ class _WaveformMixers(Component):
     def _charges(
         self, interpolator: Interpolator, first: int, bits: BoolArray, errors: FloatArray
     ) -> FloatArray:
-        design, mixer, listening = self._design, self.settings, self._listening
+        holes, mixer, listening = self._holes, self.settings, self._listening
         # The waveforms follow the clock, so on their time axis it is the signal that jitters.
         if errors.any():
-            late = np.repeat(errors, design.clock.oversampling, axis=0)
-            signal = interpolator.values(first * design.chip_samples, self._grid[:, None] + late)
+            late = np.repeat(errors, holes.clock.oversampling, axis=0)
+            signal = interpolator.values(first * holes.chip_samples, self._grid[:, None] + late)
         else:
-            signal = interpolator.points(first * design.chip_samples, design.window_samples)
+            signal = interpolator.points(first * holes.chip_samples, holes.window_samples)
         signal = signal.reshape(listening.shape)
         shape = self._envelope.next_window(np.where(bits, mixer.level_imbalance - 1, 1.0))
         shape *= listening
-        pair, position = divmod(first // self.granule - 1, design.positions)
+        pair, position = divmod(first // self.granule - 1, holes.positions)
         # A tone that sits on a carrier is unseen at one phase, so staggered pairs take two.
-        waveforms, turn = self._waveforms[position], pair % design.positions * math.pi / 2
+        waveforms, turn = self._waveforms[position], pair % holes.positions * math.pi / 2
         return self._multiplier.mix(
             product=waveforms.correlate(first, shape * signal, turn),
-            signal=np.vecdot(listening, signal)[:, None] / design.clock.oversampling,
+            signal=np.vecdot(listening, signal)[:, None] / holes.clock.oversampling,
             waveform=waveforms.correlate(first, shape, turn) if mixer.chip_leakage else 0.0,
         )
 

@@ -20,7 +20,7 @@ _RATE = Declaration(default=None, help="", kind=float | None, unit="Hz", low=1e-
 
 @dataclass(frozen=True)
 class Part:
-    """One part.
+    """The parameters of one component, such as an ADC, from its datasheet or a fit.
 
     Attributes:
         name: What reports call it.

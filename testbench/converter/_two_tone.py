@@ -37,7 +37,7 @@ class Product:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TwoToneMeasurement:
-    """Levels in dB are relative to the stronger tone.
+    """A converter's intermodulation. Levels in dB are relative to the stronger tone.
 
     Frequencies are in Hz, or in cycles per sample if `sample_rate` is None.
 

@@ -33,7 +33,7 @@ FIGURES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """One receiver with one estimator.
+    """The measured figures of one receiver with one estimator.
 
     Attributes:
         params: The varied values.

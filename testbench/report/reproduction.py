@@ -21,7 +21,7 @@ from subnyq.testbench.study.workers import available_cores, local_processes, sin
 
 @dataclass(frozen=True)
 class Finding:
-    """What one experiment gave."""
+    """The claims, figure and table of one experiment from a publication."""
 
     scenario: str
     experiment: Experiment

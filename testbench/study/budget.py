@@ -112,8 +112,8 @@ class Budget(Results):
     def _worsening(self, first: Row, last: Row) -> tuple[float, bool]:
         """Positive if `last` is the worse row, and whether that is beyond chance.
 
-        Nothing declares which end of a plain parameter is the costly one; the better end is. A
-        rate can be perfect at both ends, so metrics without a requirement have a say too.
+        For a parameter that is no nonideality, the end that scores better is taken as the costly
+        one. A rate can be perfect at both ends, so metrics without a requirement count too.
         """
         if self.meets(first) != self.meets(last):
             return self.meets(first) - self.meets(last), True

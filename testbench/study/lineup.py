@@ -55,7 +55,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Lineup:
-    """A receiver's line-up.
+    """Gain, noise figure and intercepts of a receiver, stage by stage.
 
     Attributes:
         bandwidth: In Hz, for the noise.

@@ -39,7 +39,7 @@ Finished = tuple[list[list[Record]], float]
 
 
 class Workers(ABC):
-    """Somewhere to run tasks, each of which is a list of jobs."""
+    """A pool of processes or a cluster that runs tasks, each a list of jobs."""
 
     @abstractmethod
     def submit(self, jobs: Sequence[Job]) -> Future[Finished]:

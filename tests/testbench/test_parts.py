@@ -239,3 +239,11 @@ def test_a_plugin_keeps_a_name_that_a_parameter_has_now():
         assert settings.with_values({"amplifier.gain": 3}).amplifier.stages()[0].gain == 0
     finally:
         del ADDED["gain"], REGISTERED["nonideality amplifier.gain"]
+
+
+def test_levels_of_two_rivals_count_in_any_case():
+    def amplifier(level):
+        values = {"amplifier.noise": level, "amplifier.noise_figure": level}
+        return prepare("wideband", set=values).settings().amplifier
+
+    assert amplifier("Typical") == amplifier("typical") != amplifier("off")

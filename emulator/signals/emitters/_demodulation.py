@@ -20,7 +20,7 @@ _FULLY_ON = 0.99
 
 @dataclass(frozen=True)
 class Reception:
-    """`evm` is the rms error of the symbols over their own rms."""
+    """Errors after demodulation. `evm` is the symbols' rms error over their own rms."""
 
     evm: float
     bit_errors: int

@@ -46,7 +46,7 @@ class Bursts:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Emitter:
-    """A transmitter with everything drawn.
+    """One transmitter of a trial, with its random frequency, phase and bursts fixed.
 
     Attributes:
         level: In dBm, while it is on.

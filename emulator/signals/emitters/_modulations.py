@@ -30,7 +30,7 @@ _BLOCK = 256
 
 @dataclass(frozen=True)
 class Keying:
-    """An ideal demodulator.
+    """How an ideal demodulator reads a modulation's symbols and bits.
 
     Attributes:
         step: Baseband samples in a symbol. Symbol k is read at sample ``k step``.

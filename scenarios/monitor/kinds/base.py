@@ -36,7 +36,7 @@ _FEWEST_BITS = 4  # with fewer, the end codes are ordinary ones
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """What the estimators take.
+    """A record's decoded ADC samples, with the linear response that produced them.
 
     Attributes:
         values: Volts at the ADC in the order of `response`, complex for I/Q.
@@ -52,7 +52,7 @@ class Measurements:
 
 
 class Kind(ABC):
-    """One architecture."""
+    """A receiver architecture: its core, its graph, and the decoding of its bitstream."""
 
     @abstractmethod
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:

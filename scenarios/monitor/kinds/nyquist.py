@@ -21,7 +21,7 @@ _FEWEST_PACKETS = 8
 
 
 class Nyquist(BranchedKind):
-    """The core only frames the codes."""
+    """A converter at the full Nyquist rate. The core only frames the codes."""
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(

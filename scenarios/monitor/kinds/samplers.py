@@ -94,7 +94,7 @@ def _cosets(nominal: MonitorSettings) -> tuple[int, ...]:
 
 
 class Nonuniform(BranchedKind):
-    """The core strobes in each chip whose bit in the ROM is 0."""
+    """A nonuniform sampler: the core strobes in each chip whose bit in the ROM is 0."""
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
