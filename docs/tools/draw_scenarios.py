@@ -18,12 +18,12 @@ LONG_DWELLS = {
 }
 PICTURES = {
     "wideband": ("wideband", {}),
-    "holes": ("holes", {}),
-    "frugal": ("frugal", {}),
+    "holes-field": ("holes", {"preset": "field"}),
+    "frugal-field": ("frugal", {"preset": "field"}),
     "doa-field": ("doa", {"preset": "field"}),
     "hopping-field": ("hopping", {"preset": "field"}),
     "hopping-dwells": ("hopping", {"preset": "field", "set": LONG_DWELLS}),
-    "blocker": ("blocker", {}),
+    "blocker-field": ("blocker", {"preset": "field"}),
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ mean for each frame.
 
 import math
 
-from subnyq._numeric import Array, BoolArray, FloatArray, IntArray, bare_kernel, inner_kernel
+from subnyq._numeric import Array, BoolArray, FloatArray, IntArray, bare_kernel
 
 BIAS = LOG_ODDS = 0
 PRECISION = VARIANCE = 1
@@ -21,7 +21,7 @@ PRECISION = VARIANCE = 1
 _NEGLIGIBLE = 30.0  # in log weight
 
 
-@inner_kernel
+@bare_kernel
 def _energy(row: FloatArray, groups: IntArray, g: int) -> float:
     total = 0.0
     for column in range(len(groups) + groups[g], len(groups) + groups[g + 1]):
@@ -29,7 +29,7 @@ def _energy(row: FloatArray, groups: IntArray, g: int) -> float:
     return total
 
 
-@inner_kernel
+@bare_kernel
 def _believe(
     messages: FloatArray,
     span: tuple[int, int, int],
@@ -78,7 +78,7 @@ def _believe(
             belief[column] *= mean
 
 
-@inner_kernel
+@bare_kernel
 def _evidence(belief: FloatArray, message: FloatArray, groups: IntArray) -> float:
     """What `message` adds to the log-odds of a block with this `belief`."""
     total = 0.0
@@ -92,7 +92,7 @@ def _evidence(belief: FloatArray, message: FloatArray, groups: IntArray) -> floa
     return float(message[BIAS] + total / 2)
 
 
-@inner_kernel
+@bare_kernel
 def _relax(
     y: FloatArray,
     heard: BoolArray,
@@ -131,7 +131,7 @@ def _relax(
     return seen, expected
 
 
-@inner_kernel
+@bare_kernel
 def _weigh(
     y: FloatArray,
     heard: BoolArray,
@@ -181,7 +181,7 @@ def _weigh(
     return seen / total, expected / total
 
 
-@inner_kernel
+@bare_kernel
 def _match(
     groups: IntArray, noise: float, beliefs: FloatArray, patterns: FloatArray, replies: FloatArray
 ) -> None:

@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri, ndtr
 
 from subnyq._numeric import Array, FloatArray, kernel
+from subnyq._scipy import special
 from subnyq.estimators.holes._problem import NO_FLOOR, ROUNDING, fit_levels, pose
 from subnyq.estimators.holes.result import VerificationResult
 
 _UNDECIDED, _VACANT, _OCCUPIED = 0, 1, 2
 # A branch's state is one row, so that a visit to it costs one cache miss.
 _DEGREE, _VARIANCE, _RESIDUAL = 0, 1, 2
-_TEN_SIGMA = 2 * ndtr(-10.0)
+_TEN_SIGMA = 2 * special.ndtr(-10.0)
 
 
 def nbvb(
@@ -54,7 +54,7 @@ def nbvb(
             by_branch.indices.astype(np.int32, copy=False),
             np.argsort(-np.diff(problem.graph.indptr), kind="stable").astype(np.int32),
             np.column_stack([problem.degrees, np.full(len(problem.y), variance), problem.y]),
-            float(chdtri(frames, _TEN_SIGMA)),
+            float(special.chdtri(frames, _TEN_SIGMA)),
             0.0 if noiseless else levels.occupancy / (1 - levels.occupancy),
             levels.signal_std**2,
             status,

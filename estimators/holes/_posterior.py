@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import digamma, expit, logit, polygamma
 
 from subnyq._checks import check_array, check_integer, check_number
 from subnyq._numeric import BoolArray, FloatArray, IntArray
+from subnyq._scipy import special
 from subnyq.errors import InputError
 from subnyq.estimators.holes._messages import LOG_ODDS, VARIANCE, sweep
 from subnyq.estimators.holes._problem import Problem, pose, quantisation_std
@@ -156,12 +156,17 @@ class _Propagation:
     def _settle(self, limit: int) -> tuple[bool, int]:
         chances = np.empty((len(self._posterior), len(self._levels)))
         for iteration in range(1, limit + 1):
-            prior = np.stack([logit(self._share) + np.log(self._mixture), self._levels], axis=1)
+            prior = np.stack(
+                [special.logit(self._share) + np.log(self._mixture), self._levels], axis=1
+            )
             seen, expected = sweep(
                 self._wiring, self._y, self._heard, self._groups, prior, self._noise, _STEP,
                 self._scratch, self._messages, self._posterior, chances,
             )  # fmt: skip
-            previous, self._probability = self._probability, expit(self._posterior[:, LOG_ODDS])
+            previous, self._probability = (
+                self._probability,
+                special.expit(self._posterior[:, LOG_ODDS]),
+            )
             if iteration <= 2:
                 continue
             # A known noise is also approached from above, which avoids early, confident mistakes.
@@ -214,8 +219,9 @@ class _Propagation:
             return False
         powers = np.mean(squares / squares.mean(axis=0), axis=1)  # frames differ in gain
         shape = squares.shape[1] / 2
-        excess = -np.log(powers).mean() - (math.log(shape) - digamma(shape))
-        error = math.sqrt((polygamma(1, shape) - 1 / shape) / len(powers))
+        excess = -np.log(powers).mean() - (math.log(shape) - special.psi(shape))
+        slope = (special.psi(shape + 1e-4) - special.psi(shape - 1e-4)) / 2e-4
+        error = math.sqrt((slope - 1 / shape) / len(powers))
         return bool(excess > _SPREAD_EVIDENCE + 3 * error)
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.special import gammaln
 
 from subnyq._checks import check_array, check_number, check_positive
 from subnyq._numeric import FloatArray, IntArray
+from subnyq._scipy import special
 from subnyq.errors import InputError
 from subnyq.estimators.holes.graphs import check_graph
 
@@ -147,7 +147,9 @@ class _Mixture:
         self.idle = degrees[:, None] - self.counts
         # gammaln is infinite where the count exceeds the degree, which rules those out.
         self.ways = (
-            gammaln(degrees[:, None] + 1) - gammaln(self.counts + 1) - gammaln(self.idle + 1)
+            special.gammaln(degrees[:, None] + 1)
+            - special.gammaln(self.counts + 1)
+            - special.gammaln(self.idle + 1)
         )
 
     def _log_prior(self, share: float) -> FloatArray:

@@ -10,11 +10,10 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import chdtr, chdtri, chndtr, comb, erf, ndtr
 
 from subnyq._checks import check_integer, check_number, check_positive
 from subnyq._numeric import FloatArray
+from subnyq._scipy import special
 from subnyq.estimators.holes.graphs import Ensemble
 
 _WIDEST_MISS = 1e-4  # a threshold that passes all idle branches but these has nothing left to gain
@@ -44,7 +43,7 @@ def branch_rates(
         for degree, share in ensemble.branches.items()
     )
     variances = np.arange(max(ensemble.branches) + 1) * signal_std**2 + noise_std**2
-    passes = erf(threshold / np.sqrt(2 * variances))
+    passes = special.erf(threshold / np.sqrt(2 * variances))
     weights = np.asarray(busy)[1:]
     return float(passes[0]), float(weights @ passes[1:] / weights.sum() if occupancy else passes[1])
 
@@ -123,11 +122,15 @@ def zmd_threshold(
         return rates.pwzd - max_pwzd
 
     passing = np.array([_WIDEST_MISS, 1 - _WIDEST_MISS])
-    high, low = check_positive("noise_std", noise_std) * np.sqrt(chdtri(frames, passing) / frames)
+    high, low = check_positive("noise_std", noise_std) * np.sqrt(
+        special.chdtri(frames, passing) / frames
+    )
     if excess(high) <= 0:
         return float(high)
     if excess(low) >= 0:
         return 0.0
+    from scipy.optimize import brentq
+
     return float(brentq(excess, low, high, xtol=1e-6 * noise_std))
 
 
@@ -141,7 +144,7 @@ def _check(threshold: float, occupancy: float, noise_std: float, signal_std: flo
 def _binomial(trials: int, chance: float, length: int) -> FloatArray:
     count = np.arange(length)
     misses = np.maximum(trials - count, 0)
-    return np.asarray(comb(trials, count) * chance**count * (1 - chance) ** misses)
+    return np.asarray(special.binom(trials, count) * chance**count * (1 - chance) ** misses)
 
 
 def _other_blocks(ensemble: Ensemble, occupancy: float) -> FloatArray:
@@ -162,18 +165,18 @@ def _any_edge(ensemble: Ensemble, chance: FloatArray) -> FloatArray:
 def _inside_ball(radius: FloatArray, offset: FloatArray, dimensions: int) -> FloatArray:
     """P(|x| < radius) for Gaussian x of unit variance whose mean has length `offset`."""
     if dimensions == 1:
-        return np.asarray(ndtr(radius - offset) - ndtr(-radius - offset))
+        return np.asarray(special.ndtr(radius - offset) - special.ndtr(-radius - offset))
     # The series is slow far from the ball's surface, where the answer is 0 or 1 anyway.
     radius, offset = np.broadcast_arrays(radius, offset)
     near = np.abs(radius - offset) < 10 + math.sqrt(dimensions)
     chance = (radius > offset).astype(np.float64)
-    chance[near] = chndtr(radius[near] ** 2, dimensions, offset[near] ** 2)
+    chance[near] = special.chndtr(radius[near] ** 2, dimensions, offset[near] ** 2)
     return np.asarray(chance)
 
 
 def _radius_quadrature(dimensions: int, *corners: float) -> tuple[FloatArray, FloatArray]:
     """Nodes and weights for a mean over the length of a unit Gaussian vector."""
-    reach = math.sqrt(chdtri(dimensions, 1e-14))
+    reach = math.sqrt(special.chdtri(dimensions, 1e-14))
     borders = np.unique(np.clip([0, *corners, math.sqrt(dimensions), reach], 0, reach))
     nodes, weights = _legendre()
     radii, masses = [], []
@@ -183,7 +186,9 @@ def _radius_quadrature(dimensions: int, *corners: float) -> tuple[FloatArray, Fl
         shape = weights * np.exp(log_density - log_density.max())
         radii.append(radius)
         masses.append(
-            shape / shape.sum() * (chdtr(dimensions, high**2) - chdtr(dimensions, low**2))
+            shape
+            / shape.sum()
+            * (special.chdtr(dimensions, high**2) - special.chdtr(dimensions, low**2))
         )
     return np.concatenate(radii), np.concatenate(masses)
 

@@ -8,14 +8,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from subnyq._numeric import ComplexArray, FloatArray, IntArray
 from subnyq.emulator.core.capture import MAIN, Capture
 from subnyq.emulator.parameters.levels import volts_to_dbm
 from subnyq.emulator.signals.emitters import Emitter, EmitterSettings, draw_emitters, on_air
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, from_rails, upsampled, white_noise
 from subnyq.errors import CheckError, InputError
 from subnyq.estimators.result import Result
@@ -51,17 +51,17 @@ class Baseband(Result):
     samples: ComplexArray
 
 
-def periods(design: BlockerSettings) -> int:
+def periods(nominal: BlockerSettings) -> int:
     """Periods in the record."""
-    return design.settling_periods + design.signal.air_periods
+    return nominal.settling_periods + nominal.signal.air_periods
 
 
-def draw_air(settings: BlockerSettings, streams: Streams) -> Air:
+def draw_air(settings: BlockerSettings, rngs: Rngs) -> Air:
     """One trial's emitters, each anywhere in its band unless it is placed."""
     signal, blocker, bands = settings.signal, settings.blocker, settings.sequence.bands()
     hertz, chips = settings.clock.rate / bands.length, periods(settings) * bands.length
-    places = streams.rng("signal.frequency").random(2)
-    shares, below = streams.rng("blocker.frequencies").random((blocker.count, 2)).T
+    places = rngs.rng("signal.frequency").random(2)
+    shares, below = rngs.rng("blocker.frequencies").random((blocker.count, 2)).T
     below[0] = 0
 
     def member(kind: str, volts: float, centre: float, width: float) -> EmitterSettings:
@@ -77,8 +77,8 @@ def draw_air(settings: BlockerSettings, streams: Streams) -> Air:
         centre = (blocker.frequencies[n] if blocker.frequencies else centre) + blocker.offset
         volts = settings.blocker_volts * 10 ** (-below[n] * blocker.spread_db / 20)
         members[f"blocker{n}"] = member(blocker.kind, volts, centre, blocker.bandwidth)
-    emitters = draw_emitters(members, streams, rate=settings.clock.rate, samples=chips)
-    return _with_noise(settings, emitters, streams, chips)
+    emitters = draw_emitters(members, rngs, rate=settings.clock.rate, samples=chips)
+    return _with_noise(settings, emitters, rngs, chips)
 
 
 def _runs(bins: IntArray, length: int) -> list[tuple[float, float]]:
@@ -93,10 +93,10 @@ def _within(run: tuple[float, float], width: float, share: float) -> float:
 
 
 def _with_noise(
-    settings: BlockerSettings, emitters: tuple[Emitter, ...], streams: Streams, chips: int
+    settings: BlockerSettings, emitters: tuple[Emitter, ...], rngs: Rngs, chips: int
 ) -> Air:
     step, volts = settings.clock.oversampling, settings.signal.noise_volts
-    noise = upsampled(white_noise(streams.rng("signal.noise"), 1, True), step)
+    noise = upsampled(white_noise(rngs.rng("signal.noise"), 1, True), step)
     sent = on_air(emitters, step)
     wanted, unwanted = (on_air(part)(0, chips)[:, 0] for part in (emitters[:1], emitters[1:]))
     return Air(lambda start, stop: sent(start, stop) + volts * noise(start, stop), wanted, unwanted)
@@ -125,21 +125,21 @@ def recorded_air(settings: BlockerSettings, recording: Recording) -> Air:
     return Air(source, wanted, x - wanted)
 
 
-def receive(design: BlockerSettings, capture: Capture) -> Baseband:
+def receive(nominal: BlockerSettings, capture: Capture) -> Baseband:
     """The baseband samples of `capture`."""
-    chips = pattern.captured_chips(design, capture)
-    core = pattern.core_design(design, chips)
+    chips = pattern.captured_chips(nominal, capture)
+    core = pattern.core_design(nominal, chips)
 
     def settled(stream: str, count: int) -> ComplexArray:
         packets = capture.packets(core, stream)
-        codes, arrived = packets.gather(pattern.RAILS * (design.settling_periods + count))
-        volts = from_rails(np.where(arrived, design.adc.volts(codes), np.nan), True)
-        return np.asarray(volts[-count:] / design.gain)
+        codes, arrived = packets.gather(pattern.RAILS * (nominal.settling_periods + count))
+        volts = from_rails(np.where(arrived, nominal.adc.volts(codes), np.nan), True)
+        return np.asarray(volts[-count:] / nominal.gain)
 
     # A blocker on a bin leaks as a constant, so the offset cannot be taken from the scene.
     if np.isnan(idle := settled(IDLE, IDLE_PERIODS)).all():
         raise CheckError("the link lost every packet of the record with the input off")
-    samples = settled(MAIN, design.signal.air_periods) - np.nanmean(idle)
+    samples = settled(MAIN, nominal.signal.air_periods) - np.nanmean(idle)
     if (count := np.count_nonzero(np.isfinite(samples))) < FEWEST_AIR_PERIODS // 2:
         raise CheckError(f"the link lost all but {count} of the {len(samples)} packets")
     return Baseband(

@@ -90,12 +90,12 @@ def _draw_air(
             at = np.abs(np.linspace(-0.5, 0.5, len(antenna), endpoint=False)) * scale
             gains.plot(at, antenna - antenna.max(), color="0.1", linewidth=0.9, label="antenna")
             message = on_air.nominal_output(settings, air.wanted, result.chips)
-            output.plot(baseband, _averaged(message, points), "--", color="C2", label="message")
+            output.plot(baseband, _averaged(message, points), "--", color="C2", label="message alone")
             scores = on_air.score(settings, air, result)
             gains.set_title(f"{name}: rejection {scores['rejection_db']:.1f} dB")
             output.set_title(f"Baseband: SINAD {scores['sinad_db']:.1f} dB")
     handles = [line for axes in rows[0] for line in axes.get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    figure.legend(handles=handles, loc="outside right upper")
     for axes in rows[-1]:
         axes.set_xlabel(label)
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from subnyq._numeric import ComplexArray, FloatArray
 from subnyq.emulator.parameters.levels import volts_to_dbm
 from subnyq.emulator.signals.emitters import Emitter, EmitterSettings, draw_emitters
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.scenarios.holes.settings import HolesSettings
 
 # The spectra of these end at their bandwidth, so that it is clear which sub-channels they occupy.
@@ -20,13 +20,13 @@ _FADE = 0.4  # windows
 
 
 def draw_band(
-    settings: HolesSettings, streams: Streams
+    settings: HolesSettings, rngs: Rngs
 ) -> tuple[tuple[Emitter, ...], FloatArray, Sequence[int]]:
     """The emitters, each sub-channel's power, and the sub-channels of the ``signal.tones``.
 
     Emitters and exponential gaps alternate along the band. Together they have 1 V rms.
     """
-    signal, count, rng = settings.signal, settings.graph.subchannels, streams.rng("signal.emitters")
+    signal, count, rng = settings.signal, settings.graph.subchannels, rngs.rng("signal.emitters")
     mean_width = signal.widest * (1 + _NARROWEST) / 2 * (1 - 1 / len(_KINDS))
     gap = mean_width * (1 / max(signal.occupancy, 1e-9) - 1)
     drawn, low, edges = list[tuple[str, float, float, float]](), 0.0, np.arange(count + 1)
@@ -62,7 +62,7 @@ def draw_band(
         for index, (kind, low, high, power) in enumerate(drawn)
     }  # fmt: skip
     samples = (settings.decision_windows + 1) * settings.window_samples
-    emitters = draw_emitters(members, streams, rate=settings.clock.rate, samples=samples, real=True)
+    emitters = draw_emitters(members, rngs, rate=settings.clock.rate, samples=samples, real=True)
     return emitters, powers / total, tones
 
 
@@ -75,7 +75,7 @@ def spectral_lines(emitters: Sequence[Emitter], window: int, span: int) -> Compl
     period, start = window * span, -window / 2
     lines = np.zeros(period // 2, np.complex128)
     for emitter in emitters:
-        count = fft.next_fast_len(math.ceil(emitter.bandwidth * period) + 2 * _GUARD_BINS * span)
+        count = 1 << math.ceil(math.log2(emitter.bandwidth * period + 2 * _GUARD_BINS * span))
         centre, elapsed = round(emitter.frequency * period), np.arange(count) * (period / count)
         fade = np.minimum(np.minimum(elapsed, period - elapsed) / (_FADE * window), 1)
         turns = (emitter.frequency - centre / period) * (start + elapsed)

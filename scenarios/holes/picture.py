@@ -61,7 +61,7 @@ def _legend(figure: "Figure", labels: Mapping[str, str]) -> None:
     from matplotlib.patches import Patch
 
     handles = [Patch(color=colour, label=label) for colour, label in labels.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    figure.legend(handles=handles, loc="outside right upper")
 
 
 def _decisions(figure: "Figure", band: Band, results: Mapping[str, HoleMap]) -> None:
@@ -84,7 +84,7 @@ def _decisions(figure: "Figure", band: Band, results: Mapping[str, HoleMap]) -> 
             beliefs.plot(centres, result.probability[0, :_MOST_SUBCHANNELS], ".", ms=4, label=name)
     beliefs.set(xlabel=f"Frequency ({unit})", ylabel="P(occupied)", ylim=(-0.05, 1.05))
     beliefs.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    labels = ("occupied", "hole found", "hole not found", "occupied but declared vacant")
+    labels = ("occupied", "hole found", "hole not found", "declared vacant wrongly")
     _legend(figure, dict(zip((_BUSY, _HOLE, _LOST, _WRONG), labels, strict=True)))
 
 

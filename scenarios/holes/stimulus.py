@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from subnyq._numeric import BoolArray, ComplexArray, FloatArray, IntArray
 from subnyq.emulator.signals.emitters import Emitter
 from subnyq.emulator.signals.gaussian import normal_values
 from subnyq.emulator.signals.recording import Recording
-from subnyq.emulator.signals.streams import Streams
+from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Source, repeating
 from subnyq.scenarios.framework.inputs import agc_gain
 from subnyq.scenarios.holes import on_air
@@ -38,13 +38,13 @@ class Band:
     Attributes:
         powers: Of each sub-channel in V^2; 0 if it is vacant.
         tones: The sub-channels that hold a tone.
-        streams: Its randomness, from which the waveform is made when it is needed.
+        rngs: Its random number generators, from which the waveform is made when it is needed.
         emitters: What is on the air, if that is not noise and tones on the raster.
     """
 
     powers: FloatArray
     tones: IntArray
-    streams: Streams
+    rngs: Rngs
     emitters: tuple[Emitter, ...] = ()
 
     @property
@@ -55,7 +55,7 @@ class Band:
     def amplitudes(self, rows: int, points: int) -> ComplexArray:
         """Peak volts of `points` lines across each sub-channel: (rows, sub-channels, points)."""
         shape = (rows, len(self.powers), 2 * points)
-        lines = normal_values(self.streams.rng("signal.lines"), 1.0, shape).view(np.complex128)
+        lines = normal_values(self.rngs.rng("signal.lines"), 1.0, shape).view(np.complex128)
         powers = self.powers.copy()
         powers[self.tones] = 0
         return np.asarray(lines * np.sqrt(powers / points)[:, None])
@@ -77,7 +77,7 @@ class Band:
 
         if not len(self.tones):
             return noise
-        random = self.streams.rng("signal.tones")
+        random = self.rngs.rng("signal.tones")
         sides = random.choice([-1, 1], len(self.tones))
         cycles = carrier_bins(settings)[self.tones] + sides * settings.signal.tone_offset * bins
         phases = random.uniform(0, 2 * np.pi, len(self.tones))
@@ -92,22 +92,20 @@ class Band:
         return read
 
 
-def draw_band(settings: HolesSettings, streams: Streams) -> Band:
+def draw_band(settings: HolesSettings, rngs: Rngs) -> Band:
     """Occupy sub-channels at random, with 1 V^2 in all on average."""
     signal, count = settings.signal, settings.graph.subchannels
     if signal.emitters:
-        emitters, powers, tones = on_air.draw_band(settings, streams)
-        return Band(powers=powers, tones=np.array(tones, int), streams=streams, emitters=emitters)
-    occupied = streams.rng("signal.occupancy").random(count) < signal.occupancy
+        emitters, powers, tones = on_air.draw_band(settings, rngs)
+        return Band(powers=powers, tones=np.array(tones, int), rngs=rngs, emitters=emitters)
+    occupied = rngs.rng("signal.occupancy").random(count) < signal.occupancy
     spread = signal.spread_db * math.log(10) / 10
-    levels = np.exp(spread * streams.rng("signal.spread_db").random(count))
+    levels = np.exp(spread * rngs.rng("signal.spread_db").random(count))
     mean = math.expm1(spread) / spread if spread else 1.0
     return Band(
         powers=occupied * levels / (mean * count * (signal.occupancy or 1)),
-        tones=streams.rng("signal.tone_places").permutation(np.flatnonzero(occupied))[
-            : signal.tones
-        ],
-        streams=streams,
+        tones=rngs.rng("signal.tone_places").permutation(np.flatnonzero(occupied))[: signal.tones],
+        rngs=rngs,
     )
 
 
