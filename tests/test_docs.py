@@ -17,6 +17,7 @@ from write_reference import commands  # noqa: E402
 
 COMMANDS = dict(commands())
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
+NUMBER = r"-?(?<![\w.])\d+(?:\.\d+)?"
 FILE_NAME = re.compile(r"# (\S+\.(?:py|toml|csv))\n")
 
 
@@ -81,15 +82,25 @@ def test_included_regions_agree_with_their_sources():
     assert stale == [], "run python docs/tools/includes.py"
 
 
-def test_the_figures_of_the_readme_stand_in_the_pages_that_it_cites():
-    def numbers(text):
-        return set(re.findall(r"-?(?<![\w.])\d+(?:\.\d+)?", text))
+def stands_in(figure, source):
+    """Whether a number of `source` rounds to `figure`, which may be a percentage."""
+    digits = figure.rstrip("%")
+    scales = (1, 100) if figure.endswith("%") else (1,)
+    rounded = (round(float(n) * k, len(digits.partition(".")[2])) for n in source for k in scales)
+    return float(digits) in rounded
 
-    links = re.findall(r"(?<!!)\[([^]]*)\]\((docs/[^)#]*)", (ROOT / "README.md").read_text())
-    cited = [(numbers(text), path) for text, path in links if numbers(text)]
-    assert len(cited) >= 10
-    for figures, path in cited:
-        assert figures <= numbers((ROOT / path).read_text()), path
+
+def test_the_figures_of_the_readme_are_those_of_their_sources():
+    readme, checked = (ROOT / "README.md").read_text(), 0
+    for row in re.findall(r"^\|.*\(docs/.*", readme.partition("## Limits")[0], re.M):
+        source = (ROOT / re.search(r"\((docs/[^)#]*)", row)[1]).read_text()
+        if scenario := re.match(r"\| \[`(\w+)`", row):
+            lines = (ROOT / "docs" / "headlines.md").read_text().splitlines()
+            source = " ".join(line for line in lines if scenario[1] in line)
+        for figure in re.findall(rf"{NUMBER}%?", row):
+            assert stands_in(figure, re.findall(NUMBER, source)), f"{figure} in {row}"
+            checked += 1
+    assert checked > 20
 
 
 def test_the_site_lists_every_page_and_every_picture_is_shown():

@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "docs" / "tools"))
 
 from python_pages import documented, entries, sections
 
+RAISE_NOTHING = ("decode_packets", "fitted_part")
 NAMES = [pytest.param(*each, id=".".join(each[:2])) for each in documented()]
 
 
@@ -23,7 +24,7 @@ def test_the_docstring_is_whole(module, name, thing):
     assert name in importlib.import_module(module).__all__
     found = sections(thing)
     needed = {"Args", "Returns", "Raises", "Example"} if inspect.isfunction(thing) else {"Example"}
-    assert needed - set(found) <= ({"Raises"} if name == "decode_packets" else set())
+    assert needed - set(found) <= ({"Raises"} if name in RAISE_NOTHING else set())
     if "Args" in found:
         assert set(entries(found["Args"])) == set(inspect.signature(thing).parameters)
 

@@ -39,6 +39,12 @@ class Survey(Result):
         p_values: The chance of so much power in a vacant band, shape (decisions, bands); NaN
             where nothing arrived.
         pfa: The false-alarm rate asked for, for one band and one decision; 0 if none is made.
+
+    Example:
+        >>> y = np.exp(0.7j * np.arange(1024)) + 0.01 * np.random.default_rng(0).normal(size=1024)
+        >>> survey = multiband(y, Periodic.nyquist(1024))
+        >>> survey.samples.shape, survey.occupied.shape
+        ((1024,), (1, 32))
     """
 
     samples: Array | None

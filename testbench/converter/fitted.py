@@ -30,9 +30,6 @@ def fitted_part(fit: ConverterFit, name: str = "fitted", volts: float | None = N
     Returns:
         The part, for `part_text` or for the `parts` of a run.
 
-    Raises:
-        InputError: A fitted value lies outside the range of its parameter.
-
     Example:
         >>> from subnyq import Recording
         >>> codes = np.floor(120 * np.sin(0.7311 * np.arange(4096)))
