@@ -87,7 +87,7 @@ class Plan:
     @property
     def key(self) -> str:
         """Plans with one key are the same study, at more or fewer points."""
-        parts = [self.kind, sorted(self.paths), self.sampled, self.requirements]
+        parts: list[object] = [self.kind, sorted(self.paths), self.sampled, self.requirements]
         parts += [self.min_yield] * (self.min_yield is not None)
         return json.dumps(parts + ["fitted"] * any(case.fitted for case in self.cases))
 
