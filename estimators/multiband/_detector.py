@@ -210,12 +210,12 @@ class Detector:
         causes /= 2 if self._record.real else 1
         p_values, excess, free = np.zeros(bands), np.full(bands, np.nan), occupied.copy()
         while True:
-            model = np.hstack([causes, np.eye(bands + 1, bands)[:, free] / variances[free] ** 0.5])
-            effects = covariance @ model
-            information = model.T @ effects + 1e-9 * np.eye(model.shape[1])
+            terms = np.hstack([causes, np.eye(bands + 1, bands)[:, free] / variances[free] ** 0.5])
+            effects = covariance @ terms
+            information = terms.T @ effects + 1e-9 * np.eye(terms.shape[1])
             information[1:5, 1:5] += self._knowledge
             uncertainty = np.linalg.inv(information)
-            steps = uncertainty @ (model.T @ (ratios - 1))
+            steps = uncertainty @ (terms.T @ (ratios - 1))
             fitted = np.maximum(1 + effects @ steps, 0.2)[:-1]
             explained = np.sum(effects @ uncertainty * effects, axis=1)[:-1] / variances
             explained = np.clip(explained, 0, 1 - 1e-6)

@@ -13,6 +13,7 @@ from subnyq.testbench.io._words import RADIX_NAMES, bus_width
 
 _BIT = re.compile(r"(.+)\[(\d{1,3})\]")
 _VALID = re.compile(r".*(valid|vld)(_\w+)?", re.I)
+_VALID_WHEN_LOW = re.compile(r"(?<![a-z])invalid|(valid|vld)_ni?(?![a-z])", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +58,9 @@ def sampled_rows(columns: list[Column], notes: list[str]) -> tuple[Array, float 
             break
     valid = [flag for flag in flags if _VALID.fullmatch(flag.label.removesuffix("[0:0]"))]
     if buses and len(valid) == 1 and 0 < valid[0].values[rows].sum() < len(rows):
-        notes.append(f"only the rows in which {valid[0].label} is 1 were taken")
-        rows = rows[valid[0].values[rows] == 1]
+        level = 0 if _VALID_WHEN_LOW.search(valid[0].label) else 1
+        notes.append(f"only the rows in which {valid[0].label} is {level} were taken")
+        rows = rows[valid[0].values[rows] == level]
     steps = np.unique(np.diff(rows))
     return rows, float(steps[0]) if len(steps) == 1 else None
 

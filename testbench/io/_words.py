@@ -162,6 +162,9 @@ def _evident_radix(cells: list[str], bits: int | None) -> int | None:
         return {"o": 8, "b": 2}.get(marks.pop(), 16) if len(marks) == 1 else None
     digits = [word[2].replace("_", "") for word in words]
     lengths, highest = set(map(len, digits)), max("".join(digits).lower())
+    # The prefix 0b is made of hexadecimal digits, so only longer words show that it is one.
+    if max(lengths) > 4 and all(re.fullmatch("0b[01]+", word) for word in digits):
+        return 2
     lettered = sum(not is_number(word) for word in digits)
     if lettered > len(digits) / 10 and min("".join(digits)).isdigit():
         return 16
