@@ -44,9 +44,6 @@ def bare_kernel(function: _Function) -> _Function:
     return cast(_Function, Kernel(function, fastmath={"contract"}, _nrt=False))
 
 
-inner_kernel = bare_kernel
-
-
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     """``numba.extending.intrinsic``, without importing numba until a kernel is compiled."""
     return cast(Callable[..., Any], Intrinsic(definition))

@@ -8,7 +8,7 @@ from subnyq.testbench.converter import (
     measure_converter,
     measure_two_tones,
 )
-from subnyq.testbench.converter._correction import correct_recording
+from subnyq.testbench.converter.correction import correct_recording
 from subnyq.testbench.converter.fitted import fitted_part
 
 __all__ = [

@@ -85,10 +85,9 @@ def _factor(scaled: FloatArray) -> FloatArray | None:
     """Cholesky factor of the normal equations, which turn singular near a sparse solution."""
     normal = blas.dsyrk(1.0, scaled.T, lower=1)
     for ridge in (1e-15, 1e-13, 1e-11):
-        factor: FloatArray
         factor, failed = lapack.dpotrf(normal, lower=1, clean=0)
         if not failed:
-            return factor
+            return np.asarray(factor)
         normal[np.diag_indices_from(normal)] *= 1 + ridge
     return None
 

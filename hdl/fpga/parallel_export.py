@@ -113,4 +113,5 @@ def _model_packets(design: CoreDesign, codes: IntArray) -> IntArray:
     inputs["adc_valid"][1:-1, : design.packet_codes] = 1
     inputs["adc_data"][1:-1, : design.packet_codes] = codes
     outputs = ModelCore(design).step({name: array.ravel() for name, array in inputs.items()})
-    return outputs["tx_data"][outputs["tx_valid"] != 0].astype(np.int64).reshape(len(codes), -1)
+    sent = outputs["tx_data"][outputs["tx_valid"] != 0]
+    return np.asarray(sent, np.int64).reshape(len(codes), -1)

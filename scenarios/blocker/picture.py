@@ -90,7 +90,9 @@ def _draw_air(
             at = np.abs(np.linspace(-0.5, 0.5, len(antenna), endpoint=False)) * scale
             gains.plot(at, antenna - antenna.max(), color="0.1", linewidth=0.9, label="antenna")
             message = on_air.nominal_output(settings, air.wanted, result.chips)
-            output.plot(baseband, _averaged(message, points), "--", color="C2", label="message alone")
+            output.plot(
+                baseband, _averaged(message, points), "--", color="C2", label="message alone"
+            )
             scores = on_air.score(settings, air, result)
             gains.set_title(f"{name}: rejection {scores['rejection_db']:.1f} dB")
             output.set_title(f"Baseband: SINAD {scores['sinad_db']:.1f} dB")

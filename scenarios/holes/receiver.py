@@ -148,10 +148,8 @@ def detect(
         if len(part) > 1:
             joint = sparse.kron(sparse.eye_array(len(part)), graph, format="csr")
         for position, verdicts in enumerate(found):
-            y, arrived = (
-                values[part, :, position::step].reshape(joint.shape[0], -1)
-                for values in (frames.y, frames.arrived)
-            )
+            y = frames.y[part, :, position::step].reshape(joint.shape[0], -1)
+            arrived = frames.arrived[part, :, position::step].reshape(y.shape)
             vacant, result = _run(estimator, joint, y, arrived, options)
             verdicts.vacant[part] = vacant.reshape(len(part), -1)
             for name in ("probability", "rms"):
@@ -191,7 +189,7 @@ def _run(
     """
     if arrived.all() or (accepts(estimator, "arrived") and arrived.any()):
         result = call_with(estimator, graph, y, arrived=arrived, **options)
-        return np.asarray(result.vacant, bool), result
+        return _vacant(result, graph), result
     graph, vacant, first = graph.tocsr(), np.zeros(graph.shape[1], bool), None
     patterns, counts = np.unique(arrived, axis=0, return_counts=True)
     for frames in patterns[np.lexsort((-counts, -patterns.sum(axis=1)))][: 1 + _MOST_RERUNS]:
@@ -199,9 +197,19 @@ def _run(
             rows = arrived[:, frames].all(axis=1)
             result = call_with(estimator, graph[rows], y[rows][:, frames], **options)
             concerned = graph[(arrived == frames).all(axis=1)].sum(axis=0) > 0
-            vacant |= np.asarray(result.vacant, bool) & (concerned | (first is None) | rows.all())
+            vacant |= _vacant(result, graph) & (concerned | (first is None) | rows.all())
             first = first or result
     return vacant, first
+
+
+def _vacant(result: Any, graph: Any) -> BoolArray:
+    vacant = np.ravel(result.vacant).astype(bool)
+    if len(vacant) != graph.shape[1]:
+        raise CheckError(
+            f"vacant must have an entry for each of {graph.shape[1]} sub-channels, "
+            f"not {len(vacant)}"
+        )
+    return vacant
 
 
 def _barred(nominal: HolesSettings, centres: _Verdicts, edges: _Verdicts) -> BoolArray:

@@ -44,7 +44,7 @@ def _patches(levels: FloatArray) -> Iterator[tuple[slice, slice]]:
     """Frames and sub-channels of each patch. A much weaker tail is a patch of its own."""
     shortest = min(_SHORTEST_FRAMES, len(levels))
     while levels.any():
-        for frames, subchannels, inside in _regions(_around(levels > 0).any(axis=-1)):
+        for frames, subchannels, inside in _regions(np.asarray(_around(levels > 0).any(axis=-1))):
             patch = levels[frames, subchannels]
             strong = inside & (patch >= _UNDER_PEAK * patch[inside].max())
             first, last = np.flatnonzero(strong.any(axis=1))[[0, -1]].tolist()

@@ -54,13 +54,16 @@ def test_the_staggered_design_hears_tones_on_the_edge():
 
 def test_ep_learns_a_spread_of_levels():
     graph = holes.sensing_graph(3000, holes.Ensemble.regular(2, 4), seed=1)
-    rng = np.random.default_rng(1)
-    occupied = rng.random(3000) < 0.2
-    values = (occupied * 10 ** (-1.5 * rng.random(3000)))[:, None] * rng.normal(size=(3000, 4))
-    y = graph @ values + 3e-3 * rng.normal(size=(1500, 4))
-    mixed, single = holes.ep(graph, y), holes.ep(graph, y, spread=False)
-    assert occupied[mixed.vacant].mean() < 0.01 < occupied[single.vacant].mean()
-    assert mixed.vacant[~occupied].mean() > 0.97
+    rng, wrong = np.random.default_rng(1), np.zeros(2)
+    for _ in range(4):  # levels spread over 40 dB, down to 10 dB over the noise
+        occupied = rng.random(3000) < 0.2
+        values = (occupied * 10 ** (-2 * rng.random(3000)))[:, None] * rng.normal(size=(3000, 4))
+        y = graph @ values + 3e-3 * rng.normal(size=(1500, 4))
+        mixed, single = holes.ep(graph, y), holes.ep(graph, y, spread=False)
+        wrong += [occupied[result.vacant].sum() for result in (mixed, single)]
+        assert occupied[mixed.vacant].mean() < 0.01
+        assert mixed.vacant[~occupied].mean() > 0.97
+    assert wrong[1] - wrong[0] > 2 * np.sqrt(wrong.sum())
 
 
 @pytest.mark.parametrize("name", ["zmd", "nbvb", "ep"])
@@ -130,15 +133,19 @@ def test_two_blockers_intermodulate_in_the_lna():
         **{"sequence.message": (23,), "filter.kind": "butterworth", "filter.order": 8},
     }
     # Two tones of -30 dBV and an intercept of -10 dBV give -70 dBV on either side of them. Bin 65
-    # has little gain, so the product on the message's bin sets the SINAD of its -40 dBV.
-    assert scores("blocker", "tabu", values)["sinad_db"] == pytest.approx(30, abs=1)
+    # has little gain, so the product on the message's bin lies 30 dB under its -40 dBV. What leaks
+    # through the notch adds to that, and the blockers take 4 / 100 of the message's amplitude.
+    linear = scores("blocker", "tabu", {**values, "lna.iip3": 60})["sinad_db"]
+    expected = 10 * np.log10(0.96**2 / (1e-3 + 10 ** (-linear / 10)))
+    assert scores("blocker", "tabu", values)["sinad_db"] == pytest.approx(expected, abs=0.3)
 
 
 def test_blocker_takes_a_recording():
     time = np.arange(127 * 100) / 127
     x = np.exp(2j * np.pi * 41 * time) + 0.01 * np.exp(2j * np.pi * 22.1 * time)
     recording = Recording.from_array(x, sample_rate=2e6)
-    shaped, flat = (scores("blocker", n, QUICK, input=recording) for n in ("tabu", "m_sequence"))
+    values = {**QUICK, "adc.bits": 24}  # calculated_db leaves the rounding out
+    shaped, flat = (scores("blocker", n, values, input=recording) for n in ("tabu", "m_sequence"))
     assert shaped["rejection_db"] == pytest.approx(shaped["calculated_db"], abs=0.5)
     assert shaped["sinad_db"] > 0 > flat["sinad_db"] + 30
 

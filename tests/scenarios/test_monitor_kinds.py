@@ -151,7 +151,7 @@ def test_a_capture_holds_the_patterns_of_a_file_that_is_gone(tmp_path):
     np.savetxt(file := tmp_path / "chips.txt", chips, "%d")
     trial = _trial("mwc", {"mwc.file": str(file), "signal.samples": 256})
     file.unlink()
-    drive = SCENARIO.core_design(trial.back_end().design).drive
+    drive = SCENARIO.core_design(trial.back_end().nominal).drive
     assert np.allclose(
         np.abs(np.fft.fft([1 - 2 * (word >> 3 & 1) for word in drive.bits])),
         np.abs(np.fft.fft(chips)),

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from cli_tools import subnyq
 
+from subnyq.converters import correct_recording
 from subnyq.errors import InputError
 from subnyq.testbench.config.part_file import Part, part_text, read_part
 from subnyq.testbench.converter import fit_converter, measure_converter, measure_recording
 from subnyq.testbench.converter.emulated import ConverterSettings, emulated_recording
-from subnyq.testbench.converter.fitted import correct_recording, fitted_part
+from subnyq.testbench.converter.fitted import fitted_part
 from subnyq.testbench.io import Recording, open_recording
 
 TIME = np.arange(8192)

@@ -341,4 +341,4 @@ def test_one_verdict_is_not_spread_over_all_sub_channels():
     subnyq.register_estimator("holes", "mine")(lambda graph, y: verdict)
     small = {"graph.subchannels": 40, "graph.model": "ideal"}
     row = subnyq.run("holes", estimators="mine", set=small, trials=1).row()
-    assert "cannot reshape" in row.messages[0]
+    assert "vacant must have an entry for each of 40 sub-channels, not 1" in row.messages[0]

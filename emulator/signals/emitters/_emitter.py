@@ -98,7 +98,7 @@ class Emitter:
             envelope = np.exp(1j * np.pi * sweep)
         else:
             envelope = interpolated(self.baseband.read, (times - self.origin) * self.baseband.rate)
-        return envelope if gate is None else envelope * gate
+        return np.asarray(envelope if gate is None else envelope * gate)
 
     def points(self, start: int, stop: int, oversampling: int, delay: float = 0.0) -> ComplexArray:
         """Points of the I/Q signal in volts, shape (time,), if it comes `delay` chips late."""

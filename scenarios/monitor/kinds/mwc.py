@@ -143,7 +143,7 @@ def _lead(nominal: MonitorSettings) -> int:
             f"filter.corner and filter.order must let the filter settle in {_LONGEST_SETTLING} "
             f"chips, not in {chips:.3g}"
         )
-    return math.ceil(chips / nominal.mwc.period) * nominal.mwc.period
+    return math.ceil(float(chips) / nominal.mwc.period) * nominal.mwc.period
 
 
 def _delay(nominal: MonitorSettings) -> int:

@@ -175,7 +175,7 @@ def _recorded(
     samples, notes = one_channel(recording, channel)
     if correct:
         from subnyq.testbench.config.part_file import read_part
-        from subnyq.testbench.converter.fitted import correct_recording
+        from subnyq.testbench.converter.correction import correct_recording
 
         part = read_part(correct)
         width = bits or (None if full_scale else part.values.get("adc.bits"))

@@ -89,7 +89,7 @@ def design(
         "tolerance": tolerance,
         "solver": solver,
     }
-    options = {name: value for name, value in given.items() if value is not None}
+    options: dict[str, object] = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() - inspect.signature(designer).parameters.keys():
         raise InputError(f"--{name} does not apply to {estimator}")
     if continuous and notch_width is not None:
