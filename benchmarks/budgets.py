@@ -69,13 +69,13 @@ def true_limit(name, limit, min_yield):
     return low
 
 
-def limits(seeds=60, *only):
+def limits(seeds=100, *only):
     rows = []
     for number, (title, (name, limit, values, min_yield)) in enumerate(STUDIES.items(), 1):
         if only and number not in only:
             continue
         found, unconfirmed, trials = [], [], []
-        for seed in range(number * 10_000, number * 10_000 + seeds):
+        for seed in range(number * 100_000, number * 100_000 + seeds):
             options = {"set": {"law.name": name}, "seed": seed, "workers": 1}
             results = subnyq.budget(
                 "dice", {"part.error": values}, f"{name}<={limit}", min_yield=min_yield, **options

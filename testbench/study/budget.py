@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from subnyq.emulator.parameters.quantities import format_quantity
@@ -60,26 +61,29 @@ class Budget(Results):
         return [Requirement.parse(text, names) for text in self.plan.requirements]
 
     @cached_property
-    def fragile(self) -> frozenset[str]:
-        """The estimators that were seen to collapse at a value where other trials did well."""
-        return frozenset(
-            row.estimator
-            for row in (*self.rows, *self.confirmations)
-            if row.compliance and row.compliance.collapsed and row.compliance.met
-        )
+    def fragile(self) -> dict[str, float]:
+        """The mean size of each estimator's collapses at values where other trials did well."""
+        sizes: dict[str, list[float]] = {}
+        for row in (*self.rows, *self.confirmations):
+            if (boards := row.compliance) and boards.collapsed and boards.met:
+                sizes.setdefault(row.estimator, []).extend(
+                    [boards.collapse_size] * boards.collapsed
+                )
+        return {name: fmean(found) for name, found in sizes.items()}
 
     @cached_property
-    def _criteria(self) -> Criteria:
+    def criteria(self) -> Criteria:
+        """What a row must show to pass."""
         plan = self.plan
         return Criteria(tuple(self.requirements), plan.min_yield, plan.confirm, self.fragile)
 
     def meets(self, row: Row) -> bool:
         """Whether each whole interval of `row` keeps to its limit, and no trial collapses."""
-        return self._criteria.passes(row)
+        return self.criteria.passes(row)
 
     def might_meet(self, row: Row) -> bool:
         """Whether `row` would meet every requirement if its values were exact."""
-        return self._criteria.is_plausible(row)
+        return self.criteria.is_plausible(row)
 
     def confirms(self, estimator: str, params: Mapping[str, Any]) -> bool | None:
         """Whether the requirements hold at `params` on fresh trials too; None if that is open."""
@@ -88,7 +92,7 @@ class Budget(Results):
         if not self.meets(row) or not self.plan.confirm or row.is_exact:
             return self.meets(row)
         fresh = _find(self.confirmations, estimator, params)
-        return None if fresh is None else self._criteria.verdict(fresh)
+        return None if fresh is None else self.criteria.verdict(fresh)
 
     def evidence(self, estimator: str, params: Mapping[str, Any]) -> Row:
         """The row of the fresh trials at `params`, or that of the sweep if there were none."""
@@ -152,7 +156,7 @@ class Budget(Results):
                 self.confirms(estimator, row.params),
             )
             fresh = "" if judged is row else " on fresh trials"
-            reason = self._criteria.objection(judged) or "the interval does not keep to the limit"
+            reason = self.criteria.objection(judged) or "the interval does not keep to the limit"
             advice = "; --yield would allow a share of those" * ("collapse" in reason)
             if verdict is False:
                 yield f"is refused at {self.params_text(row.params)}{fresh}: {reason}{advice}"
@@ -165,6 +169,13 @@ class Budget(Results):
                 yield (
                     f"meets the requirement on average at {where}, but only in "
                     f"{boards.share.value:.0%} of the trials; --yield demands a share"
+                )
+            needed = self.criteria.revealing(estimator)
+            if self.plan.confirm and not boards.exact and boards.boards < needed:
+                yield (
+                    f"collapses so far at other values that one board in {needed // 6} would spoil "
+                    f"the average; {boards.boards} trials at {where} cannot rule that out, and "
+                    f"{needed} could. Raise --confirm, or ask for a --yield"
                 )
 
     def _caveats(self, estimator: str, path: str) -> Iterator[str]:
@@ -313,7 +324,7 @@ class Budget(Results):
                 for name, check in self.together.items()
             }
         confirmations = [
-            {**row.document(), "confirmed": self._criteria.verdict(row)}
+            {**row.document(), "confirmed": self.criteria.verdict(row)}
             for row in self.confirmations
         ]
         return document | super().document() | {"confirmations": confirmations}

@@ -30,6 +30,8 @@ class Compliance:
         power: For each requirement in dB, the mean of the trials' powers, in dB. One bad trial
             moves it as it would move an analyser's average, but hardly moves a mean of dB values.
         exact: Whether nothing in the trials is random, so that every board is the same.
+        collapse_size: What a collapsed trial adds to the average of a required metric, as a
+            multiple of its limit; of the mean power for a metric in dB or an rms.
     """
 
     boards: int
@@ -39,6 +41,7 @@ class Compliance:
     worst: Mapping[str, float] = field(default_factory=dict)
     power: Mapping[str, Interval] = field(default_factory=dict)
     exact: bool = False
+    collapse_size: float = 0.0
 
     @property
     def share(self) -> Interval:
@@ -68,24 +71,38 @@ def assess(
 ) -> Compliance:
     """Judge each trial. `scores` gives a metric's trials, values and weights as three rows."""
     scored, missed, collapsed, near = ([np.zeros(0)] for _ in range(4))
-    worst, power = {}, {}
+    worst, power, size = {}, {}, 0.0
     for requirement, metric in requirements:
         trials, values, weights = scores(metric)
         if not len(trials):
             continue
         scored.append(trials)
         missed.append(trials[~requirement.holds(values)])
-        collapsed.append(trials[_collapses(requirement, metric, values, weights)])
+        collapses = _collapses(requirement, metric, values, weights)
+        collapsed.append(trials[collapses])
+        if collapses.any():
+            size = max(size, float(_over_limit(requirement, metric, values[collapses]).mean()))
         near.append(trials[_collapses(requirement, metric, values, weights, _NEAR)])
         worst[str(requirement)] = float(values.max() if requirement.is_ceiling else values.min())
         if metric.in_decibels:
             power[str(requirement)] = _mean_power(values, 1 if requirement.is_ceiling else -1)
-    boards, misses, collapses, near_collapses = (
+    boards, misses, *severe = (
         len(np.unique(np.concatenate(found))) for found in (scored, missed, collapsed, near)
     )
     return Compliance(
-        boards + failed, boards - misses, collapses, near_collapses, worst, power, exact
+        boards + failed, boards - misses, severe[0], severe[1], worst, power, exact, size
     )
+
+
+def _over_limit(requirement: Requirement, metric: Metric, values: FloatArray) -> FloatArray:
+    """Scores as multiples of the limit, in the quantity that is averaged."""
+    limit = requirement.limit
+    if metric.in_decibels:
+        return np.asarray(10 ** (np.minimum(np.abs(values - limit), 300) / 10))
+    if metric.kind == "rate" and not requirement.is_ceiling:
+        values, limit = 1 - values, 1 - limit
+    ratios = np.abs(values) / max(abs(limit), 1e-30)
+    return np.asarray(ratios**2 if metric.kind == "rms" else ratios)
 
 
 def _mean_power(decibels: FloatArray, sign: int) -> Interval:

@@ -1,7 +1,8 @@
 """When a row meets a budget's requirements: on a first look, and on fresh trials."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from subnyq._checks import check_integer, check_number
 from subnyq.errors import InputError
@@ -13,8 +14,7 @@ from subnyq.testbench.study.rows import Row
 
 DEFAULT_CONFIRM = 600
 """Trials that show, 19 times in 20, a collapse that hits one board in 200."""
-HEAVY_TAIL_FACTOR = 3
-"""How many times as many it takes where there are signs of collapse."""
+_HEAVY_TAIL_FACTORS = (3, 6, 12)  # as many trials, where there are signs of collapse
 _MOST_YIELD = 0.99999
 
 
@@ -53,12 +53,13 @@ class Criteria:
 
     Without a yield no trial may fail or collapse. With one, those count against it instead.
     The `fragile` estimators were seen to collapse in some trials of a row but do well in others.
+    Each has the size of its collapses, as in `Compliance`.
     """
 
     requirements: tuple[Requirement, ...]
     min_yield: float | None = None
     confirm: int = 0
-    fragile: frozenset[str] = frozenset()
+    fragile: Mapping[str, float] = field(default_factory=dict)
 
     def passes(self, row: Row) -> bool:
         """Whether `row` is worth confirming: each interval keeps to its limit."""
@@ -81,7 +82,7 @@ class Criteria:
 
         It can fail early but never pass early, so looking often lets nothing through.
         """
-        if row.trials < self._enough(row) and not row.is_exact:
+        if row.trials < self.enough(row) and not row.is_exact:
             return False if self._is_hopeless(row) else None
         if not self.passes(row) or row.compliance is None:
             return False
@@ -111,11 +112,17 @@ class Criteria:
                 return f"{missed}, and averaged as a power {requirement.metric} may be {end:.3g}"
         return ""
 
-    def _enough(self, row: Row) -> int:
-        is_heavy = row.estimator in self.fragile or (
-            row.compliance and row.compliance.near_collapse
-        )
-        return self.confirm * (HEAVY_TAIL_FACTOR if is_heavy else 1)
+    def enough(self, row: Row) -> int:
+        """The fresh trials that a confirmation takes, given those in `row` so far."""
+        near = row.compliance and row.compliance.near_collapse
+        if row.estimator not in self.fragile and not near:
+            return self.confirm
+        counts = [self.confirm * factor for factor in _HEAVY_TAIL_FACTORS]
+        return next((n for n in counts if n >= self.revealing(row.estimator)), counts[-1])
+
+    def revealing(self, estimator: str) -> int:
+        """Trials that show, 19 times in 20, collapses so rare that they use half of the limit."""
+        return 0 if self.min_yield else math.ceil(6 * self.fragile.get(estimator, 0))
 
     def _powers(self, row: Row) -> list[tuple[Requirement, Interval]]:
         powers = row.compliance.power if row.compliance else {}
@@ -128,7 +135,7 @@ class Criteria:
             if row.failed or boards.collapsed:
                 return True
         else:
-            enough = self._enough(row)
+            enough = self.enough(row)
             at_best = binomial_interval(enough - (boards.boards - boards.met), enough)
             if at_best.low < self.min_yield or boards.share.high < self.min_yield:
                 return True

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from subnyq.testbench.study.budget import Budget
-from subnyq.testbench.study.criteria import HEAVY_TAIL_FACTOR
 from subnyq.testbench.study.opening import OpenStudy
 from subnyq.testbench.study.plan import FRESH_TRIALS, Case, Plan, point_key
 from subnyq.testbench.study.ranges import Axis
@@ -33,7 +32,7 @@ def find_limits(study: OpenStudy, plan: Plan, axes: Sequence[Axis], cases: Cases
                 if key not in tried:
                     points[key] = point
                 elif results.confirms(name, point) is None:
-                    checks[key, (name,)] = _more_fresh_trials(plan, name, point, checks)
+                    checks[key, (name,)] = _more_fresh_trials(results, name, point, checks)
         more = tuple(cases(list(points.values())))
         if not more and tuple(checks.values()) == plan.checks:
             return results
@@ -41,10 +40,11 @@ def find_limits(study: OpenStudy, plan: Plan, axes: Sequence[Axis], cases: Cases
 
 
 def _more_fresh_trials(
-    plan: Plan, name: str, point: Mapping[str, Any], checks: Mapping[Any, Case]
+    results: Budget, name: str, point: Mapping[str, Any], checks: Mapping[Any, Case]
 ) -> Case:
+    plan = results.plan
     if begun := checks.get((point_key(point), (name,))):
-        most = plan.confirm * (1 if begun.trials < plan.confirm else HEAVY_TAIL_FACTOR)
+        most = results.criteria.enough(results.evidence(name, point))
         return replace(begun, trials=min(2 * begun.trials, most))
     case = next(c for c in plan.cases if c.params == point and name in plan.estimators_at(c))
     trials = -(-plan.confirm // _BATCHES)

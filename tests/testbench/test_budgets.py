@@ -129,6 +129,14 @@ def test_a_limit_steps_back_when_fresh_trials_collapse(dice):
     assert {case.first for case in results.plan.checks} == {FRESH_TRIALS}
 
 
+def test_the_confirmation_grows_with_the_size_of_the_collapses(dice):
+    """A collapse to 0 dB is 10, 100 or 1000 times the limit, and it takes six times that."""
+    for limit, trials in ((-11, 3 * 90), (-18, 6 * 90), (-30, 12 * 90)):
+        results = throw("collapsing_db", [0, 0.3], limit, confirm=90)
+        assert results.evidence("throw", {"part.error": 0}).trials == trials
+        assert ("cannot rule that out" in " ".join(results.caveats())) == (limit == -30)
+
+
 def test_mild_collapses_count_as_a_mean_power(dice):
     """Three trials in ten at 0 dB leave the mean of dB at -42, and the mean power at -5."""
     assert throw("collapsing_db", [0.3], -8, trials=40).limits == {"throw": None}
