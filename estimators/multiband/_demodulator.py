@@ -52,6 +52,8 @@ class Demodulator(Response):
         320
     """
 
+    memoryless = True
+
     def __init__(
         self,
         chips: ArrayLike | ChipStream,

@@ -98,16 +98,20 @@ class Record:
 
 
 class Fit:
-    """A pool under the covariance R = A diag(powers) A^H + noise diag(weights).
+    """A pool under the covariance R = A diag(powers) A^H + noise diag(weights) + added.
 
     Attributes:
         whitened: R^-1 y of each frame.
         matches: A^H R^-1 y of each frame. Times the powers, it is the posterior mean.
     """
 
-    def __init__(self, pool: Pool, powers: FloatArray, noise: float) -> None:
+    def __init__(
+        self, pool: Pool, powers: FloatArray, noise: float, added: ComplexArray | None = None
+    ) -> None:
         self.pool, self.powers = pool, powers
         covariances = pool.frames.covariances(powers)
+        if added is not None:
+            covariances += added
         if len(covariances) == 1 and not pool.alike:
             covariances = np.repeat(covariances, len(pool.y), axis=0)
         diagonals = covariances.reshape(len(covariances), -1)[:, :: pool.y.shape[1] + 1]
@@ -136,6 +140,12 @@ class Fit:
         """y^H R^-1 y for each measurement of each frame: about 1 if the model is right."""
         energies = (self.pool.y.conj() * self.whitened).real.sum(axis=1)
         return np.asarray(energies / np.maximum(1, self.pool.counts))
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Of the first frame's measurements that arrived, but for a constant."""
+        pivots = self._factors[0].diagonal().real[self.pool.weights[0] > 0]
+        return -float(np.vdot(self.pool.y[0], self.whitened[0]).real + 2 * np.log(pivots).sum())
 
     @property
     def energies(self) -> FloatArray:

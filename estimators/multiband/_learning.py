@@ -10,6 +10,7 @@ from subnyq._numeric import Array, ComplexArray, FloatArray
 from subnyq.errors import CheckError
 from subnyq.estimators.multiband._fit import Fit, Pool, Record
 from subnyq.estimators.multiband._grid import Grid
+from subnyq.estimators.multiband._onset import with_onset
 
 Solver = Callable[[Array, Array], Any]
 """Takes A and y, and gives a result whose ``x`` solves y = A x."""
@@ -18,6 +19,7 @@ _COLD_ROUNDS = 12  # more rounds only fit the noise
 _WARM_ROUNDS = 4
 _FRAME_ROUNDS = 2
 _RESTART = 10.0  # a frame's misfit that means a new emitter
+_RISE = 10.0  # of a group's power since the last pool, from which a burst may have started in it
 _GROWTH, _DECAY = 6.0, 0.08  # changes of a group's power that are worth another round
 
 
@@ -49,7 +51,7 @@ class Learner:
         self._noise = 0.0
 
     def __call__(self, pool: Pool) -> Learnt:
-        rounds, fit = 0, None
+        rounds, fit, before = 0, None, self._floored()
         if self._powers.any():
             rounds, fit = self._warm(pool)
         # A pool that took more than one round holds a change, which its frames do not share.
@@ -61,12 +63,11 @@ class Learner:
                 fit = Fit(pool, self._grid.spread(self._powers), self._noise)
                 self._update(fit)
         assert fit
-        amplitudes = fit.powers * fit.matches
+        samples = self._grid.synthesise(fit.powers * fit.matches)
         for index in np.flatnonzero(pool.counts) if has_changed else ():
-            amplitudes[index] = self._alone(pool.frames.starts[index])
+            samples[index] = self._alone(pool.frames.starts[index], before)
         weight = pool.weights.sum() / pool.counts.sum()
         noise = weight * self._noise + _white_part(self._record, self._powers)
-        samples = self._grid.synthesise(amplitudes)
         return Learnt(samples, self._grid.spread(self._powers), noise, rounds)
 
     def _floored(self) -> FloatArray:
@@ -102,14 +103,21 @@ class Learner:
         growth = (growth + growth[::-1] if self._record.real else 2 * growth) / (2 * frames)
         return growth, fit.noise_energies.sum() / (frames * noise)
 
-    def _alone(self, start: int) -> ComplexArray:
-        """One frame's amplitudes, once the pool's spectrum has been bent towards its own."""
+    def _alone(self, start: int, before: FloatArray) -> ComplexArray:
+        """One frame's samples, once the pool's spectrum has been bent towards its own."""
         pool, powers = self._record.pool(np.array([start])), self._floored()
         for _ in range(_FRAME_ROUNDS):
             growth = self._growth(Fit(pool, self._grid.spread(powers), self._noise))[0]
-            powers = powers * np.convolve(growth, np.full(3, 1 / 3), "same")
+            powers = powers * _smoothed(growth)
         fit = Fit(pool, self._grid.spread(powers), self._noise)
-        return np.asarray(fit.powers * fit.matches[0])
+        risen = powers > _RISE * np.maximum(before, _smoothed(before))
+        if risen.any() and self._record.response.memoryless:
+            return with_onset(fit, self._grid.spread(np.where(risen, before, powers)))
+        return self._grid.synthesise(fit.powers * fit.matches[0])
+
+
+def _smoothed(groups: FloatArray) -> FloatArray:
+    return np.convolve(groups, np.full(3, 1 / 3), "same")
 
 
 def _white_part(record: Record, powers: FloatArray) -> float:

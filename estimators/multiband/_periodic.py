@@ -57,6 +57,7 @@ class Periodic(Response):
         self.overhang = period * check_integer("extra", extra)
         self.samples, self.size = period * periods, self.channels * (periods + 2 * extra)
         self.cosets = None if cosets is None else check_instants("cosets", cosets, period)
+        self.memoryless = cosets is not None
         self._folded: dict[Grid, _Folded] = {}
 
     @classmethod

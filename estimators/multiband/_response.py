@@ -30,12 +30,15 @@ class Response(ABC):
         step: Frames start at multiples of this many samples, such as an integrator's window.
         overhang: Samples beyond each end of the record that are also measured, and that a frame
             may reach into. A multiple of `step`.
+        memoryless: Whether each measurement holds the input of its own step alone, as it does
+            not behind a filter. The start of a burst can then be placed within a frame.
     """
 
     samples: int
     size: int
     step: int
     overhang = 0
+    memoryless = False
 
     @abstractmethod
     def rows(self, starts: IntArray, length: int) -> IntArray:

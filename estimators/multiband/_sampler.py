@@ -27,6 +27,7 @@ class Sampler(Response):
     """
 
     step = 1
+    memoryless = True
 
     def __init__(self, times: ArrayLike, samples: int, transfer: Transfer | None = None) -> None:
         self.samples, self.transfer = check_integer("samples", samples, 1), transfer

@@ -85,18 +85,13 @@ def test_rtl_433_reads_the_meter_from_beside_a_blocker(shared_data, tmp_path):
     path, recovered = tmp_path / "meter_868.95M_2400k.cs16", tmp_path / "out.cf32"
     expected = _messages(original, path)[0]
     assert expected["mic"] == "CRC"
-
-    def read_with(seed):
-        finished = command(
-            "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
-            *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
-            "--set", f"lfsr.seed={seed}", "--recovered", recovered, "--out", tmp_path,
-        )  # fmt: skip
-        assert finished.status == 0, finished.err
-        return _messages(np.fromfile(recovered, np.complex64), path)
-
-    # About four chip sequences in five decode, so four that all fail are no bad luck.
-    assert any(expected in read_with(seed) for seed in (0, 7919, 15838, 23757))
+    finished = command(
+        "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
+        *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
+        "--recovered", recovered, "--out", tmp_path,
+    )  # fmt: skip
+    assert finished.status == 0, finished.err
+    assert expected in _messages(np.fromfile(recovered, np.complex64), path)
 
 
 AMR_STARTS = (2300, 18900, 38400, 76800, 114400, 153100, 172300, 191000, 267300)

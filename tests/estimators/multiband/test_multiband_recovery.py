@@ -150,3 +150,17 @@ def test_short_silent_and_constant_records_work(periods, level):
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         multiband(**{"y": np.ones(512), "response": Periodic.nyquist(512), **options})
+
+
+@pytest.mark.parametrize("kind", ["demodulator", "nonuniform", "multicoset"])
+def test_a_burst_has_no_echo_before_its_start(kind, monkeypatch):
+    rng, start, echoes = np.random.default_rng(4), 2048 + 480, np.zeros(2)
+    for _ in range(4):
+        steady = band_noise(rng, LENGTH, -0.2)
+        x = steady + band_noise(rng, LENGTH, 0.3271) * (np.arange(LENGTH) >= start + 256)
+        y, response = acquire(kind, rng, x + 1e-3 * white(rng, LENGTH))
+        for placed in (0, 1):
+            monkeypatch.setattr(response, "memoryless", placed)
+            error = multiband(y, response).samples - x[256:-256]
+            echoes[placed] += np.sum(np.abs(error[start - 300 : start - 32]) ** 2)
+    assert echoes[1] < echoes[0] / 2
