@@ -18,6 +18,7 @@ from numba.core.types.functions import BaseFunction
 from subnyq._kernels.loading import UNPICKLE, MachineCode
 
 TESTED = ("0.68",)
+_OURS = "_ZN6subnyq"  # how the mangled name of a kernel starts
 
 
 def is_tested() -> bool:
@@ -96,6 +97,11 @@ def machine_code(dispatcher: Any, arguments: Sequence[object], symbol: str) -> M
                 value.name = UNPICKLE
             elif not value.is_declaration and not value.name.startswith("llvm."):
                 value.linkage = "internal"
+        # Without this round, loops that hold a short inner loop are not vectorised.
+        passes, builder = library.codegen._function_pass_manager()
+        for function in module.functions:
+            if function.name.startswith(_OURS):
+                passes.run(function, builder)
         JITCodeLibrary._optimize_final_module(library)
         module = library._final_module
         values = (*module.functions, *module.global_variables)

@@ -16,6 +16,7 @@ COMPILING = logging.getLogger("subnyq.compiling")
 """Is given the name of each kernel before it is compiled, at the level INFO."""
 
 _LAYOUT = 0x503  # an array's flags for C order, Fortran order, aligned and writeable
+_AS_NUMBA = [flags & ~(2 * (flags & 1)) for flags in range(_LAYOUT + 1)]  # both orders count as C
 _SCALARS = (float, complex, type(None), np.number, np.bool_)
 _lock = threading.RLock()
 
@@ -112,7 +113,7 @@ def _types(arguments: tuple[Any, ...]) -> tuple[object, ...]:
         if kind is float:
             types.append(kind)
         elif isinstance(value, np.ndarray):
-            types.append((kind, value.dtype, value.ndim, value.flags.num & _LAYOUT))
+            types.append((kind, value.dtype, value.ndim, _AS_NUMBA[value.flags.num & _LAYOUT]))
         elif kind is int:
             types.append(value.bit_length() > 63 and ("bits", value.bit_length(), value < 0))
         elif isinstance(value, tuple):
