@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from subnyq._numeric import Array, ComplexArray, FloatArray, IntArray
+from subnyq._scipy import blas
 from subnyq.estimators.multiband._grid import Grid
 
 Transfer = Callable[[FloatArray], Array]
@@ -96,7 +97,9 @@ class Frames:
 
     def covariances(self, powers: FloatArray) -> ComplexArray:
         """A diag(powers) A^H of each frame. Only the lower triangles count."""
-        return np.asarray(self._dense * powers @ self._dense.conj().transpose(0, 2, 1))
+        # BLAS reads by columns, so it sees each A transposed and gives the transposed product.
+        scaled = self._dense * np.sqrt(powers)
+        return np.array([blas.zherk(1.0, A.T, trans=2).T for A in scaled])
 
     def correlate(self, vectors: ComplexArray) -> ComplexArray:
         """A^H v for one vector in each frame, shape (frames, cells)."""

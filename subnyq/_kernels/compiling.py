@@ -102,6 +102,8 @@ def machine_code(dispatcher: Any, arguments: Sequence[object], symbol: str) -> M
         for function in module.functions:
             if function.name.startswith(_OURS):
                 passes.run(function, builder)
+        for attribute in ("noinline", "optnone"):  # it is long, and only unpacks the arguments
+            module.get_function(f"{symbol}_entry").add_function_attribute(attribute)
         JITCodeLibrary._optimize_final_module(library)
         module = library._final_module
         values = (*module.functions, *module.global_variables)
