@@ -110,9 +110,16 @@ def open_json(request: Request) -> Source:
 
 
 def _texts(document: dict[str, Any]) -> list[str]:
-    """The single values at any depth as settings, the outer ones first."""
-    texts = [f"{k}: {v}" for k, v in document.items() if isinstance(v, str | int | float)]
-    return texts + [text for v in document.values() if isinstance(v, dict) for text in _texts(v)]
+    """The single values at any depth as settings, the outer ones first, each with any unit."""
+    texts, inner = [], []
+    for key, value in document.items():
+        unit = document.get(f"{key}_unit") or document.get(f"{key}_units")
+        if isinstance(value, dict) and "value" in value:
+            value, unit = value["value"], value.get("unit") or value.get("units")
+        if isinstance(value, str | int | float):
+            texts.append(f"{key}: {value} {unit or ''}")
+        inner += value[:1] if isinstance(value, list) else [value]
+    return texts + [text for each in inner if isinstance(each, dict) for text in _texts(each)]
 
 
 def choose_variable(
@@ -141,7 +148,7 @@ def choose_variable(
         if variable.size == 1 and is_key(key)
     ]
     source = replace(source, notes=(note, *source.notes))
-    return with_stated(source, [*variables[key].settings, *scalars, *settings])
+    return with_stated(source, [*variables[key].settings, *settings, *scalars])
 
 
 def _join(real: Source, imaginary: Source, name: str) -> Source:

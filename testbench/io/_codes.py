@@ -47,7 +47,7 @@ def likelier_kind(words: FloatArray, bits: int, name: str) -> str | None:
 def recoded(source: Source, codes: CodeFormat, name: str) -> Source:
     """`source` with its stored integers read as `codes`."""
     encoding, stored = source.encoding, source.reader
-    zero, scale = (encoding.zero, encoding.full_scale) if encoding else (0.0, 1.0)
+    zero, scale = _zero_and_scale(source)
 
     def words(start: int, stop: int) -> FloatArray:
         return np.ascontiguousarray(stored(start, stop)).view(np.float64) * scale + zero
@@ -76,8 +76,7 @@ def recoded(source: Source, codes: CodeFormat, name: str) -> Source:
 
 def wrap_note(source: Source, block: Array) -> str:
     """A hint if the integers behind `block` make far more sense with their top bit inverted."""
-    encoding = source.encoding
-    zero, scale = (encoding.zero, encoding.full_scale) if encoding else (0.0, 1.0)
+    zero, scale = _zero_and_scale(source)
     for column in block.real.T[:8]:
         words = column[:_LOOKED_AT] * scale + zero
         bits, distinct = width_of(words), len(np.unique(words))
@@ -92,6 +91,13 @@ def wrap_note(source: Source, block: Array) -> str:
                 f"{'signed' if kind == 'twos' else 'unsigned'}; if so, give --codes {other}:{bits}"
             )
     return ""
+
+
+def _zero_and_scale(source: Source) -> tuple[float, float]:
+    """The stored number that reads 0, and the count of codes from there to 1."""
+    if source.encoding:
+        return source.encoding.zero, source.encoding.full_scale
+    return 0.0, 1 / (1 - source.rails[1]) if source.rails else 1.0
 
 
 def _roughness_db(codes: FloatArray) -> float:

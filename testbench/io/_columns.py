@@ -22,6 +22,9 @@ _TIME_NAMES = ("t", "time", "timestamp", "second", "seconds", "x_value")
 _ROW_NAMES = ("", "index", "n", "nr", "sample", "samples", "sample number", "x (sequence)")
 _FEWEST_AXIS_ROWS = 8
 _ONLY_TIME = r"[-+]?[\d.]++(?:[eE][-+]?\d+)?[,;]++ *+\n"
+_TIME_HEADER = re.compile(
+    rf"(?im)^[^\w\n]*+(?:second|time).*\n((?:{_ONLY_TIME})*+)(?=[-+]?[\d.]++\S*[,;] ?[-+.\d])"
+)
 
 
 def open_columns(request: Request) -> Source:
@@ -73,19 +76,16 @@ def open_columns(request: Request) -> Source:
 
 def _without_empty_ends(text: str, name: str) -> str:
     """Oscilloscopes write rows that have a time and no voltage before and after their record."""
-    head = re.search(
-        rf"(?<=[^\W\d]\n)(?:{_ONLY_TIME})+(?=[-+]?[\d.]+\S*[,;] ?[-+.\d])", text[: 1 << 20]
-    )
-    if not head or not re.search(
-        r"(?i)^\W*(second|time)", text[: head.start()].rsplit("\n", 2)[-2]
-    ):
+    header = _TIME_HEADER.search(text, 0, 1 << 20)
+    if not header:
         return text
-    warn(f"{name}: the rows at its ends that hold only a time were left out")
-    body = text[head.end() :].rstrip() + "\n"
+    body = text[header.end() :].rstrip() + "\n"
     end = len(body)
     while re.fullmatch(_ONLY_TIME, body[(start := body.rfind("\n", 0, end - 1) + 1) : end]):
         end = start
-    return text[: head.start()] + "\n" * head[0].count("\n") + body[:end]
+    if header[1] or end < len(body):
+        warn(f"{name}: the rows at its ends that hold only a time were left out")
+    return text[: header.start(1)] + "\n" * header[1].count("\n") + body[:end]
 
 
 def _refuse_empty_rows(text: str, table: Table, name: str) -> None:
@@ -180,6 +180,7 @@ def _rate_from_time(
     if unit not in _SECONDS and (unit or (time == np.round(time)).all()):
         return None  # whole numbers without a unit may be anything from ticks to seconds
     rate = (len(time) - 1) / float(time[-1] - time[0]) / _SECONDS.get(unit, 1)
-    if title.lower().startswith("time unit") and time[1] - time[0] == 1 and unit in ("ns", "ps"):
+    is_count = time[1] - time[0] == 1 and unit in ("s", "ns", "ps")
+    if title.lower().startswith("time unit") and is_count:
         return None  # Signal Tap counts rows unless it was told the clock's period
     return float(f"{rate:.10g}") if 0 < rate < 1e30 else None

@@ -8,7 +8,7 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
 from subnyq.testbench.io import limits
-from subnyq.testbench.io._cells import plain_text, split_unit, splitter
+from subnyq.testbench.io._cells import is_comment, plain_text, split_unit, splitter
 from subnyq.testbench.io._reading import PathLike, warn
 from subnyq.testbench.io._table import Table, find_table
 from subnyq.testbench.io._text import read_text
@@ -23,7 +23,8 @@ _WITH_UNIT = re.compile(rf"(?<![\w.])([-+]?[\d.]*\d\.?(?:e[-+]?\d+)?) ?({_ANY_UN
 # The words m and in are units only where they are introduced as such.
 _IN_TITLE = re.compile(
     rf"(?:\bin |\bunits?\W{{1,4}}|[(\[])({_ANY_UNIT})\b"
-    rf"|\b(?!m\b|in\b)({_ANY_UNIT})\b|\bin (wavelengths?|lambdas?|λ)",
+    rf"|\b(?!m\b|in\b)({_ANY_UNIT})\b"
+    r"|(?:\bin |\bunits?\W{1,4}|[(\[])(wavelengths?|lambdas?|λ|[kdn]m|kilomet\w+|mils?|yards?)\b",
     re.I,
 )
 _AXIS = re.compile(
@@ -65,7 +66,8 @@ def read_positions(path: PathLike) -> FloatArray:
         if title.lower() in ("unit", "units") or all(_cell(row, k) in _UNITS for row in rows)
     ]
     axes = _by_header(table, name) if any(table.names) else _by_order(table, name, unit_places)
-    positions = table.values[:, list(axes)] * _scales(table, name, axes, rows, unit_places)
+    title = "\n".join([*table.titles, *filter(is_comment, text.split("\n")[table.lines[0] :])])
+    positions = table.values[:, list(axes)] * _scales(table, name, title, axes, rows, unit_places)
     seen: dict[tuple[float, ...], int] = {}
     for position, line in zip(positions.tolist(), table.lines.tolist(), strict=True):
         if (earlier := seen.setdefault(tuple(position), line)) != line:
@@ -125,7 +127,12 @@ def _by_order(table: Table, name: str, unit_places: list[int]) -> dict[int, str]
 
 
 def _scales(
-    table: Table, name: str, axes: dict[int, str], rows: list[list[str]], unit_places: list[int]
+    table: Table,
+    name: str,
+    title: str,
+    axes: dict[int, str],
+    rows: list[list[str]],
+    unit_places: list[int],
 ) -> FloatArray:
     """Metres for a unit of each cell. A cell without one takes the only unit in the file."""
     units, suffixed = np.full((len(rows), len(axes)), "", object), ""
@@ -140,7 +147,7 @@ def _scales(
     bare = (units == "") & (table.values[:, list(axes)] != 0)
     if bare.any():
         line = table.lines[np.argwhere(bare)[0, 0]]
-        titled = ["".join(found) for found in _IN_TITLE.findall("\n".join(table.titles))]
+        titled = ["".join(found) for found in _IN_TITLE.findall(title.replace("_", " "))]
         if suffixed and not titled:
             raise InputError(
                 f"{name}, line {line}: a number has no unit, while others have one in their cell; "

@@ -16,7 +16,7 @@ _INTERVAL = (
 )
 _RATE = (
     "(?:(?:adc|rx|core:) )?(?:samp(?:le|ling)? (?:rate|freq(?:uency)?|clock)|f s)|s rate|rate"
-    "|(?:adc output|output|adc) data rate"
+    "|(?:adc output|output|adc) data rate|data rate(?=.{0,30}sps)"
 )
 _CENTER = "f c|cent(?:er|re) freq(?:uency)?"
 _LONGEST_SETTING = 2000

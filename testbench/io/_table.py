@@ -23,6 +23,7 @@ from subnyq.testbench.io._cells import (
     filled_rows,
     find_delimiter,
     is_blank,
+    is_comment,
     is_number,
     numbered_lines,
     plain_text,
@@ -34,6 +35,7 @@ from subnyq.testbench.io._text import read_text
 
 _SAMPLE_LINES = 200
 _MOST_SETTINGS = 1000
+_LONGEST_FOOTER = 4000
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[munµμc]?[svm]|(volt|second|ampere|watt|met(er|re))s?|sequence|value|-", re.I
 )
@@ -43,6 +45,8 @@ _ONLY_DECIMAL = re.compile(r",0\d|,\d+[eE]")
 _SLIP = re.compile(rf"[-+]?[\dO]*+[.,][\dO]++\S?|(?i:n/?a|null|none)|{FAILED_CELL}")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 _SETTING = re.compile(r"[^\[:=,;]+(?:[:=]|[,;] ?[-+.\d])")
+# Rows that begin with a word, set off by an empty one from rows that begin with a number.
+_FOOTER = re.compile(r'(?:\n[ "]*+[-+.\d].*+){3}(\n[ \t,;]*+(?:\n"?[^\W\d]{2}.*+|\n[ \t,;]*+)++)\Z')
 _CLOSING_WORD = re.compile(r"\n\W{0,9}end\b[^\d\n]{0,40}\s*\Z", re.I)
 
 
@@ -86,8 +90,7 @@ def find_table(text: str, name: str, *, is_record: bool = False) -> Table:
     If it `is_record`, a row such as ``Points,1000`` just above the numbers is a setting. In other
     tables, where the first row matters as much as any, it could be a damaged one and is refused.
     """
-    if closing := _CLOSING_WORD.search(text, max(0, len(text) - 200)):
-        text = text[: closing.start()]
+    text, below = _without_footer(text, is_record)
     sample = list(deque(filled_rows(text, name), _SAMPLE_LINES))
     declared = re.match(r'"?sep=([;\t|, ])"?\n', text, re.I)
     delimiter = declared[1] if declared else find_delimiter([line for _, line in sample])
@@ -119,10 +122,21 @@ def find_table(text: str, name: str, *, is_record: bool = False) -> Table:
         lines=lines,
         text_columns={k: "".join(header[k : k + 1]) for k in sorted(filled - set(columns))},
         titles=tuple(titles),
-        settings=(*settings, *beside),
+        settings=(*settings, *beside, *below),
         places=tuple(columns),
         delimiter=delimiter,
     )
+
+
+def _without_footer(text: str, is_record: bool) -> tuple[str, list[str]]:
+    """The text without a closing word, and the remarks or a record's settings under the numbers."""
+    tail = max(0, len(text) - _LONGEST_FOOTER)
+    if closing := _CLOSING_WORD.search(text, tail):
+        text = text[: closing.start()]
+    footer = _FOOTER.search(text, tail) if is_record else None
+    text, below = (text[: footer.start(1)], footer[1]) if footer else (text, "")
+    remarks = filter(is_comment, text[tail:].split("\n"))
+    return text, [*remarks, *below.split("\n")]
 
 
 def _in(row: list[str], columns: list[int]) -> list[int]:
@@ -175,18 +189,19 @@ def _split_header(
 ) -> tuple[list[str], list[str], list[str]]:
     """The header with any row of units under it, the titles, and the settings among all these."""
     settings = above[-_MOST_SETTINGS:]
+    for keys, values in pairwise(map(splitter(delimiter), tuple(settings))):
+        if not any(map(is_number, keys)):  # a value may stand under its name
+            settings += [f"{k}: {v}" for k, v in zip(keys, values, strict=False)]
     rows = [_header_cells(line, delimiter, columns) for line in above[-2:]]
     if not rows or not rows[-1] or above[-1].lower().startswith("sep="):
         return [], above, settings
     if len(rows) < 2 or not rows[0]:
         return rows[-1], above[:-1], settings
-    pairs = list(enumerate(zip(*rows, strict=False)))
     if not all(_UNIT.fullmatch(rows[1][k]) for k in columns if rows[1][k]):
         return rows[-1], above[:-1], settings
-    # Beside the units, a value stands under its name.
-    settings = [*settings, *(f"{key}: {value}" for k, (key, value) in pairs if k not in columns)]
     header = [
-        f"{key} ({unit.strip('()[]')})" if unit.strip("-") else key for _, (key, unit) in pairs
+        f"{key} ({unit.strip('()[]')})" if unit.strip("-") else key
+        for key, unit in zip(*rows, strict=False)
     ]
     return header, above[:-2], settings
 

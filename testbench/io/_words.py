@@ -22,8 +22,9 @@ _UNKNOWN = re.compile(r"(?:0x|\d*'[hob])?[\da-f_]*+[xzu][\da-fxzu_]*+h?", re.I)
 _UNLIKE_DECIMAL = re.compile(
     r"(?<![\w.+-])(?:0[\dx]\w*|\d+'[hob]\w+|(?=\d*[a-f])[\da-f]{2,}h?)(?![\w.+-])", re.I
 )
-_RADIX_ROW = re.compile(r'^[ "]*radix ?[-\u2013] ', re.I | re.M)
+_RADIX_ROW = re.compile(r'^[ "]*(?:radix ?[-\u2013] |unsigned\W+unsigned)', re.I | re.M)
 _HEADER = re.compile(r'^[ "]*(?:(time unit:)|sample in buffer)', re.I | re.M)
+_GROUP = re.compile(r"^(\S+) =.*, +(bin|oct|hex)[a-z]* *$", re.I | re.M)  # as Signal Tap lists it
 _DUMP_MARK = re.compile(r"^\s*(?:@[\da-f]+\s|// (?:0x[\da-f]{8}$|memory data file))", re.I | re.M)
 _NAMES_LIKE_WORDS = ("adc", "dac", "acc")
 _HEAD = 1 << 20
@@ -70,7 +71,8 @@ def as_decimals(text: str, name: str, radix: int | None) -> Decimals:
     else:
         place = last_title = _last_title(rows)
     labels, data = rows.get(place, []), {k: row for k, row in rows.items() if k > last_title}
-    said = rows[last_title] if stated else []
+    groups = dict(_GROUP.findall(text, 0, _HEAD if header else 0))
+    said = rows[last_title] if stated else [groups.get(label, "") for label in labels]
     radices, probes = {}, []
     for column in range(max(map(len, data.values()), default=0)):
         label, stated_radix = ("".join(row[column : column + 1]) for row in (labels, said))

@@ -1,5 +1,6 @@
 """Exports of oscilloscopes, logic analysers and simulators, written here in their layouts."""
 
+import json
 import pickle
 from itertools import zip_longest
 
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.converter import measure_recording
-from subnyq.testbench.io import open_recording
+from subnyq.testbench.io import open_recording, read_positions
 
 CODES = np.round(2040 * np.sin(0.4 + 0.7311 * np.arange(300))).astype(int)
 VOLTS, TIMES = CODES / 4000, (np.arange(300) - 20) * 1e-8
@@ -326,3 +327,62 @@ def test_ideal_12_bit_sines_written_by_others(shared_data, name, options):
     measurement = measure_recording(open_recording(path, **options))
     assert measurement.sinad_db == pytest.approx(73.97, abs=0.02)
     assert measurement.sample_rate == (1e8 if "scope" in name else None)
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("Data Rate(kSPS),100000\nn,code", ""),
+        ("Device,Sample Rate (MHz),Bits\nX1,100,12\n\nn,code", ""),
+        ("n,code", "\nSample Rate,100 MHz\nBits,12"),
+        ("n,code", "# fs = 100 MHz"),
+    ],
+)
+def test_a_rate_under_its_name_or_under_the_samples(opened, above, below):
+    recording = opened(above, rows("{n},{c}"), below)
+    assert np.array_equal(recording.read()[:, 0], CODES)
+    assert recording.sample_rate == 1e8
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"sample_rate": 100, "sample_rate_unit": "MHz"},
+        {"sample_rate": {"value": 100, "unit": "MSPS"}},
+        {"captures": [{"dt": "10 ns"}]},
+    ],
+)
+def test_a_rate_in_json_keeps_its_unit(opened, stated):
+    assert opened(json.dumps(stated | {"x": CODES.tolist()}), name="a.json").sample_rate == 1e8
+
+
+def test_times_without_a_voltage_only_after_the_record(opened):
+    with pytest.warns(SubnyqWarning, match="hold only a time"):
+        recording = opened("x-axis,1\nsecond,Volt", rows("{t:E},{v}"), "+2.8E-06,")
+    assert np.array_equal(recording.read()[:, 0], VOLTS)
+
+
+def test_signal_tap_states_the_radix_of_a_group_and_may_count_rows_in_seconds(opened):
+    recording = opened(
+        "Groups:\nq[7..0] =, q[7], q[6],  hex\n\nData:\ntime unit: s, q[7..0], ",
+        [f"{k}, {10 + k % 7}, " for k in range(50)],
+    )
+    assert (recording.read(0, 2)[:, 0] * 128).tolist() == [16, 17]
+    assert recording.sample_rate is None
+
+
+def test_narrow_codes_in_a_wide_probe_get_the_hint(opened):
+    lines = ["Sample in Buffer,Sample in Window,d[15:0]\nUNSIGNED,UNSIGNED,HEX"]
+    lines += rows("{n},{n},{twos:04x}")
+    assert "give --codes twos:12" in opened(lines).notes[-1]
+    assert np.array_equal(opened(lines, codes="twos:12").read()[:, 0] * 2048, CODES)
+
+
+def test_a_unit_of_positions_in_any_title_or_remark(tmp_path):
+    path = tmp_path / "a.csv"
+    for text in ("positions_mm\nx,y\n0,0\n40,0\n", "x,y\n0,0\n40,0\n# all in mm\n"):
+        path.write_text(text)
+        assert read_positions(path)[1, 0] == 0.04
+    path.write_text("Positions in km\nx,y\n0,0\n4,0\n")
+    with pytest.raises(InputError, match="the unit must be m, cm, mm, um, in or ft, not 'km'"):
+        read_positions(path)
