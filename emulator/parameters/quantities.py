@@ -22,6 +22,8 @@ _UNIT_SPELLINGS = {
     "LSB": ("lsbs",),
     "ohm": ("ohms", "\N{GREEK SMALL LETTER OMEGA}"),
 }
+# What the decibels of a parameter refer to, by the end of its name. Any other would be misread.
+_DECIBELS = {"_dbfs": "dBFS", "adc.snr_db": "dBFS", "sfdr_level": "dBFS", "sfdr_db": "dBc"}
 _PREFIXED_UNITS = {"s", "Hz", "V", "m", "W"}
 _INFIX = re.compile(r"^(\s*[-+]?\d+)([fpnuµμmkKMG])(\d+)")  # 2M4 and 4k7, as on a schematic
 _LONGEST_TEXT = 100
@@ -42,14 +44,17 @@ def parse_quantity(name: str, text: str, unit: str = "") -> float:
     plain = text.translate(_TYPESET)[: _LONGEST_TEXT + 1]
     if infix := _INFIX.match(plain):
         plain = f"{infix[1]}.{infix[3]}{infix[2]}{plain[infix.end() :].lstrip()}"
-    plain = re.sub(r"(?i)dbfs\s*$", "dB", plain) if name.endswith("_dbfs") else plain
+    for ending, reference in _DECIBELS.items():
+        if name.endswith(ending):
+            plain = re.sub(rf"(?i){reference}\s*$", unit, plain)
     match = _NUMBER.fullmatch(plain) if len(text) <= _LONGEST_TEXT else None
     exponent = _suffix_exponent(match[2], unit) if match else None
     if match and exponent is not None:
         value = float(Decimal(match[1]).scaleb(exponent))
         if math.isfinite(value):
             return value
-    kind = f"a number in {unit}" if unit else "a number"
+    spelled = "".join(f" or {v}" for k, v in _DECIBELS.items() if name.endswith(k) and v != unit)
+    kind = f"a number in {unit}{spelled}" if unit else "a number"
     hint = "; a comma is not read: write decimals with a point, and thousands without a mark"
     raise InputError(
         f"{name} must be {kind}, not {text[:_LONGEST_TEXT]!r}"

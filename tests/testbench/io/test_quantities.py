@@ -36,3 +36,12 @@ def test_doubtful_spellings_are_refused(text, unit):
 def test_a_comma_is_named():
     with pytest.raises(InputError, match="not '1,5 GHz'; a comma is not read"):
         parse_quantity("x", "1,5 GHz", "Hz")
+
+
+def test_decibels_may_name_their_own_reference_and_no_other():
+    assert parse_quantity("adc.snr_db", "72 dBFS", "dB") == 72
+    assert parse_quantity("adc.sfdr_db", "85dbc", "dB") == 85
+    with pytest.raises(InputError, match="in dB or dBc, not '85 dBFS'"):
+        parse_quantity("adc.sfdr_db", "85 dBFS", "dB")
+    with pytest.raises(InputError, match="in dB, not '72 dBFS'"):
+        parse_quantity("signal.snr_db", "72 dBFS", "dB")
