@@ -30,6 +30,8 @@ def signed_harmonics(tone: ToneFit, residual: FloatArray) -> Harmonics:
     """
     phase, peaks = tone.phase(len(residual)), {}
     for order in (order for order in ORDERS if order in tone.orders):
+        if abs(order * tone.frequency % 1 - 0.5) * len(residual) < 1:
+            continue  # at half the rate, the samples show only one of its two phases
         turn = np.exp(-1j * order * np.angle(tone.amplitudes[1]))
         peak = complex(tone.amplitudes[tone.orders.index(order)] * turn)
         error = 2 * float(np.linalg.norm(residual * np.cos(order * phase))) / len(residual) + 1e-15

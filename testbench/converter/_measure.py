@@ -32,11 +32,15 @@ MAX_SAMPLES = 1 << 22
 
 CLIPPED = "the tone is clipped, which suits INL and DNL but lowers the other figures"
 UNSTEADY = "the record is not one steady tone, so the figures say little of a converter"
+BROKEN = "the tone breaks"
 
 _FEWEST_SAMPLES = 64
 _FLOOR = 1e-30  # 300 dB, so that a perfect record still has finite figures
 _PLOT_POINTS = 4096
 _IMAGE = -1
+_BREAK_RATIO = 10  # to one code, and to the jumps of all but a few samples
+_FEW_SAMPLES = 50
+_ROUNDING = 1e-9  # of the peak, in a record without noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,6 +210,11 @@ def measure_converter(
         notes.append(UNSTEADY)
     elif _is_clipped(x.real, sine.real):
         notes.append(CLIPPED)
+    elif (place := _break_in(x, residual, fit.frequency)) is not None:
+        notes.append(
+            f"{BROKEN} at sample {place}, as if one were lost or damaged, and the figures count "
+            "that as noise; leave it out with --start or --count"
+        )
     interleaving = None
     if interleave > 1:
         cycles = input_cycles(fit.frequency, tone, rate)
@@ -338,6 +347,19 @@ def _is_clipped(x: FloatArray, sine: FloatArray) -> bool:
         if np.count_nonzero(sign * x == extreme) > 1.6 * expected + 4:
             return True
     return False
+
+
+def _break_in(x: Array, residual: Array, cycles: float) -> int | None:
+    """The sample at which the tone jumps, if one jump stands far above the noise.
+
+    A sine's next sample follows from the two before it whatever its phase, so a lost sample,
+    which spoils the fit everywhere, shows here in one place.
+    """
+    surprise = np.abs(residual[2:] + residual[:-2] - 2 * np.cos(math.tau * cycles) * residual[1:-1])
+    step = np.diff(np.unique(x.real)).min(initial=1)
+    usual = max(np.quantile(surprise, 1 - min(0.05, _FEW_SAMPLES / len(x))), step, _ROUNDING)
+    is_large = surprise.max() > _BREAK_RATIO * usual
+    return int(surprise.argmax()) + 1 if is_large else None
 
 
 def peak_hold(frequencies: FloatArray, power: FloatArray) -> FloatArray:

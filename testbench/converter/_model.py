@@ -16,6 +16,7 @@ from subnyq.testbench.converter._cores import CoreFit, fit_cores, input_cycles
 from subnyq.testbench.converter._curve import ORDERS, fit_curve, signed_harmonics, straightened
 from subnyq.testbench.converter._estimate import SIGNIFICANT, Estimate, solve
 from subnyq.testbench.converter._measure import (
+    BROKEN,
     CLIPPED,
     UNSTEADY,
     ConverterMeasurement,
@@ -28,6 +29,13 @@ from subnyq.testbench.converter._sine_fit import fit_fixed
 
 _WIDEST_BITS = 24
 _FEWEST_SAMPLES = 512
+_FEWEST_PHASES = 7  # with fewer, the second or third harmonic has no frequency of its own
+_UNUSED_BIT_DBFS = -6.0
+_WIDEST_ROUNDING = 0.02  # of the rate
+_FIRST_ZONE = (
+    "a tone of unstated frequency was taken to lie under half the rate. If it lay above, the "
+    "timing errors are too large; give --tone"
+)
 _FREQUENCY_IN_NAME = re.compile(r"(\d+(?:[.p]\d+)?) ?([kmg])hz", re.I)
 
 
@@ -141,12 +149,15 @@ def fit_converter(
     width = min(bits or scale.bits or _WIDEST_BITS, _WIDEST_BITS)
 
     captures, cores, cycles = [], [], []
+    is_zone_assumed = False
     for k, (recording, record) in enumerate(zip(recordings, records, strict=True)):
         try:
             measured = _usable_measurement(record, known_rate, scale.peak, interleave)
             seen = measured.frequency / rate
             tone = check_positive("tone", tones[k % len(tones)]) if tones else None
-            cycles.append(input_cycles(seen, tone or _named_tone(recording, seen), rate))
+            tone = tone or _named_tone(recording, seen)
+            is_zone_assumed |= tone is None
+            cycles.append(input_cycles(seen, tone, rate))
         except InputError as error:
             raise InputError(f"{recording.name}: {error}") from None
         x, orders = record / scale.peak, (0, 1, *(h.order for h in measured.harmonics))
@@ -174,7 +185,13 @@ def fit_converter(
     errors, core_notes = _join_cores(cores, cycles, [c.name for c in captures], rate)
     quantisation = 4.0 ** (1 - width) / 12
     generator = noise.skirt + (noise.generator.value if noise.generator else 0)
-    notes = [f"{scale.guess} was assumed; --bits or --full-scale states it"] * bool(scale.guess)
+    is_by_format = bits is None and full_scale is None and recordings[0].rails
+    is_low = max(capture.level_dbfs for capture in captures) < _UNUSED_BIT_DBFS
+    guess = f"the {width} bits of the file's format" if is_by_format and is_low else scale.guess
+    notes = [f"dBFS assumes {guess}; --bits or --full-scale states it"] * bool(guess)
+    notes += [f"{c.name}: {n}" for c in captures for n in c.measurement.notes if BROKEN in n]
+    if known_rate and is_zone_assumed:
+        notes += [_FIRST_ZONE] * bool(noise.jitter.value or any(e.value for e in errors[2]))
     notes += caveats(splits, noise, curve, left_out, [abs(c) for c in cycles], known_rate)
     return ConverterFit(
         bits=width,
@@ -223,16 +240,29 @@ def _usable_measurement(
         raise InputError(f"it must hold one steady tone, but has {measured.sinad_db:.1f} dB SINAD")
     if CLIPPED in measured.notes:
         raise InputError("the tone must not be clipped; capture it again at a lower level")
+    cycles = measured.frequency / (rate or 1)
+    for period in range(3, _FEWEST_PHASES):
+        if abs(cycles - round(cycles * period) / period) * period * len(record) < 1:
+            raise InputError(
+                f"the tone must take at least {_FEWEST_PHASES} samples to repeat, or its "
+                f"harmonics hide each other, but takes {period}; detune it a little"
+            )
     return measured
 
 
 def _named_tone(recording: Recording, seen: float) -> float | None:
-    """A frequency in the file's name, such as ``170MHz``, whose alias is the tone."""
+    """The tone whose alias is `seen` and which rounds to a frequency in the file's name."""
+    if not (rate := recording.sample_rate):
+        return None
     for digits, prefix in _FREQUENCY_IN_NAME.findall(recording.name):
-        tone = float(digits.lower().replace("p", ".")) * 1e3 ** ("kmg".index(prefix.lower()) + 1)
-        cycles = tone / recording.sample_rate if recording.sample_rate else math.inf
-        if cycles < 8 and abs(abs(cycles - round(cycles)) - seen) < 1e-3 * min(1, seen * 10):
-            return tone
+        whole, _, fraction = digits.lower().replace("p", ".").partition(".")
+        unit = 1e3 ** ("kmg".index(prefix.lower()) + 1) / rate
+        named = float(f"{whole}.{fraction}") * unit
+        offset = named - round(named)
+        # A multiple of the rate is more likely the rate itself than a tone.
+        allowed = min(max(unit / 10 ** len(fraction), 1e-3), _WIDEST_ROUNDING, seen / 2)
+        if named < 8 and abs(abs(offset) - seen) < allowed:
+            return (round(named) + math.copysign(seen, offset)) * rate
     return None
 
 

@@ -68,6 +68,7 @@ def find_scale(
         raise InputError(
             f"the samples must fit in {given}, but span {values[0]:.6g} to {values[-1]:.6g}"
             + (f", which takes {math.ceil(math.log2(2 * swing / step + 1))} bits" if step else "")
+            + "; --full-scale states it in the units of the file" * scale.is_stated
         )
     return scale
 
@@ -77,6 +78,8 @@ def _step(values: FloatArray) -> float:
     if len(values) < 2:
         return 0.0
     unit = 2.0 ** (math.ceil(math.log2(values[-1] - values[0])) - _FINEST_BITS)
+    if unit > 1 and values[-1] - values[0] < 2**53:  # whole numbers in words of over 24 bits
+        unit = 1.0
     gaps = np.diff(values) / unit
     if (gaps == np.round(gaps)).all():
         return float(np.gcd.reduce(gaps.astype(np.int64))) * unit

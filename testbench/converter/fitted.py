@@ -17,6 +17,7 @@ from subnyq.testbench.converter.emulated import ConverterSettings, measure_emula
 
 _TRUSTED_RATIO = 2  # to the highest frequency that was fitted
 _LONGEST_EMULATED = 1 << 16
+_LARGEST_MISS_DB = 1.5
 
 
 def fitted_part(fit: ConverterFit, name: str = "fitted", volts: float | None = None) -> Part:
@@ -133,3 +134,14 @@ def emulate_captures(fit: ConverterFit, *, seed: int = 0) -> list[ConverterMeasu
         measured = measure_emulated(ConverterSettings().with_values(values), seed=seed)
         measurements.append(replace(measured, sample_rate=fit.sample_rate))
     return measurements
+
+
+def misses(fit: ConverterFit, modelled: list[ConverterMeasurement]) -> list[str]:
+    """A note for each capture whose SNR its emulation in `modelled` does not reproduce."""
+    hint = "; if the converter has interleaved cores, give --interleave" * (not fit.core_gains)
+    return [
+        f"the model does not explain {capture.name}, whose SNR is {capture.measurement.snr_db:.1f} "
+        f"dB and not {model.snr_db:.1f} dB, so do not rely on the part{hint}"
+        for capture, model in zip(fit.captures, modelled, strict=True)
+        if abs(capture.measurement.snr_db - model.snr_db) > _LARGEST_MISS_DB
+    ]

@@ -194,3 +194,57 @@ def test_one_interleaved_capture_predicts_and_corrects_the_other(shared_data, tm
     corrected = subnyq("characterize", other, *flags).json
     assert max(spur["level_db"] for spur in corrected["interleaving"]["spurs"]) < -70
     assert measure_converter(np.fromfile(output, "f4")).sinad_db > measured.sinad_db + 7
+
+
+def test_a_lost_or_damaged_sample_is_named():
+    codes = capture(0.0713, 0.9).read()[:, 0]
+    flipped = codes + 1024 * (TIME == 3000)
+    for damaged, place in ((np.delete(codes, 8100), "8(099|100)"), (flipped, "3000")):
+        notes = fit_converter([Recording.from_array(damaged)]).notes
+        assert any(re.search(f"the tone breaks at sample {place},", note) for note in notes)
+    few_steps = np.floor(3.5 * np.sin(2 * np.pi * 0.00041 * TIME))
+    for whole in (codes, few_steps):
+        assert not any("breaks" in note for note in measure_converter(whole).notes)
+
+
+def test_a_tone_that_is_locked_to_the_clock():
+    with pytest.raises(InputError, match=r"at least 7 samples to repeat, .* but takes 4"):
+        fit_converter([capture(0.25, 0.9)])
+    fit = fit_converter([capture(0.1, 0.9, extra=1e-3 * np.cos(np.pi * TIME))])
+    assert 5 not in fit.curve
+    assert not any("harmonic 5" in note for note in fit.notes)
+
+
+def test_a_rounded_frequency_in_the_name_gives_the_zone():
+    wander = np.random.default_rng(5).normal(0, 1e-4, len(TIME))
+    unnamed = capture(1.703, 0.9, wander=wander)
+    fit = fit_converter([replace(unnamed, name="fs100MHz_170MHz.csv")])
+    assert fit.jitter.value == pytest.approx(1e-12, rel=0.05)
+    assert not any("--tone" in note for note in fit.notes)
+    assert any("give --tone" in note for note in fit_converter([unnamed]).notes)
+
+
+def test_a_width_that_only_the_format_suggests_is_called_an_assumption(tmp_path):
+    np.save(tmp_path / "a.npy", capture(0.0713, 0.9).read().astype("i2"))
+    notes = fit_converter([open_recording(tmp_path / "a.npy")]).notes
+    assert notes[0].startswith("dBFS assumes the 16 bits of the file's format")
+
+
+def test_cores_are_hinted_at_then_fitted_and_corrected_from_the_command_line(tmp_path):
+    first, other, part = (tmp_path / name for name in ("a.txt", "b.txt", "adc.toml"))
+    for seed, (path, cycles) in enumerate(((first, 0.0713), (other, 0.1931))):
+        gain_error = 0.01 * (-1) ** (TIME + seed) * np.cos(2 * np.pi * cycles * TIME)
+        np.savetxt(path, capture(cycles, 0.9, seed, extra=gain_error).read(), "%d")
+    assert "give --interleave" in subnyq("fit", first, other, "--rate", "100M").err
+    fitted = subnyq("fit", first, "--rate", "100M", "--interleave", 2, "--out", part)
+    assert "does not explain" not in fitted.err
+    written = tmp_path / "corrected.sigmf-meta"
+    corrected = subnyq("characterize", other, "--correct", part, "--corrected", written, "--json")
+    ideal = 20 * np.log10(0.9 * 8192 / np.sqrt(2 * (1.2**2 + 1 / 12)))
+    for result in (corrected, subnyq("characterize", written, "--json")):
+        assert result.json["sinad_db"] == pytest.approx(ideal, abs=0.3)
+
+
+def test_the_width_of_32_bit_words_is_named(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.floor(2e9 * np.sin(0.7311 * TIME[:512])), "%d")
+    assert "assuming 32 bits" in subnyq("characterize", tmp_path / "a.txt").out

@@ -1,6 +1,7 @@
 """``subnyq fit``: a part file from captures of a real converter."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,7 +56,7 @@ def fit(
     """
     from subnyq.testbench import converter, io
     from subnyq.testbench.converter.emulated import ConverterSettings
-    from subnyq.testbench.converter.fitted import emulate_captures
+    from subnyq.testbench.converter.fitted import emulate_captures, misses
 
     values = assignments("--set", set)
     settings = ConverterSettings().with_values(values, check=False)
@@ -88,6 +89,7 @@ def fit(
         channel=channel,
     )
     modelled = emulate_captures(result)
+    result = replace(result, notes=(*misses(result, modelled), *result.notes))
     if json:
         print_json(result.as_dict() | {"modelled": [each.as_dict() for each in modelled]})
     else:
