@@ -32,6 +32,9 @@ def read_arrays(path: Path) -> dict[str, Array]:
         return {}
     with parsing(existing_file(path), "a NumPy file"), path.open("rb") as file:
         stored = np.load(file, allow_pickle=False)
+        if not isinstance(stored, np.ndarray):
+            size = sum(member.file_size for member in stored.zip.infolist())
+            limits.check_limit(path.name, "bytes to unpack", size, limits.LOADED_BYTES)
         arrays = {"": stored} if isinstance(stored, np.ndarray) else dict(stored)
     return {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
 

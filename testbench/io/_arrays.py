@@ -228,12 +228,10 @@ def as_samples(source: Source, dtype: np.dtype[np.generic]) -> Source:
     # Wider integers are merely NumPy's default, and scalars and chips are no codes.
     if dtype.kind not in "iu" or dtype.itemsize > 2 or source.samples == 1:
         return source
-    stored, step = source.reader, (1 << 18) // source.channels
-    spans = ((k, min(k + step, source.samples)) for k in range(0, source.samples, step))
-    if all(np.abs(stored(*span)).max() <= 1 for span in spans):
+    if all(np.abs(block).max() <= 1 for block in source.blocks()):
         return source
     encoding = Encoding.scaled(f"{'>' if dtype.str[0] == '>' else '<'}{dtype.str[1:]}")
-    zero = encoding.zero * (1 + 1j if source.is_complex else 1)
+    stored, zero = source.reader, encoding.zero * (1 + 1j if source.is_complex else 1)
 
     def scaled(start: int, stop: int) -> Array:
         return (stored(start, stop) - zero) / encoding.full_scale

@@ -57,6 +57,11 @@ def splitter(delimiter: str) -> Split:
     return split
 
 
+def cell_at(row: list[str], place: int) -> str:
+    """A cell, which is empty if the row ends before it."""
+    return row[place] if place < len(row) else ""
+
+
 def to_complex(cell: str) -> complex:
     """A real number, or a complex one as NumPy or MATLAB prints it."""
     if "(" in cell and not re.search("[ij]", cell):  # a spreadsheet's way to show a negative

@@ -49,19 +49,15 @@ def recoded(source: Source, codes: CodeFormat, name: str) -> Source:
     encoding, stored = source.encoding, source.reader
     zero, scale = _zero_and_scale(source)
 
-    def words(start: int, stop: int) -> FloatArray:
-        return np.ascontiguousarray(stored(start, stop)).view(np.float64) * scale + zero
+    def words(block: Array) -> FloatArray:
+        return np.ascontiguousarray(block).view(np.float64) * scale + zero
 
     bits = codes.bits or (8 * int(encoding.dtype[2:]) if encoding and encoding.rails else None)
-    step = max(1, (1 << 18) // source.channels)
-    spans = ((k, min(k + step, source.samples)) for k in range(0, source.samples, step))
-    width = bits or width_of(
-        np.array([(block.min(), block.max()) for block in (words(*span) for span in spans)])
-    )
+    width = bits or width_of(np.array([(w.min(), w.max()) for w in map(words, source.blocks())]))
     half = 2.0 ** (width - 1) if bits else 1.0
 
     def read(start: int, stop: int) -> Array:
-        levels = signed_codes(words(start, stop), codes.kind, width, name) / half
+        levels = signed_codes(words(stored(start, stop)), codes.kind, width, name) / half
         return levels.view(np.complex128) if source.is_complex else levels
 
     notes = [note for note in source.notes if "full scale" not in note]

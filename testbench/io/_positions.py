@@ -8,7 +8,7 @@ import numpy as np
 from subnyq._numeric import FloatArray
 from subnyq.errors import InputError
 from subnyq.testbench.io import limits
-from subnyq.testbench.io._cells import is_comment, plain_text, split_unit, splitter
+from subnyq.testbench.io._cells import cell_at, is_comment, plain_text, split_unit, splitter
 from subnyq.testbench.io._reading import PathLike, warn
 from subnyq.testbench.io._table import Table, find_table
 from subnyq.testbench.io._text import read_text
@@ -63,7 +63,7 @@ def read_positions(path: PathLike) -> FloatArray:
     unit_places = [
         k
         for k, title in table.text_columns.items()
-        if title.lower() in ("unit", "units") or all(_cell(row, k) in _UNITS for row in rows)
+        if title.lower() in ("unit", "units") or all(cell_at(row, k) in _UNITS for row in rows)
     ]
     axes = _by_header(table, name) if any(table.names) else _by_order(table, name, unit_places)
     title = "\n".join([*table.titles, *filter(is_comment, text.split("\n")[table.lines[0] :])])
@@ -73,10 +73,6 @@ def read_positions(path: PathLike) -> FloatArray:
         if (earlier := seen.setdefault(tuple(position), line)) != line:
             raise InputError(f"{name}, line {line}: the same position as on line {earlier}")
     return positions
-
-
-def _cell(row: list[str], place: int) -> str:
-    return "".join(row[place : place + 1])
 
 
 def _axis(title: str) -> tuple[str, str]:
@@ -142,7 +138,7 @@ def _scales(
             suffixed = suffixed or (own and (table.names[k] or str(table.places[k] + 1))) or ""
             # A column of units serves the whole row, unless each number is followed by one.
             beside = [p for p in unit_places if len(unit_places) == 1 or p == table.places[k] + 1]
-            stated = [in_header, own[2] if own else "", *(_cell(row, p) for p in beside)]
+            stated = [in_header, own[2] if own else "", *(cell_at(row, p) for p in beside)]
             units[index, axis] = _only_unit(stated, f"{name}, line {line}")
     bare = (units == "") & (table.values[:, list(axes)] != 0)
     if bare.any():

@@ -9,7 +9,7 @@ from subnyq.errors import InputError
 from subnyq.testbench.io._binary import Encoding
 from subnyq.testbench.io._raw import RAW_FORMATS, raw_encoding
 from subnyq.testbench.io._reading import PathLike, warn
-from subnyq.testbench.io._sigmf_writer import encode, write_sigmf
+from subnyq.testbench.io._sigmf_writer import write_blocks, write_sigmf
 from subnyq.testbench.io._writing import SIGMF_DATA, SIGMF_META, atomic_path, refuse_overwrite
 
 _SIGMF_ENDINGS = ("", ".sigmf", SIGMF_META, SIGMF_DATA)
@@ -63,13 +63,10 @@ def write_samples(
     encoding = _encoding(ending) or Encoding("<f4", recording.is_complex)
     if recording.is_complex and not encoding.is_complex:
         raise InputError(f"{file.name} must have an I/Q format such as .cf32, not {file.suffix}")
-    header, clipped, peak = _wav_header(file, recording) if ending == ".wav" else b"", 0, 0.0
+    header = _wav_header(file, recording) if ending == ".wav" else b""
     with atomic_path(file) as temporary, temporary.open("wb") as output:
         output.write(header)
-        for block in recording.blocks():
-            data, count = encode(block + 0j if encoding.is_complex else block, encoding)
-            output.write(data)
-            clipped, peak = clipped + count, max(peak, float(abs(block).max()))
+        clipped, peak = write_blocks(output, recording, encoding)
     if clipped:
         warn(f"{file.name}: {clipped} values were clipped; .cf32 never clips")
     elif encoding.rails and peak * encoding.full_scale < _FEWEST_CODES:

@@ -6,11 +6,10 @@ import json
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from subnyq._numeric import Array
 from subnyq.emulator.signals.recording import Detection, Recording
 from subnyq.errors import InputError
 from subnyq.testbench.io._binary import BinaryReader, Encoding
@@ -54,16 +53,12 @@ def write_sigmf(
     document["annotations"] = _annotations(recording, detections, 0)
     if description:
         document["global"]["core:description"] = description
-    digest, clipped = hashlib.sha512(), 0
     # Both files are complete before either replaces an old one.
     with atomic_path(meta) as new_meta, atomic_path(data) as new_data:
-        with new_data.open("wb") as file:
-            for block in recording.blocks():
-                chunk, count = encode(block, encoding)
-                digest.update(chunk)
-                file.write(chunk)
-                clipped += count
-        document["global"]["core:sha512"] = digest.hexdigest()
+        with new_data.open("w+b") as file:
+            clipped, _ = write_blocks(file, recording, encoding)
+            file.seek(0)
+            document["global"]["core:sha512"] = hashlib.file_digest(file, "sha512").hexdigest()
         new_meta.write_bytes(_validated(document, meta).encode())
     if clipped:
         warn(f"{data.name}: {clipped} values lay beyond the range of {datatype} and were clipped")
@@ -200,15 +195,19 @@ def _sample_start(annotation: object) -> float:
     return start if isinstance(start, int | float) else 0  # validation refuses a malformed one
 
 
-def encode(block: Array, encoding: Encoding) -> tuple[bytes, int]:
-    """The bytes of `block`, and how many of its values were clipped."""
-    parts = block.view(np.float64)
-    if encoding.rails is None:
-        return parts.astype(encoding.dtype).tobytes(), 0
-    codes = np.round(parts * encoding.full_scale + encoding.zero)
-    low, high = (rail * encoding.full_scale + encoding.zero for rail in encoding.rails)
-    held = np.clip(codes, low, high)
-    return held.astype(encoding.dtype).tobytes(), int(np.count_nonzero(held != codes))
+def write_blocks(file: BinaryIO, recording: Recording, encoding: Encoding) -> tuple[int, float]:
+    """Write the samples, and return the count of values that were clipped and the peak."""
+    clipped, peak = 0, 0.0
+    for block in recording.blocks():
+        parts = (block + 0j if encoding.is_complex else block).view(np.float64)
+        if encoding.rails:
+            codes = np.round(parts * encoding.full_scale + encoding.zero)
+            low, high = (rail * encoding.full_scale + encoding.zero for rail in encoding.rails)
+            parts = np.clip(codes, low, high)
+            clipped += int(np.count_nonzero(parts != codes))
+        file.write(parts.astype(encoding.dtype).tobytes())
+        peak = max(peak, float(abs(block).max()))
+    return clipped, peak
 
 
 def _validated(document: dict[str, Any], meta: Path) -> str:

@@ -1,7 +1,7 @@
 """What the reader of each format is given, and what it hands back."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -95,6 +95,10 @@ class Source:
             channels=columns.shape[1],
             is_complex=columns.dtype.kind == "c",
         )
+
+    def blocks(self) -> Iterator[Array]:
+        step = (1 << 18) // self.channels
+        return (self.reader(k, min(k + step, self.samples)) for k in range(0, self.samples, step))
 
 
 def find_channel(wanted: str, names: Sequence[str], file: str) -> int:

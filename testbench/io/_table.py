@@ -20,6 +20,7 @@ from subnyq.testbench.io._cells import (
     FAILED_CELL,
     DecimalMarks,
     Split,
+    cell_at,
     filled_rows,
     find_delimiter,
     is_blank,
@@ -105,22 +106,19 @@ def find_table(text: str, name: str, *, is_record: bool = False) -> Table:
     if delimiter == "," and not declared and _is_one_column(text, name, first, bool(header)):
         delimiter, split, columns = ";", splitter(";"), [0]
         header, titles, settings = _split_header(above, delimiter, columns)
-    header += [""] * (columns[-1] + 1 - len(header))
 
     cells = [split(line) for number, line in sample if number >= first]
-    is_complex = any(
-        re.search(r"[\d.][ij]\)?$", row[k]) for row in cells for k in _in(row, columns)
-    )
+    is_complex = any(re.search(r"[\d.][ij]\)?$", cell_at(row, k)) for row in cells for k in columns)
     values, lines, beside = _read_cells(text, name, first, delimiter, columns, is_complex)
     if _SUMMARY.fullmatch(cells[-1][0].strip()):
         raise InputError(f"{name}, line {lines[-1]}: remove the row {cells[-1][0].strip()!r}")
     shown = cells[len(cells) // 2 :] if is_record else [header, *cells]
     filled = {k for row in shown for k, cell in enumerate(row) if cell.strip()}
     return Table(
-        names=tuple(header[k] for k in columns),
+        names=tuple(cell_at(header, k) for k in columns),
         values=values,
         lines=lines,
-        text_columns={k: "".join(header[k : k + 1]) for k in sorted(filled - set(columns))},
+        text_columns={k: cell_at(header, k) for k in sorted(filled - set(columns))},
         titles=tuple(titles),
         settings=(*settings, *beside, *below),
         places=tuple(columns),
@@ -137,10 +135,6 @@ def _without_footer(text: str, is_record: bool) -> tuple[str, list[str]]:
     text, below = (text[: footer.start(1)], footer[1]) if footer else (text, "")
     remarks = filter(is_comment, text[tail:].split("\n"))
     return text, [*remarks, *below.split("\n")]
-
-
-def _in(row: list[str], columns: list[int]) -> list[int]:
-    return [k for k in columns if k < len(row)]
 
 
 def _numeric_columns(rows: list[list[str]]) -> list[int]:
@@ -161,7 +155,7 @@ def _first_row(
     start, doubt = 0, None
     for index, (number, line) in enumerate(filled_rows(text, name)):
         row = [cell.strip() for cell in split(line)]
-        numeric = [k for k in _in(row, columns) if is_number(row[k])]
+        numeric = [k for k in columns if is_number(cell_at(row, k))]
         lead = next((cell for cell in row[skipped:] if cell), "")
         if index == columns[0] == 0 and row == ["", *map(str, range(len(row) - 1))]:
             continue  # pandas numbers the columns that have no name

@@ -10,7 +10,7 @@ from typing import Any
 
 from subnyq.errors import InputError
 from subnyq.testbench.io import limits
-from subnyq.testbench.io._reading import PathLike, existing_file, reading, reason, warn
+from subnyq.testbench.io._reading import PathLike, existing_file, parsing, reading, reason, warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -78,12 +78,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 def parse_json(text: str, name: str) -> dict[str, Any]:
     """The object that makes up the JSON file `name`."""
-    try:
+    with parsing(Path(name), "JSON"):
         return _parse(json.loads, text, name)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{name} is damaged or is not JSON: {reason(error)}") from None
 
 
 def _parse(loads: Callable[[str], object], text: str, name: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from subnyq.errors import InputError
-from subnyq.testbench.io._cells import filled_rows, is_comment, is_number, splitter
+from subnyq.testbench.io._cells import cell_at, filled_rows, is_comment, is_number, splitter
 from subnyq.testbench.io._reading import warn
 
 RADICES = {"hex": 16, "oct": 8, "bin": 2, "dec": 10}
@@ -75,8 +75,8 @@ def as_decimals(text: str, name: str, radix: int | None) -> Decimals:
     said = rows[last_title] if stated else [groups.get(label, "") for label in labels]
     radices, probes = {}, []
     for column in range(max(map(len, data.values()), default=0)):
-        label, stated_radix = ("".join(row[column : column + 1]) for row in (labels, said))
-        cells = [cell for row in data.values() for cell in row[column : column + 1] if cell]
+        label, stated_radix = cell_at(labels, column), cell_at(said, column)
+        cells = [cell for row in data.values() if (cell := cell_at(row, column))]
         known = [cell for cell, _ in groupby(cells) if not _is_unknown(cell)][-2000:]
         if not known or label.lower() in COUNTERS or (header and header[1] and not column):
             continue
@@ -91,13 +91,13 @@ def as_decimals(text: str, name: str, radix: int | None) -> Decimals:
     if not (radices or mark):
         return Decimals(text)
 
-    unknown = [k for k, row in data.items() if any(_is_unknown(c) for c in _at(row, probes))]
+    unknown = [k for k, row in data.items() if any(_is_unknown(cell_at(row, p)) for p in probes)]
     for k in _drop_unknown(list(data), unknown, name):
         lines[k] = ""
         del data[k]
     for k, row in data.items():
         for column, base in radices.items():
-            if column < len(row) and row[column]:
+            if cell_at(row, column):
                 row[column] = _decimal(row[column], base, f"{name}, line {k + 1}")
         lines[k] = delimiter.join(f'"{cell}"' if delimiter in cell else cell for cell in row)
     return Decimals("\n".join(lines), radices, bool(mark))
@@ -128,10 +128,6 @@ def _from_dump(text: str, name: str, radix: int | None) -> Decimals:
     base = radix or (2 if is_binary else 16)
     decimals = (_decimal(words[k], base, f"{name}, line {lines[k] + 1}") for k in kept)
     return Decimals("\n".join(decimals), {0: base} if base != 10 else {})
-
-
-def _at(row: list[str], columns: list[int]) -> list[str]:
-    return [row[k] for k in columns if k < len(row)]
 
 
 def _is_unknown(cell: str) -> bool:

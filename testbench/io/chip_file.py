@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from subnyq.errors import InputError
-from subnyq.testbench.io import read_text
+from subnyq.testbench.io._reading import existing_file, parsing
+from subnyq.testbench.io._text import read_text
 
 _NUMBER = re.compile(r"[+-]?(0[xb])?[0-9a-f_]+(\.0*(e\+0+)?)?", re.I)
 _MOST_WIDTH = 64
@@ -45,11 +46,8 @@ def _grouped(bits: list[bool], widths: list[int]) -> Iterator[tuple[list[int], i
 def _rows(path: Path) -> list[list[str]]:
     """The numbers in each line, below any headings."""
     if path.suffix.lower() == ".npy":
-        try:
-            array = np.load(path)
-            text = "\n".join(" ".join(map(str, map(int, np.ravel(row)))) for row in array)
-        except (OSError, ValueError, TypeError, EOFError) as error:
-            raise InputError(f"cannot read {path} as an array of chips: {error}") from None
+        with parsing(existing_file(path), "an array of chips"):
+            text = "\n".join(" ".join(map(str, map(int, np.ravel(row)))) for row in np.load(path))
     else:
         text = read_text(path)
     rows: list[list[str]] = []

@@ -16,7 +16,8 @@ from scipy.io import loadmat, matlab, savemat, wavfile
 
 from subnyq.errors import InputError, SubnyqWarning
 from subnyq.testbench.converter import measure_recording
-from subnyq.testbench.io import Recording, open_recording, write_sigmf
+from subnyq.testbench.io import Recording, limits, open_recording, write_sigmf
+from subnyq.testbench.io._array_data import read_arrays
 
 TONE = 0.9 * np.exp(2j * np.pi * 0.1237 * np.arange(2000))
 PARTS = np.column_stack([TONE.real, TONE.imag])
@@ -329,3 +330,10 @@ def test_a_wav_with_a_rate_or_channels_that_no_sound_has(tmp_path, channels, rat
     recording = open_recording(tmp_path / "x.wav")
     assert recording.sample_rate == (rate or None)
     assert np.array_equal(recording.read() * 32768, codes)
+
+
+def test_stacks_of_records_keep_the_limit_on_unpacking(tmp_path, monkeypatch):
+    np.savez_compressed(tmp_path / "a.npz", X=np.zeros((4, 4, 100), complex))
+    monkeypatch.setattr(limits, "LOADED_BYTES", 10_000)
+    with pytest.raises(InputError, match="too many bytes to unpack"):
+        read_arrays(tmp_path / "a.npz")
