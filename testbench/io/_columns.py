@@ -31,7 +31,7 @@ def open_columns(request: Request) -> Source:
     name = request.path.name
     decimals = as_decimals(plain_text(read_text(request.path)), name, request.radix)
     text = _without_empty_ends(decimals.text, name)
-    table = find_table(text, name, is_record=True)
+    table = _without_bare_header(find_table(text, name, is_record=True))
     columns = [
         Column(title or str(k + 1), table.values[:, k], decimals.radices.get(place, 10))
         for k, (title, place) in enumerate(zip(table.names, table.places, strict=True))
@@ -86,6 +86,23 @@ def _without_empty_ends(text: str, name: str) -> str:
     if header[1] or end < len(body):
         warn(f"{name}: the rows at its ends that hold only a time were left out")
     return text[: header.start(1)] + "\n" * header[1].count("\n") + body[:end]
+
+
+def _without_bare_header(table: Table) -> Table:
+    """Tektronix's files for Mathcad begin with 4 or 5 numbers: the length, the interval, ..."""
+    values = table.values[:, 0].real
+    extra = len(values) - values[0]
+    if table.values.shape[1] > 1 or extra not in (4, 5) or values[0] < _FEWEST_AXIS_ROWS:
+        return table
+    if not 0 < values[1] < 1:
+        return table
+    return replace(
+        table,
+        values=table.values[int(extra) :],
+        lines=table.lines[int(extra) :],
+        titles=tuple(map(str, values[: int(extra)])),
+        settings=(f"Sample Interval: {values[1]}",),
+    )
 
 
 def _refuse_empty_rows(text: str, table: Table, name: str) -> None:

@@ -60,6 +60,8 @@ LAYOUTS = {  # the lines, and the names of the channels
         ],
         ("CH1", "CH2"),
     ),
+    "Tektronix, for Mathcad": (["300\n1.0e-08\n20\n0.4", rows("{v}")], ()),
+    "Tektronix, for MATLAB": (["300\n1.0e-08\n20\n0.4\n-2e-07", rows("{v}")], ()),
     "Rigol DS1000Z": (
         ["X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-07,1.0e-08", rows("{n},{v},{v},")],
         ("CH1 (Volt)", "CH2 (Volt)"),
@@ -386,3 +388,15 @@ def test_a_unit_of_positions_in_any_title_or_remark(tmp_path):
     path.write_text("Positions in km\nx,y\n0,0\n4,0\n")
     with pytest.raises(InputError, match="the unit must be m, cm, mm, um, in or ft, not 'km'"):
         read_positions(path)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_pscope(opened, channels):
+    recording = opened(
+        "Version,115\nRetainers,0,1,300,1024,0,100.0,1,1\nCol,3,1\nRow,2,1\nDemoID,DC1,X1,0",
+        [f"RawData,{k + 1},300,12,-2048,2047,100.0,-2.048e+03,2.047e+03" for k in range(channels)],
+        rows(", ,".join(["{c}"] * channels)),
+        "End",
+        name="a.adc",
+    )
+    assert np.array_equal(recording.read(), np.column_stack([CODES] * channels))
