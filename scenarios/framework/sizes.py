@@ -1,13 +1,15 @@
 """Whether a trial fits in this machine's memory, found out before it starts."""
 
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from subnyq.errors import InputError
+from subnyq.errors import InputError, SubnyqWarning
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SMALL = 1 << 26
+_SLOW = 1 << 31
 _UNKNOWN = 1 << 62
 
 
@@ -49,8 +51,15 @@ def trials_that_fit(needed: int) -> int:
 
 def check_memory(needed: int, sizes: str) -> None:
     """Refuse a trial that needs more bytes than are free. `sizes` names what makes it large."""
+    cause = f" with {sizes}" if sizes else ""
     if needed > (free := free_memory()):
         raise InputError(
             f"a trial must fit in the {free / 1e9:.3g} GB of memory that are free, but would take "
-            f"about {needed / 1e9:.3g} GB{f' with {sizes}' if sizes else ''}"
+            f"about {needed / 1e9:.3g} GB{cause}"
         )
+    if needed >= _SLOW:  # LAPACK holds the interpreter's lock, and so the progress display too
+        message = (
+            f"a trial takes about {needed / 1e9:.2g} GB{cause}; it can run for minutes, "
+            "and shows no progress while it factorises a matrix"
+        )
+        warnings.warn(message, SubnyqWarning, stacklevel=2)

@@ -165,3 +165,13 @@ def test_an_estimator_named_like_bad_mathematics_has_its_picture(own_extensions,
     flags = ["--input", tmp_path / "tone.npy", "--estimator", "$x^$", "--out", tmp_path]
     assert cli("run", "wideband", *flags).status == 0
     assert (tmp_path / "run.png").is_file()
+
+
+def test_long_names_leave_room_for_the_heat_map():
+    only = ["amplifier.lo_phase_noise_table", "clock.jitter"]
+    figure = subnyq.sensitivity(
+        "wideband", only=only, estimators="vamp", trials=2, workers=1
+    ).plot()
+    figure.draw_without_rendering()
+    left, right = (axes.get_tightbbox() for axes in figure.axes)
+    assert 0 <= left.x0 < left.x1 <= right.x0

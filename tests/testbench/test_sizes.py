@@ -79,3 +79,9 @@ def test_a_silent_solver_is_seen_in_a_log(monkeypatch, capsys):
             said += capsys.readouterr().err
             time.sleep(0.01)
     assert "trials: 0/20, 1 s so far (this trial's l2l1: 1 s so far)" in said
+
+
+def test_a_very_large_trial_is_announced(monkeypatch):
+    monkeypatch.setattr(sizes, "free_memory", lambda: 10**11)
+    with pytest.warns(UserWarning, match="about 12 GB with aic.frame = 4096; it can run for min"):
+        sizes.check_memory(12 * 10**9, "aic.frame = 4096")

@@ -17,6 +17,7 @@ from subnyq.testbench.study.row_set import RowSet
 from subnyq.testbench.study.rows import LEVELS, Row, harm
 
 _GIVEN = " \N{DAGGER}"
+_LONGEST_VALUE = 12
 
 
 def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> Figure:
@@ -26,7 +27,10 @@ def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> F
     harms = np.abs([harm(row, metric) for row in results.rows])
     top = float(np.max(harms[np.isfinite(harms)], initial=0)) or 1.0
     norm = SymLogNorm(top / 3, vmin=-top, vmax=top)
-    with drawing(5.5 + 1.15 * len(names), 2 + 0.21 * len(paths)) as figure:
+    declared = results.setup.scenario.settings.declarations()
+    labels = {level: [_label(path, level, declared) for path in paths] for level in LEVELS}
+    margins = sum(max(map(len, each), default=0) for each in labels.values()) / 15  # inches
+    with drawing(max(margins + 1, 5.5) + 1.15 * len(names), 2 + 0.21 * len(paths)) as figure:
         for axes, level in zip(figure.subplots(1, 2), LEVELS, strict=True):
             grid = [[cells.get((level, path, name)) for name in names] for path in paths]
             colours = np.array(
@@ -37,12 +41,7 @@ def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> F
             for (y, x), colour in np.ndenumerate(colours):
                 if row := grid[y][x]:
                     _write_cell(axes, x, y, row, metric, ink(image.cmap(norm(colour))))
-            declared = results.setup.scenario.settings.declarations()
-            labels = [
-                f"{path} = {declared[path].shown(level)}{_GIVEN * _is_given(path, declared)}"
-                for path in paths
-            ]
-            axes.set_yticks(range(len(paths)), labels, fontsize=8)
+            axes.set_yticks(range(len(paths)), labels[level], fontsize=8)
             axes.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="left")
             axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False, length=0)
             axes.set_title(level, weight="bold")
@@ -54,6 +53,13 @@ def draw_sensitivity(results: RowSet, metric: Metric, paths: Sequence[str]) -> F
         )
         caption(figure, results, title, key)
     return figure
+
+
+def _label(path: str, level: str, declared: Mapping[str, Declaration]) -> str:
+    value = declared[path].shown(level)
+    if len(value) > _LONGEST_VALUE:
+        value = value[: _LONGEST_VALUE - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    return f"{path} = {value}{_GIVEN * _is_given(path, declared)}"
 
 
 def _is_given(path: str, declared: Mapping[str, Declaration]) -> bool:
