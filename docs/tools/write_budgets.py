@@ -90,9 +90,10 @@ def section(name, preset, effort, store, workers):
     ranked = subnyq.sensitivity(name, trials=trials, out=store / name, **common)
     metric = ranked.ranking_metric()
     # A rate needs more trials than a level before its interval can keep to a limit.
-    trials = max(2 * trials, 60 if metric.kind == "rate" else DEFAULT_TRIALS)
+    confirm = round(effort * DEFAULT_CONFIRM)
+    trials = max(confirm // 4, 60 if metric.kind == "rate" else DEFAULT_TRIALS)
     usual = subnyq.run(name, trials=trials, **common).row().metrics[metric.name]
-    confirm = max(round(effort * DEFAULT_CONFIRM), trials, 30)
+    confirm = max(confirm, trials, 30)
     for min_yield in (None, _FALLBACK_YIELD):
         options = {"trials": trials, "confirm": confirm, "min_yield": min_yield, **common}
         required = requirement(metric, usual.value)
