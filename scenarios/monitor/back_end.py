@@ -90,7 +90,8 @@ def estimate(
         "progress": progress,
         "workers": SPARE_CORES.get(),
     }
-    estimator = KINDS[nominal.receiver.kind].estimator(nominal, estimator)
+    kind = KINDS[nominal.receiver.kind]
+    estimator = kind.estimator(nominal, estimator)
     if "response" not in inspect.signature(estimator).parameters:
         method, estimator = estimator, multiband
         options["solver"] = lambda A, y: call_with(method, A, y, blocks=_block_sizes(A.shape[1]))
@@ -106,7 +107,7 @@ def estimate(
         recovered=None if spool.is_empty else spool.read,
         converged=survey.converged,
         iterations=survey.iterations,
-        message=survey.message,
+        message=survey.message or kind.remark,
     )
 
 

@@ -54,6 +54,8 @@ class Measurements:
 class Kind(ABC):
     """A receiver architecture: its core, its graph, and the decoding of its bitstream."""
 
+    remark = ""  # said with its results
+
     @abstractmethod
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         """Its digital core. It raises InputError for settings that make no such receiver."""

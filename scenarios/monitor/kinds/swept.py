@@ -72,19 +72,23 @@ class Tuner(Component):
 
 
 class _StepGains(Component):
-    """An amplifier behind the sampler with a gain for each step."""
+    """An amplifier behind the sampler with a gain for each step, muted while the tuner settles."""
 
     def __init__(self, sweep: Sweep, gains: FloatArray) -> None:
         super().__init__()
         self._step, self._gains = sweep.step, gains
+        self._settled = sweep.blank * sweep.decimation
 
     def step(self, signal: Samples) -> Samples:
-        gains = self._gains[signal.chips // self._step % len(self._gains), None]
+        steps, since = np.divmod(signal.chips, self._step)
+        gains = (self._gains[steps % len(self._gains)] * (since >= self._settled))[:, None]
         return signal.carrying(gains * signal.values, lambda: gains * signal.slopes())
 
 
 class SweptTuner(Kind):
     """Tuner and core start together at reset, and count the same clock."""
+
+    remark = "the swept receiver's own energy detector ran under this name"
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
