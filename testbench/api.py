@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, TypeVar, Unpack, cast
 
 from subnyq._checks import check_integer, check_positive
 from subnyq.emulator.parameters.quantities import parse_quantity
@@ -37,6 +37,8 @@ from subnyq.testbench.study.workers import available_cores, single_threaded
 from subnyq.testbench.trial import Point, Trial
 
 __all__ = ["Options", "budget", "run", "sensitivity", "sweep"]
+
+_Results = TypeVar("_Results", bound=Results)
 
 
 class Options(SetupOptions, total=False):
@@ -140,7 +142,7 @@ def run(scenario: PathLike, **options: Unpack[Options]) -> Run:
             tally = Tally(study.store.outcomes(point_key({}), name, range(request.trials)))
             scores[name] = {metric.name: tally.scores(metric) for metric in results.metrics()}
     detail = point.settings, first.truth, first.results, scores
-    return Run(request.setup, plan, results.rows, *detail).described()
+    return _with_caveats(Run(request.setup, plan, results.rows, *detail).described())
 
 
 def sweep(
@@ -202,9 +204,7 @@ def sweep(
         results = study.run(plan, Results)
         if precision is not None:
             results = _refine(study, results, *goal, max_trials)
-    for sentence in results.caveats():
-        _warn(sentence)
-    return results
+    return _with_caveats(results)
 
 
 def _precision_goal(setup: Setup, precision: float | str) -> tuple[str, float]:
@@ -361,9 +361,7 @@ def budget(
     with request.study(out) as study:
         plan = replace(plan, cases=tuple(first_look(points)))
         results = find_limits(study, plan, axes, first_look)
-    for sentence in results.caveats():
-        _warn(sentence)
-    return results
+    return _with_caveats(results)
 
 
 def _fit_flags(setup: Setup, vary: Vary, fit_gain: bool) -> list[str]:
@@ -391,6 +389,12 @@ def _checked_axes(setup: Setup, vary: Vary) -> list[Axis]:
 def _by_axis(vary: Vary, axes: Iterable[Axis]) -> Vary:
     """`vary` under the paths of its axes, which may be other spellings."""
     return {axis.path: spec for axis, spec in zip(axes, vary.values(), strict=True)}
+
+
+def _with_caveats(results: _Results) -> _Results:
+    for sentence in results.caveats():
+        warnings.warn(sentence, SubnyqWarning, stacklevel=3)
+    return results
 
 
 def _warn(message: str) -> None:

@@ -173,6 +173,10 @@ class Scenario(ABC, Generic[SettingsT, TruthT, ObservationT, ResultT]):
         """
         return ()
 
+    def lacks(self, settings: SettingsT, path: str) -> bool:
+        """Whether the receiver of `settings` has no part to which the parameter `path` applies."""
+        return False
+
     def detections(self, nominal: SettingsT, result: ResultT) -> Sequence[Detection]:
         """What was found in a recording, for SigMF annotations."""
         return ()

@@ -18,7 +18,7 @@ from subnyq.scenarios.framework.metrics import Metric, Score
 from subnyq.scenarios.framework.scenario import Acquisition, Detection, Scenario
 from subnyq.scenarios.monitor import back_end, hardware, picture, scoring
 from subnyq.scenarios.monitor.back_end import Findings
-from subnyq.scenarios.monitor.kinds import KINDS
+from subnyq.scenarios.monitor.kinds import KINDS, lacks
 from subnyq.scenarios.monitor.kinds.base import Measurements
 from subnyq.scenarios.monitor.kinds.own import OwnReceiver, Wiring
 from subnyq.scenarios.monitor.scene import Scene, draw_scene
@@ -141,6 +141,9 @@ class Monitor(Scenario[MonitorSettings, Scene, Measurements, Findings]):
         if settings.receiver.kind == "mwc" and settings.mwc.is_shaped:
             told.append("the blocker's band, for the patterns' notch")
         return told
+
+    def lacks(self, settings: MonitorSettings, path: str) -> bool:
+        return lacks(settings.receiver.kind, path)
 
     def mixers(self, settings: MonitorSettings) -> int:
         return KINDS[settings.receiver.kind].mixers(settings)

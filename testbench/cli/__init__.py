@@ -7,6 +7,7 @@ import os
 import pkgutil
 import sys
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -105,7 +106,7 @@ def _run(arguments: list[str] | None) -> int:
         os.environ.setdefault(variable, "1")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             build_app()(arguments, prog_name="subnyq")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 1
@@ -118,5 +119,7 @@ def _run(arguments: list[str] | None) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    say(f"note: {message}")
+def _show_warning(said: set[str], message: Warning | str, *details: object, **more: object) -> None:
+    if str(message) not in said:
+        said.add(str(message))
+        say(f"note: {message}")

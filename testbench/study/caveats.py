@@ -13,8 +13,28 @@ _LITTLE_RANGE = 1 / 6
 
 def caveats(results: RowSet) -> list[str]:
     """All that apply to `results`."""
-    checks = (_idle_parameters, _identical_trials, _misalignment, _headroom, _revisions)
+    checks = (
+        _absent_parts,
+        _idle_parameters,
+        _identical_trials,
+        _misalignment,
+        _headroom,
+        _revisions,
+    )
     return [sentence for check in checks for sentence in check(results)]
+
+
+def _absent_parts(results: RowSet) -> Iterator[str]:
+    setup, declared = results.setup, results.setup.scenario.settings.declarations()
+    chosen = [p for p, v in setup.values.items() if p in declared and v != declared[p].default]
+    absent = dict.fromkeys([*chosen, *results.plan.paths] if results.rows else ())
+    for row in results.rows:
+        if not absent:
+            return
+        settings = setup.settings(row.params, check=False)
+        absent = {path: None for path in absent if setup.scenario.lacks(settings, path)}
+    if absent:
+        yield f"this receiver has no part that takes {', '.join(absent)}, so that has no effect"
 
 
 def _idle_parameters(results: RowSet) -> Iterator[str]:

@@ -29,7 +29,8 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     declared = {path: d for path, d in everything.items() if d.is_nonideality}
     blocks = dict.fromkeys(path.split(".")[0] for path in declared)
     wanted = {check_choice("nonideality", name, [*blocks, *declared]) for name in only}
-    base = setup.settings().values()
+    settings = setup.settings()
+    base = settings.values()
 
     def departures(values: dict[str, Any]) -> dict[str, Any]:
         return {path: value for path, value in values.items() if value != base[path]}
@@ -41,6 +42,8 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     cases = []
     for path, declaration in declared.items():
         if wanted and not wanted & {path, path.split(".")[0]}:
+            continue
+        if setup.scenario.lacks(settings, path):
             continue
         given = {p: v for p, v in declaration.given.items() if p in base and p not in chosen}
         displaced = {rival: everything[rival].idle for rival in rivals[path]}

@@ -201,3 +201,20 @@ def test_a_bank_of_samplers_gives_each_its_own_instant_in_any_blocks(block):
     receiver.add("bank", bank, signal="input", chips="rom.chips", strobe="rom.strobe")
     held = components.Bench(batch_windows=block).record(receiver, 15, watch=["bank"])["bank"]
     assert np.allclose(held.values, [[3, 0], [8, 5], [13, 10]], atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["nonuniform", "nyquist", "swept"])
+def test_sensitivity_ranks_the_parts_that_a_kind_has(kind):
+    values = {"receiver.kind": kind, "signal.samples": 2048}
+    only = ["vga", "mixer", "adc.bits"]
+    ranked = subnyq.sensitivity("monitor", only=only, set=values, trials=1, workers=1)
+    assert ranked.ranking() == ["adc.bits"]
+
+
+def test_a_value_for_a_part_that_no_receiver_of_the_study_has_gets_a_note():
+    values = {"mixer.gain_mismatch": 0.1, "signal.samples": 512}
+    options = {"set": values, "trials": 1, "workers": 1}
+    with pytest.warns(SubnyqWarning, match="no part that takes mixer.gain_mismatch"):
+        subnyq.run("monitor", **options | {"set": {**values, "receiver.kind": "multicoset"}})
+    both = subnyq.sweep("monitor", {"receiver.kind": ["multicoset", "mwc"]}, **options)
+    assert not both.caveats()

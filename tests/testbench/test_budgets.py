@@ -89,7 +89,8 @@ def test_a_harmless_delay_is_pointed_out_and_ranks_as_harmless():
 
 def test_a_clock_20_ppm_off_is_no_error_once_aligned():
     values = {"signal.snr_db": 30, "signal.frames": 64, "clock.rate_offset": 20}
-    metrics = subnyq.run("wideband", set=values, estimators="vamp", trials=1).row().metrics
+    with pytest.warns(SubnyqWarning, match="Use nmse_aligned_db"):
+        metrics = subnyq.run("wideband", set=values, estimators="vamp", trials=1).row().metrics
     assert metrics["nmse_db"].value > -20
     assert metrics["nmse_aligned_db"].value < -28
 
@@ -98,7 +99,8 @@ def test_identical_repeats_count_once_and_are_judged():
     tones = np.exp(2j * np.pi * np.outer(np.arange(512), [30, -80]) / 256) @ [1, 0.3]
     recording = subnyq.Recording.from_array(tones, sample_rate=1e6)
     options = {"input": recording, "estimators": "vamp", "workers": 1}
-    one, ten = (subnyq.run("wideband", trials=n, **options).row() for n in (1, 10))
+    with pytest.warns(SubnyqWarning, match="all 10 trials are identical, so they count as one"):
+        one, ten = (subnyq.run("wideband", trials=n, **options).row() for n in (1, 10))
     assert ten.identical
     assert repr(ten.metrics) == repr(one.metrics)
     results = subnyq.budget("wideband", {"adc.bits": [12]}, "nmse_db<=-5", **options)

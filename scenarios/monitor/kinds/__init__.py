@@ -15,3 +15,11 @@ KINDS: dict[str, Kind] = {
     "nyquist": Nyquist(),
     "swept": SweptTuner(),
 }
+_OPTIONAL = {part for kind in KINDS.values() for part in kind.parts or ()}
+_PATTERN = ("lfsr.seed", "lfsr.polynomial")  # these also draw the patterns that a ROM holds
+
+
+def lacks(kind: str, path: str) -> bool:
+    """Whether the parameter `path` belongs to a part that only other kinds have."""
+    parts, block = KINDS[kind].parts, path.partition(".")[0]
+    return parts is not None and block in _OPTIONAL - {*parts} and path not in _PATTERN

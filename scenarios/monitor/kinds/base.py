@@ -55,6 +55,7 @@ class Kind(ABC):
     """A receiver architecture: its core, its graph, and the decoding of its bitstream."""
 
     remark = ""  # said with its results
+    parts: tuple[str, ...] | None = None  # those that other kinds may lack; None if unknown
 
     @abstractmethod
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:

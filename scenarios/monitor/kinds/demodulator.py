@@ -26,6 +26,8 @@ _FOLDS = 8
 class RandomDemodulator(Kind):
     """One LFSR gives a chip to every branch, and each window's codes make one packet."""
 
+    parts = ("aic", "mixer", "integrator", "vga", "lfsr")
+
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         channels = nominal.aic.branches * nominal.rails
         core = CoreDesign(

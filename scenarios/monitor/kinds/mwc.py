@@ -37,6 +37,8 @@ class WidebandConverter(BranchedKind):
     Calibration fits each filter's corner, its mixer's feedthrough and its converter's delay.
     """
 
+    parts = ("mwc", "mixer", "filter", "vga")
+
     own_errors = 3
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:

@@ -23,6 +23,8 @@ _FEWEST_PACKETS = 8
 class Nyquist(BranchedKind):
     """A converter at the full Nyquist rate. The core only frames the codes."""
 
+    parts = ("sampler",)
+
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(
             name="monitor",

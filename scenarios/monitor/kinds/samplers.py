@@ -43,6 +43,8 @@ def tracking(settings: MonitorSettings, source: Source, branches: int = 1) -> tu
 class Multicoset(BranchedKind):
     """The core's ROM clocks one track-and-hold for each coset, and a period makes a packet."""
 
+    parts = ("multicoset", "sampler", "vga")
+
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         cosets, period = _cosets(nominal), self.period(nominal)
         words = [1 << cosets.index(chip) if chip in cosets else 0 for chip in range(period)]
@@ -95,6 +97,8 @@ def _cosets(nominal: MonitorSettings) -> tuple[int, ...]:
 
 class Nonuniform(BranchedKind):
     """A nonuniform sampler: the core strobes in each chip whose bit in the ROM is 0."""
+
+    parts = ("nonuniform", "sampler")
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
         return CoreDesign(

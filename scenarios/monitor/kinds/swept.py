@@ -88,6 +88,7 @@ class _StepGains(Component):
 class SweptTuner(Kind):
     """Tuner and core start together at reset, and count the same clock."""
 
+    parts = ("tuner",)
     remark = "the swept receiver's own energy detector ran under this name"
 
     def core_design(self, nominal: MonitorSettings) -> CoreDesign:
