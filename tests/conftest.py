@@ -19,7 +19,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def _restoring_extensions():
+@pytest.fixture
+def own_extensions():
+    """Whatever a test registers or loads as a plugin is gone after it."""
     from subnyq.emulator.blocks import amplifier
     from subnyq.scenarios.framework import additions, extensions, registry
     from subnyq.scenarios.monitor.kinds import KINDS
@@ -35,18 +37,6 @@ def _restoring_extensions():
     for table, contents in zip(tables, before, strict=True):
         table.clear()
         table.update(contents)
-
-
-@pytest.fixture
-def own_extensions():
-    """Whatever a test registers or loads as a plugin is gone after it."""
-    yield from _restoring_extensions()
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _extensions_of_one_file():
-    """A scenario file's plugins load without a word, and must not reach the next file's tests."""
-    yield from _restoring_extensions()
 
 
 @pytest.fixture(scope="session")

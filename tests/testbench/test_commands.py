@@ -38,7 +38,7 @@ def test_help_and_import_load_nothing_heavy():
 def test_list_gives_every_scenario_with_its_parameters():
     listed = cli("list", "--json").json["scenarios"]
     assert set(listed) == {"wideband", "frugal", "holes", "doa", "hopping", "blocker", "monitor"}
-    assert len(listed["wideband"]["estimators"]) == 17
+    assert len(listed["wideband"]["estimators"]) == 17 + 1  # the recovery methods, and multiband
     assert (
         listed["wideband"]["parameters"]["clock.jitter"].items() >= {"off": 0, "unit": "s"}.items()
     )
