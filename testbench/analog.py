@@ -80,6 +80,11 @@ class Analog:
         if trial.scenario.core_count(self._settings) > 1:
             raise InputError(f"analog needs a receiver with one core, which {setup.name} is not")
         self._bench = trial.bench(self._settings)
+        for event in self._bench.events:
+            if event.drop or event.reset or any(path.startswith("link.") for path in event.set):
+                raise InputError(
+                    f"your bench runs the core and link, so analog cannot have the event {event}"
+                )
         self._side = AnalogSide.of(self._acquire, self._bench)
         self._design = design = self._side.design
         self._evaluate = design_values(self._settings, design)

@@ -14,7 +14,7 @@ from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.sim.component import Context, Progress
 from subnyq.emulator.sim.components.core import DigitalCore
 from subnyq.emulator.sim.continuous import Continuous
-from subnyq.emulator.sim.events import Action, Event
+from subnyq.emulator.sim.events import Event, actions_of
 from subnyq.emulator.sim.graph import MAIN_CLOCK, Netlist, Node
 from subnyq.emulator.sim.ports import Samples
 from subnyq.emulator.sim.wires import Pins, Reader, Steps, Wire
@@ -131,22 +131,27 @@ class Simulation:
         return chips
 
     def _schedule(self, events: Iterable[Event], duration: float) -> None:
-        actions: list[Action] = []
-        for event in events:
-            actions += event.actions(self.netlist)
+        due: dict[str, list[tuple[float, int, Callable[[], None]]]] = {}
+        for event, node, begin, end in actions_of(events, self.netlist):
+            granule, rate = node.component.granule, self.pins[node.name].clock.rate
+            times = [event.at] if event.duration is None else [event.at, event.at + event.duration]
+            chips = [granule * math.ceil(round(time * rate, 6) / granule) for time in times]
             if event.at >= duration:
-                length = format_quantity(duration, "s")
-                message = f"the event {event} never happens: the record lasts {length}"
-                warnings.warn(message, SubnyqWarning, stacklevel=2)
-        due: dict[str, list[tuple[int, Callable[[], None]]]] = {}
-        for node, seconds, action in sorted(actions, key=lambda action: action[1]):
-            if seconds < duration:
-                granule = node.component.granule
-                chip = math.ceil(round(seconds * self.pins[node.name].clock.rate, 6) / granule)
-                due.setdefault(node.name, []).append((chip * granule, action))
+                _never(event, f"the record lasts {format_quantity(duration, 's')}")
+            elif chips[1:] == chips[:1]:
+                step = format_quantity(granule / rate, "s")
+                _never(event, f"it falls between two steps of {node.name}, {step} apart")
+            else:
+                steps = zip(times, chips, (begin, end), strict=False)
+                due.setdefault(node.name, []).extend(s for s in steps if s[0] < duration)
         for name, schedule in due.items():
-            self.pins[name].schedule = deque(schedule)
+            schedule.sort(key=lambda step: step[0])
+            self.pins[name].schedule = deque(step[1:] for step in schedule)
             self._timed |= _takes_bytes(self.netlist.nodes[name])
+
+
+def _never(event: Event, reason: str) -> None:
+    warnings.warn(f"the event {event} never happens: {reason}", SubnyqWarning, stacklevel=3)
 
 
 def _takes_bytes(node: Node) -> bool:

@@ -1,18 +1,16 @@
 """Things that happen at a given time in a record."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from subnyq._checks import check_number
 from subnyq.emulator.parameters import Block, Settings, Timeline
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
+from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.graph import Netlist, Node
 from subnyq.errors import InputError, unknown_name
-
-Action = tuple[Node, float, Callable[[], None]]
 
 
 @dataclass(frozen=True, init=False)
@@ -25,6 +23,7 @@ class Event:
         drop: The link that delivers nothing from then on.
         reset: The core that is reset for one cycle.
         duration: Seconds after which the old values, or the link, come back; by default never.
+            Where events overlap, the value of the one that began later holds.
 
     Raises:
         InputError: A time is negative, or nothing happens.
@@ -70,22 +69,34 @@ class Event:
         lasting = "" if self.duration is None else f" for {format_quantity(self.duration, 's')}"
         return f"at {format_quantity(self.at, 's')}{lasting}: {', '.join(what)}"
 
-    def actions(self, netlist: Netlist) -> Iterator[Action]:
-        """What happens to which component, and when."""
-        end = math.inf if self.duration is None else self.at + self.duration
-        for path, value in self.set.items():
+
+class Action(NamedTuple):
+    """What `event` does to `node` as it begins and, if it has a duration, as it ends."""
+
+    event: Event
+    node: Node
+    begin: Callable[[], None]
+    end: Callable[[], None] = lambda: None
+
+
+def actions_of(events: Iterable[Event], netlist: Netlist) -> Iterator[Action]:
+    """What `events` do to the components of `netlist`."""
+    in_force: dict[Node, _Changes] = {}
+    for event in events:
+        changes: dict[Node, dict[str, Any]] = {}
+        for path, value in event.set.items():
             name, _, parameter = path.partition(".")
-            node, before = _node(netlist, name), dict[str, Any]()
-            change = {parameter: _checked_value(netlist, node, parameter, value)}
-            yield node, self.at, partial(_change, node, change, before)
-            yield node, end, partial(_change, node, before, {})
-        if self.drop:
-            node, method = _able(netlist, self.drop, "drop_out", "drop out")
-            yield node, self.at, partial(method, True)
-            yield node, end, partial(method, False)
-        if self.reset:
-            node, method = _able(netlist, self.reset, "reset", "be reset")
-            yield node, self.at, method
+            node = _node(netlist, name)
+            changes.setdefault(node, {})[parameter] = _checked(netlist, node, parameter, value)
+        for node, values in changes.items():
+            node.component.settings.updated(values).check()
+            own = in_force.setdefault(node, _Changes(node.component))
+            yield Action(event, node, partial(own.begin, values), partial(own.end, values))
+        if event.drop:
+            node, method = _able(netlist, event.drop, "drop_out", "drop out")
+            yield Action(event, node, partial(method, True), partial(method, False))
+        if event.reset:
+            yield Action(event, *_able(netlist, event.reset, "reset", "be reset"))
 
 
 def events_in(settings: Settings) -> list[Event]:
@@ -126,7 +137,7 @@ def _able(netlist: Netlist, name: str, method: str, verb: str) -> tuple[Node, Ca
     return node, getattr(node.component, method)
 
 
-def _checked_value(netlist: Netlist, node: Node, parameter: str, value: object) -> Any:
+def _checked(netlist: Netlist, node: Node, parameter: str, value: object) -> Any:
     part, path = node.component, f"{node.name}.{parameter}"
     settings = part.settings
     declared = settings.declarations() if isinstance(settings, Block) else {}
@@ -137,16 +148,29 @@ def _checked_value(netlist: Netlist, node: Node, parameter: str, value: object) 
     checked, clock = declared[parameter].check(path, value), netlist.clocks[node.domain]
     if (periods := declared[parameter].periods) and checked * clock.rate > periods * (1 + 1e-12):
         raise InputError(f"{path} must be {declared[parameter].rule}, not {value}")
-    settings.updated({parameter: checked}).check()
     return checked
 
 
-def _change(node: Node, values: Mapping[str, Any], before: dict[str, Any]) -> None:
-    """Set `values`, and note in `before` what they replace."""
-    part = node.component
-    before.update(item for item in part.settings.declared_values().items() if item[0] in values)
-    part.settings = part.settings.updated(values)
-    # A model that is built anew would otherwise repeat its noise from the start.
-    rngs = part.context.rngs
-    part.context.rngs = rngs.for_record(rngs.record + "0000")
-    part.retune()
+class _Changes:
+    """The events' values in force on one component. Of two, that which began later holds."""
+
+    def __init__(self, part: Component) -> None:
+        self._part, self._original = part, part.settings.declared_values()
+        self._in_force: list[Mapping[str, Any]] = []
+
+    def begin(self, values: Mapping[str, Any]) -> None:
+        self._in_force.insert(0, values)
+        self._apply(values)
+
+    def end(self, values: Mapping[str, Any]) -> None:
+        self._in_force = [other for other in self._in_force if other is not values]
+        self._apply(values)
+
+    def _apply(self, names: Iterable[str]) -> None:
+        part, layers = self._part, (*self._in_force, self._original)
+        values = {name: next(layer[name] for layer in layers if name in layer) for name in names}
+        part.settings = part.settings.updated(values)
+        # A model that is built anew would otherwise repeat its noise from the start.
+        rngs = part.context.rngs
+        part.context.rngs = rngs.for_record(rngs.record + "0000")
+        part.retune()

@@ -97,3 +97,9 @@ def test_an_outside_design_under_cocotb(shared_rtl):
     shutil.copytree(shared_rtl / "rd_rx", "rd_rx", copy_function=shutil.copyfile)
     done = subprocess.run([sys.executable, "test_core.py"], capture_output=True, text=True)
     assert (done.returncode, "PASS=1" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("what", [{"event.a.drop": "link"}, {"event.a.reset": "core"}])
+def test_an_event_that_cannot_reach_the_users_bench_is_refused(what):
+    with pytest.raises(subnyq.InputError, match="analog cannot have the event at 100 ns"):
+        subnyq.analog("wideband", set={"event.a.at": "100 ns", **what})
