@@ -1,5 +1,6 @@
 """The base of everything that can stand in a receiver."""
 
+import inspect
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from subnyq._checks import check_integer
+from subnyq._numeric import IntArray
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.core.protocol import CoreFactory
 from subnyq.emulator.parameters import Block
 from subnyq.emulator.signals.rngs import Rngs
 from subnyq.emulator.signals.waveform import Interpolator
-from subnyq.emulator.sim.ports import Kind, PortType, Samples
+from subnyq.emulator.sim.ports import Edges, Kind, PortType, Samples
 from subnyq.emulator.sim.wires import Pins, Steps
 from subnyq.errors import InputError
 
@@ -22,6 +24,8 @@ SIGNAL: tuple[Kind, ...] = ("analog", "volts")
 
 Progress = Callable[[int, int], None]
 """Told now and then how much of a long job is done: (done, total)."""
+
+_Span = tuple[int, int, float, IntArray | None]  # first, stop, rate, and the chips of strobed rows
 
 
 @dataclass(eq=False)
@@ -138,7 +142,7 @@ class Component:
         clocked = {name: r for name, r in pins.inputs.items() if not r.wire.port.grid}
         awaited = [r for r in pins.inputs.values() if r.wire.rate == pins.clock.rate]
         interpolators: dict[str, Interpolator] | None = None
-        leading = next(iter(clocked), None)
+        leading, step = next(iter(clocked), None), Stepper(self)
         while first < pins.end:
             stop = pins.begin(first)
             least = min(first + granule, stop) if pins.in_loop else stop
@@ -148,50 +152,98 @@ class Component:
                 stop = min(stop, reader.available)
             if stop > least:
                 stop -= (stop - first) % granule
-            if (
-                interpolators is None
-            ):  # only now, so that the signal's history comes with its first block
+            if interpolators is None:  # only now, so that the history comes with the first block
                 grids = ((name, r, r.wire.port.grid) for name, r in pins.inputs.items())
                 interpolators = {
                     name: Interpolator(r, grid.oversampling) for name, r, grid in grids if grid
                 }
             blocks = {name: reader.take(stop) for name, reader in clocked.items()}
-            result = (
-                self.step(**blocks, **interpolators)
-                if pins.inputs
-                else self.step(first, stop - first)
-            )
+            result = step(**blocks, **interpolators) if pins.inputs else step(first, stop - first)
             for name, wire in pins.outputs.items():
-                block = result[name] if isinstance(result, dict) else result
-                if not isinstance(block, Samples):
-                    at = blocks[leading].at if leading and wire.port.strobed else None
-                    block = Samples(first, stop - first, np.asarray(block), wire.rate, at)
-                    check_rows(self, block, wire.port)
-                wire.put(block)
+                at = blocks[leading].at if leading and wire.port.strobed else None
+                wire.put(step.block(result, name, wire.port, (first, stop, wire.rate, at)))
             first = stop
             if stop < pins.end:
                 yield from pins.sleep_until(stop)
 
 
-def check_rows(component: Component, block: Samples, port: PortType) -> None:
-    """Raise InputError unless the array that `component` has put out fits `port`."""
-    rows = block.count if block.at is None else len(block.at)
-    columns = {"word": (), "edges": (2, port.channels), "analog": (port.channels,)}
-    shape = (rows, *columns.get(port.kind, (port.rails,)))
-    if block.values.shape != shape:
-        raise InputError(
-            f"{component.context.name} must put out an array of shape {shape}, "
-            f"not {block.values.shape}"
-        )
-    whole = port.kind in ("codes", "word")
-    if whole and block.values.dtype.kind not in "biu":
-        raise InputError(
-            f"{component.context.name} must put out whole numbers, not {block.values.dtype}"
-        )
-    if block.values.dtype.kind == "c" and not (port.grid and port.iq):
-        raise InputError(f"{component.context.name} must put out real numbers, not complex ones")
-    dtype = {"codes": np.int64, "word": np.uint64}.get(port.kind, np.float64)
-    block.values = block.values.astype(complex if port.grid and port.iq else dtype, copy=False)
+class Stepper:
+    """Calls a component's `step`, and makes blocks of what that returns.
+
+    A user's `step` gets copies, and what it returns is copied and checked in full. So it may work
+    in place, or in a buffer of its own, without changing what other components see.
+    """
+
+    def __init__(self, component: Component) -> None:
+        self._name, self._step = component.context.name, component.step
+        self._is_ours = str(getattr(self._step, "__module__", "")).startswith("subnyq.")
+        if not self._is_ours and (names := list(component.connected)):
+            try:
+                inspect.signature(self._step).bind(**dict.fromkeys(names))
+            except TypeError as error:
+                raise InputError(
+                    f"the step of {self._name} must take its inputs by name, "
+                    f"{', '.join(names)}: {error}"
+                ) from None
+
+    def __call__(self, *span: int, **inputs: Any) -> Any:
+        if not self._is_ours:
+            for name, block in inputs.items():
+                if isinstance(block, Samples) and not isinstance(block, Edges):
+                    inputs[name] = block.copy()
+        return self._step(*span, **inputs)
+
+    def block(self, result: Any, output: str, port: PortType, span: _Span) -> Samples:
+        """The part of `result` for `output`. An array gets the times of `span`."""
+        if isinstance(result, dict):
+            if output not in result:
+                raise InputError(
+                    f"{self._name} must return a dict with {output!r}, not {list(result)}"
+                )
+            result = result[output]
+        if self._is_ours and isinstance(result, Samples):
+            return result
+        first, stop, rate, at = span
+        if not isinstance(result, Samples):
+            result = Samples(first, stop - first, np.asarray(result), rate, at)
+        elif (result.first, result.count) != (first, stop - first):
+            raise InputError(
+                f"{self._name} must put out the stretch from {first} to {stop}, "
+                f"not from {result.first} to {result.first + result.count}"
+            )
+        elif isinstance(result, Edges):
+            return result
+        block: Samples = result if self._is_ours else result.copy()
+        self._check_form(block, port)
+        if not self._is_ours and block.values.size:
+            self._check_values(block, port)
+        block.values = block.values.astype(port.dtype, copy=False)
+        return block
+
+    def _check_form(self, block: Samples, port: PortType) -> None:
+        values = block.values
+        shape = (block.count if block.at is None else len(block.at), *port.row_shape)
+        if values.shape != shape:
+            rule = f"an array of shape {shape}, not {values.shape}"
+        elif port.kind in ("codes", "word", "bytes") and values.dtype.kind not in "biu":
+            rule = f"whole numbers, not {values.dtype}"
+        elif values.dtype.kind not in "biufc":
+            rule = f"numbers, not {values.dtype}"
+        elif values.dtype.kind == "c" and not (port.grid and port.iq):
+            rule = "real numbers, not complex ones"
+        else:
+            return
+        raise InputError(f"{self._name} must put out {rule}")
+
+    def _check_values(self, block: Samples, port: PortType) -> None:
+        values, bits = block.values, 8 if port.kind == "bytes" else port.bits
+        if port.kind in ("codes", "word", "bytes") and bits:
+            low = -(1 << bits - 1) if port.kind == "codes" else 0
+            high = low + (1 << bits) - 1
+            for value in int(values.min()), int(values.max()):
+                check_integer(f"what {self._name} puts out in {bits} bits", value, low, high)
+        elif not (finite := np.isfinite(values)).all():
+            raise InputError(f"{self._name} must put out finite numbers, not {values[~finite][0]}")
 
 
 def has_defaults(settings: Block, kind: type[Block], *apart_from: str) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from subnyq.emulator.sim.component import Component, check_rows
+from subnyq.emulator.sim.component import Component, Stepper
 from subnyq.emulator.sim.ports import Samples, joined
 from subnyq.emulator.sim.wires import LEAD_CHIPS, Pins, Reader, Steps
 from subnyq.errors import CheckError
@@ -17,7 +17,7 @@ class Continuous:
     """Runs `component` on its grid, a little ahead of the clock. Clocked inputs are held."""
 
     def __init__(self, component: Component, pins: Pins) -> None:
-        self._component, self._pins = component, pins
+        self._step, self._pins = Stepper(component), pins
         self._wire = wire = next(iter(pins.outputs.values()))
         assert wire.port.grid
         self._oversampling = wire.port.grid.oversampling
@@ -50,7 +50,7 @@ class Continuous:
             yield from pins.sleep_until(stop)
 
     def _extend(self, end: int) -> None:
-        pins, schedule = self._pins, self._pins.schedule
+        pins, schedule, step = self._pins, self._pins.schedule, self._step
         while (first := self._wire.end) < end:
             while schedule and self._point(schedule[0][0]) <= first:
                 schedule.popleft()[1]()
@@ -61,14 +61,9 @@ class Continuous:
                 else reader.take(stop)
                 for name, reader in pins.inputs.items()
             }
-            step = self._component.step
             result = step(**blocks) if blocks else step(first, stop - first)
             for name, wire in pins.outputs.items():
-                block = result[name] if isinstance(result, dict) else result
-                if not isinstance(block, Samples):
-                    block = Samples(first, stop - first, np.asarray(block), self._rate)
-                    check_rows(self._component, block, wire.port)
-                wire.carry(block)
+                wire.carry(step.block(result, name, wire.port, (first, stop, self._rate, None)))
 
     def _point(self, chip: int) -> float:
         """Where `chip` starts. What happens at time 0 holds for the history too."""

@@ -61,11 +61,22 @@ class PortType:
         """Real signals side by side: two for each I/Q path."""
         return self.channels * (1 + self.iq)
 
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        """The shape of one row of ``Samples.values``."""
+        if self.kind in ("volts", "codes"):
+            return (self.rails,)
+        return {"edges": (2, self.channels), "analog": (self.channels,)}.get(self.kind, ())
+
+    @property
+    def dtype(self) -> type:
+        """The type of ``Samples.values``."""
+        return np.complex128 if self.grid and self.iq else _DTYPES.get(self.kind, np.float64)
+
     def silence(self, count: int, rate: float) -> "Samples":
         """The first `count` chips of a port that nothing has reached yet."""
         rows = 0 if self.strobed else count
-        row = {"word": (), "bytes": (), "edges": (2, self.channels)}.get(self.kind, (self.rails,))
-        values = np.full((rows, *row), self.initial, _DTYPES.get(self.kind, np.float64))
+        values: Array = np.full((rows, *self.row_shape), self.initial, self.dtype)
         return Samples(0, count, values, rate, np.zeros(0, np.int64) if self.strobed else None)
 
     def __str__(self) -> str:
@@ -83,8 +94,7 @@ class Samples:
     Attributes:
         first: The stretch's first chip in the record; on an analog port, its first grid point.
         count: Its length, in the same unit.
-        values: The rows; `PortType` gives their shape. Other inputs may share them, so never
-            change them in place.
+        values: The rows; `PortType` gives their shape.
         rate: Chips, or grid points, a second.
         at: On a strobed port, the chip of each row. Otherwise None.
 
@@ -139,6 +149,10 @@ class Samples:
     def carrying(self, values: Array, slopes: Callable[[], FloatArray] | None = None) -> "Samples":
         """`values` at the times of these rows."""
         return Samples(self.first, self.count, values, self.rate, self.at, slopes)
+
+    def copy(self) -> "Samples":
+        """The same rows in an array of their own."""
+        return self.carrying(np.array(self.values), self._slopes)
 
     def delayed(self, chips: int) -> "Samples":
         """The same rows, `chips` later."""

@@ -207,3 +207,75 @@ def test_any_port_goes_into_a_vcd_whatever_the_block():
     at_strobe = (31 + 4) * 10**6
     assert {(at_strobe, s) for s in ("1core_strobe", "r1.5 sampler", "b1 adc", "1clock")} <= changes
     assert (at_strobe + 500_000, "r1.5 amplifier") in changes
+
+
+def steady(*components):
+    """1 V at 1 Hz, sampled as ``s``, and then `components` in a row as ``c0``, ``c1`` and so on."""
+    receiver = c.Receiver(c.ClockSettings(rate=1)).add("in", c.Input(lambda time: 1.0))
+    receiver.add("s", c.Sampler(), signal="in")
+    for k, component in enumerate(components):
+        receiver.add(f"c{k}", component, signal=f"c{k - 1}" if k else "s")
+    return receiver
+
+
+@pytest.mark.parametrize(
+    ("events", "gains"),
+    [
+        ([(1, 3, 6), (2, 4, 12)], [0, 6, 12, 12, 12, 12, 0, 0]),
+        ([(1, 5, 6), (2, 2, 12)], [0, 6, 12, 12, 6, 6, 0, 0]),
+        ([(4, 2, 12), (2, 2, 6)], [0, 0, 6, 6, 12, 12, 0, 0]),
+        ([(1, 4, 6), (2, None, 12)], [0, 6, 12, 12, 12, 12, 12, 12]),
+    ],
+)
+def test_of_events_that_meet_the_later_holds_and_each_ends_on_time(events, gains):
+    events = [c.Event(at, set={"c0.gain": db}, duration=lasting) for at, lasting, db in events]
+    receiver = steady(c.Amplifier(c.AmplifierSettings()))
+    volts = c.Bench(events=events).record(receiver, 8, watch=["c0"])["c0"].values
+    np.testing.assert_allclose(20 * np.log10(volts[:, 0]), gains, atol=1e-6)
+
+
+def test_an_event_between_two_chips_is_noted():
+    bench = c.Bench(events=[c.Event(1.2, set={"c0.gain": 6}, duration=0.2)])
+    with pytest.warns(SubnyqWarning, match="never happens: it falls between two steps of c0"):
+        bench.record(steady(c.Amplifier(c.AmplifierSettings())), 4)
+
+
+def test_an_own_component_may_work_in_place_and_reuse_its_buffer():
+    class Counting(c.Component):
+        def start(self):
+            self.total = np.zeros((1, 1))
+
+        def step(self, signal):
+            signal.values *= 2
+            self.total += signal.values
+            return self.total
+
+    record = c.Bench(batch_windows=1).record(steady(Counting()), 3, watch=["s", "c0"])
+    np.testing.assert_allclose(
+        [record[name].values[:, 0] for name in ("s", "c0")], [[1] * 3, [2, 4, 6]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (
+            lambda self, signal: signal.values * 100,
+            "what c1 puts out in 8 bits must be -128 to 127",
+        ),
+        (lambda self, signal: signal.carrying(signal.values[:2]), r"shape \(4, 1\), not \(2, 1\)"),
+        (lambda self, signal: signal.cut(0, 2), "the stretch from 0 to 4, not from 0 to 2"),
+        (lambda self, signal: {"other": 1}, "c1 must return a dict with 'out'"),
+        (lambda self, codes: codes, "the step of c1 must take its inputs by name, signal"),
+    ],
+)
+def test_what_an_own_component_gets_wrong_is_named(step, message):
+    own = type("Own", (c.Component,), {"step": step, "inputs": {"signal": ("codes",)}})
+    with pytest.raises(InputError, match=message):
+        c.Bench().record(steady(c.Adc(c.AdcSettings(bits=8)), own()), 4)
+
+
+def test_an_own_component_must_put_out_finite_volts():
+    own = type("Own", (c.Component,), {"step": lambda self, signal: signal.values * np.nan})
+    with pytest.raises(InputError, match="c0 must put out finite numbers, not nan"):
+        c.Bench().record(steady(own()), 4)
