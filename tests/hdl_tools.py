@@ -23,11 +23,12 @@ PROGRAMS = {
     "verilator": [],
     "ghdl": ["ghdl"],
     "synthesis": ["yosys", "nextpnr-ice40"],
+    "ecp5": ["yosys", "nextpnr-ecp5"],
 }
 
 
 def require(*needs):
-    """Call first in a test, with names of cores or ``synthesis``."""
+    """Call first in a test, with names of cores, ``synthesis`` or ``ecp5``."""
     try:
         for need in needs:
             for program in PROGRAMS[need]:
