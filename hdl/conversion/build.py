@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from subnyq.errors import InputError
 
 STANDARDS = {"verilog": ("2005", "2012"), "vhdl": ("2008", "1993")}
 """For each language, in the order in which they are tried."""
+
+_READ = (".v", ".sv", ".vh", ".svh", ".inc", ".h", ".f", ".vc", ".vlt", ".cmd", ".cf")
 
 
 @dataclass(frozen=True)
@@ -127,14 +129,17 @@ def with_includes(sources: Sequence[Path], build: Build) -> list[Path]:
             names += [path.name for folder in folders for path in sorted(folder.glob("*.*vh"))]
         for name in names:
             found = {Path(os.path.normpath(folder / name)) for folder in [*folders, file.parent]}
-            files += sorted(path for path in found if path.is_file() and path not in files)
+            stated = [Path(os.path.normpath(folder / name)) for folder in build.include]
+            for path in (*stated, *sorted(found)):  # the first wins, so the order counts
+                if path.is_file() and path not in files:
+                    files.append(path)
     return files
 
 
 def fingerprint(sources: Sequence[Path], build: Build) -> str:
     """A digest of `sources`, of the files that they include or read, and of the options."""
     digest = hashlib.sha256()
-    for file in [*with_includes(sources, build), *build.data.values()]:
+    for file in [*with_includes(sources, build), *build.data.values(), *_named_by_flags(build)]:
         try:
             text = file.read_bytes()
         except OSError as error:
@@ -142,7 +147,17 @@ def fingerprint(sources: Sequence[Path], build: Build) -> str:
         digest.update(b"%s %d %s" % (file.name.encode(), len(text), text))
     if build != Build():  # so that stores from before there were options still match
         digest.update(repr(build.moved(lambda path: Path(path.name))).encode())
+        digest.update(repr([build.libraries.get(file) for file in sources]).encode())
     return digest.hexdigest()
+
+
+def _named_by_flags(build: Build) -> Iterator[Path]:
+    """What a tool reads on its own, as after ``-I/path`` or ``-y /path``."""
+    for words in build.flags.values():
+        for word in words:
+            for path in map(Path, re.findall(r"/[^+]*", word)):
+                files = sorted(path.glob("*")) if path.is_dir() else [path]
+                yield from (f for f in files if f.suffix.lower() in _READ and f.is_file())
 
 
 def check_identifiers(*names: str) -> None:

@@ -56,22 +56,28 @@ class SimulatorProcess:
         finally:
             os.close(reply_end)
             os.close(request_end)
-        self.close = weakref.finalize(
+        self._stop = weakref.finalize(
             self, _stop, os.getpid(), self._child, farewell, self._requests, self._replies
         )
 
     def exchange(self, request: bytes, reply_bytes: int) -> bytes:
         """Send `request` while collecting its reply, so that neither pipe can fill and block."""
-        if not self.close.alive:
+        if not self._stop.alive:
             raise ToolError(f"the {self._name} simulation has ended")
         try:
             reply = self._exchange(memoryview(request), reply_bytes)
         except BaseException:
             self._child.kill()
-            self.close()
+            self._stop()
             raise
         self._log.check()
         return reply
+
+    def close(self) -> None:
+        """End the simulation, which may fail a last assertion. A second call does nothing."""
+        if self._stop.alive:
+            self._stop()
+            self._log.conclude()
 
     def _exchange(self, unsent: memoryview, reply_bytes: int) -> bytes:
         reply = bytearray()

@@ -97,10 +97,12 @@ class SimulatedCore(Core):
         return outputs
 
     def close(self) -> None:
-        self._simulator.close()
         log_file, self._log_file = self._log_file, None
-        if log_file:
-            self.log.append_to(log_file)
+        try:
+            self._simulator.close()
+        finally:
+            if log_file:
+                self.log.append_to(log_file)
 
 
 def meaningful(name: str, inputs: Signals, outputs: Signals, was_reset: bool) -> BoolArray:

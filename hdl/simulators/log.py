@@ -17,7 +17,7 @@ __all__ = ["DesignError"]
 PERIOD_PS = 10_000
 """Of the main clock in every harness: cycle n starts at 10 n ns, and its edge comes 5 ns later."""
 
-_UNREADABLE = re.compile(r"(?m)^(?:ERROR|%Warning).*\$readmem.*(?:Unable to open|not found).*")
+_UNREADABLE = re.compile(r"(?:ERROR|%Warning).*\$readmem.*(?:Unable to open|not found).*")
 
 
 class DesignError(CheckError, ToolError):
@@ -68,6 +68,7 @@ class Log:
         self.file = tempfile.NamedTemporaryFile() if named else tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self.file.close)
         self._find_failure, self._checked = find_failure, 0
+        self._handled = sys.exception()
 
     def write(self, text: str) -> int:
         """Add `text`, as a stand-in for standard output."""
@@ -87,6 +88,11 @@ class Log:
         if failure := self._find_failure(text):
             failure.log = self.quoted()
             raise failure
+
+    def conclude(self) -> None:
+        """`check` what a ``final`` block printed, unless another fault is on its way."""
+        if sys.exception() is self._handled:
+            self.check()
 
     def tail(self) -> str:
         """The last lines, after a colon; empty if nothing was printed."""

@@ -23,10 +23,12 @@ _COMMAND = Port("subnyq_command", "input", 2, "")
 _FLUSH, _QUIT = 1, 2
 _FLUSH_EVERY = 256  # cycles, so that a slow design still shows progress
 
+# A report can start in mid-line, after a $write, and its message can have several lines.
 _ICARUS_FAILURE = re.compile(
-    r"(?ms)^ERROR: ([^\n]*?:\d+): ((?:(?!^ERROR).)*?)\n +Time: (\d+) +Scope"
+    r"(?s)ERROR: ((?:(?!ERROR: )[^\n])*?:\d+): "
+    r"((?:(?!(?:ERROR|WARNING|INFO|FATAL): [^\n]*?:\d+: ).)*?)\n +Time: (\d+) +Scope"
 )
-_GHDL_FAILURE = re.compile(r"(?m)^(.*?:\d+):\d+:@(\d+)(\w+):\((?:assertion|report) error\): (.*)")
+_GHDL_FAILURE = re.compile(r"(?m)^(.*?:\d+):\d+:@(\d+)(\w+):\([\w ]+ error\): (.*)")
 _PICOSECONDS = {"fs": 1e-3, "ps": 1, "ns": 1e3, "us": 1e6, "ms": 1e9, "sec": 1e12}
 
 

@@ -32,7 +32,7 @@ _OPTIONS = (
     "--assert", "--timescale", "1ns/1ps", "--relative-includes", "--Mdir", "generated",
 )  # fmt: skip
 _FAILURE = re.compile(
-    r"%(?:Error|Fatal): (.*?:\d+): Assertion failed in \S+: ?(.*)(?=(?s:.*?)stopped at (\d+) ps)"
+    r"%(?:Error|Fatal): (.*?:\d+): Assertion failed in \S+ ?(.*)(?=(?s:.*?)stopped at (\d+) ps)"
 )
 _CASE_CHECK = re.compile(r"(unique0?|priority|synthesis) ")
 

@@ -100,3 +100,4 @@ class VpiSimulator(MyhdlSimulator):
     def close(self) -> None:
         with self._watchdog():
             super().close()
+        self.log.conclude()

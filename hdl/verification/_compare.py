@@ -15,6 +15,11 @@ from subnyq.hdl.verification.packets import explain_packets
 from subnyq.hdl.verification.reference import Reference
 from subnyq.hdl.verification.stream import ByteStreams
 
+_UNPACED = (
+    "this stress gives codes at any time and fills the FIFO; for a core that need not copy "
+    'subnyq\'s there, set [core] compare = "stream"'
+)
+
 
 class MismatchError(CheckError):
     """The first output that differs. Cycles count from 0 at the core's start; None is X or Z.
@@ -160,6 +165,8 @@ class LockstepCore(Core):
             advice = ["the core's FIFO filled up: its link is too slow, or it cannot hold a frame"]
         elif error.signal.startswith("tx_") and error.actual is not None:
             advice = self._explain_bytes(error)
+        if error.under_stress and not self.stream and error.kind == "assertion":
+            advice = [_UNPACED]
         if not error.under_stress or error.signal in ("chips", "strobe"):
             advice += explain_chips(self._core, error.signal, stressed=error.under_stress)
         error.advice = tuple(advice)
@@ -167,6 +174,7 @@ class LockstepCore(Core):
     def _explain_bytes(self, error: MismatchError) -> list[str]:
         if not self._streams:
             hint = 'for a core with a latency of its own, set [core] compare = "stream"'
+            hint = _UNPACED if error.under_stress else hint
             return [hint] if error.signal == "tx_valid" else []
         sent = self._streams.sent
         spare = self._spare if sent.is_drained else None
@@ -179,4 +187,7 @@ class LockstepCore(Core):
         return explain_packets(self.design, *map(bytes, sent.kept), spare=spare)
 
     def close(self) -> None:
-        self._core.close()
+        try:
+            self._core.close()
+        except DesignError as error:
+            raise MismatchError.of(error) from None

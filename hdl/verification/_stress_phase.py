@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 from subnyq._checks import check_integer
-from subnyq.emulator.core.design import Signals
+from subnyq.emulator.core.design import Signals, join_signals
+from subnyq.emulator.core.model import ModelCore
+from subnyq.errors import SubnyqError
 from subnyq.hdl.simulators.log import DesignError
 from subnyq.hdl.user.core import UserCore
 from subnyq.hdl.user.wiring import ASSUMED
@@ -24,6 +27,7 @@ class StressPhase:
 
     def __init__(self, core: LockstepCore, seed: int) -> None:
         self._core, self._seed = core, seed
+        self._notes: list[str] = []
         self._pacer = pacer = Pacer(core.design, seed, core.user)
         self._usual = pacer.usual_cycles if core.stream else len(stress_inputs(core.design)["rst"])
         # More than all the parts but the long run can take.
@@ -53,8 +57,35 @@ class StressPhase:
         if cycles and self._core.stream:
             self._step([self._pacer.episodes(cycles)])
         elif cycles:
-            self._step([stress_inputs(self._core.design, cycles, seed=self._seed)])
+            self._unpaced(cycles)
         self._core.finish()
+
+    def _unpaced(self, cycles: int) -> None:
+        """Codes at any time; or only after strobes, for a core that takes no others."""
+        core, pacer, stop = self._core, self._pacer, self._core.cycles + cycles
+        try:
+            self._step([stress_inputs(core.design, cycles, seed=self._seed)])
+        except MismatchError as error:
+            core.cycles = stop
+            if error.kind != "value" or error.actual is None or not self._waits_for_strobes():
+                raise
+            self._notes.append("the core takes codes only after its strobes, so it got no others")
+            self._step([pacer.episodes(pacer.usual_cycles), pacer.overflowing()])
+
+    def _waits_for_strobes(self) -> bool:
+        """Whether a user's core sends nothing for codes that come without any chip or strobe."""
+        core, pacer, design = self._core, self._pacer, self._core.design
+        if core.user is None or "enable" in core.absent:
+            return False
+        reset = pacer.reset()
+        codes = pacer.idle(design.packet_codes * getattr(design.processor, "decimation", 1))
+        codes["adc_valid"][:] = 1
+        inputs = join_signals([reset, codes, pacer.drained()])
+        core.cycles += len(inputs["rst"])
+        with suppress(SubnyqError):
+            sent, due = (c.step(inputs)["tx_valid"][1:] for c in (core.user, ModelCore(design)))
+            return bool(due.any() and not sent.any())
+        return False
 
     def _untested(self, frames: int, *, stalled: bool) -> tuple[str, ...]:
         sentences = [] if stalled else ["whether tx_valid waits for tx_ready was not tested"]
@@ -67,7 +98,7 @@ class StressPhase:
             if user and needed <= 10**9:
                 sentence += f"; --stress {needed} wraps it"
             sentences.append(sentence)
-        return tuple(sentences)
+        return (*sentences, *self._notes)
 
     def _wrap_cycles(self, user: UserCore) -> int:
         is_fast = user.is_fast and user.conventions.adc.latency is None

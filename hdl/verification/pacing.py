@@ -88,6 +88,14 @@ class Pacer:
         inputs["tx_ready"][:] = 0
         return inputs
 
+    def overflowing(self) -> Signals:
+        """A reset, a link that is blocked until frames are dropped, and then two more frames."""
+        reset, frame = self.reset(), math.ceil(self._longest_frame / self._design.cycles_per_chip)
+        blocked = self._chips(self._gaps((self._design.fifo_packets + 2) * frame, 1), 1.0)
+        blocked["tx_ready"][:] = 0
+        freed = self._chips(self._gaps(2 * frame, 1), 1.0)
+        return join_signals([reset, blocked, freed, self.drained()])
+
     def long_run(self, cycles: int) -> Iterator[Signals]:
         """Just so many `cycles` from one reset, at the closed loop's pace, in blocks."""
         yield (reset := self.reset())

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import myhdl
@@ -14,6 +16,7 @@ from rtl_tools import OWN, QUICK, edit, example_project
 from subnyq.emulator.core.design import Port
 from subnyq.errors import InputError
 from subnyq.hdl.backends import start_simulator
+from subnyq.hdl.conversion.build import Build
 from subnyq.hdl.conversion.rtl import Rtl
 from subnyq.hdl.conversion.unit import Unit
 from subnyq.hdl.simulators.log import DesignError
@@ -61,9 +64,16 @@ def watcher(name, check, **parameters):
     [
         ("icarus", ERROR),
         ("icarus", 'assert (x <= LIMIT) else $error("too high");'),
+        ("icarus", f'$write("."); {ERROR}'),
+        ("icarus", 'if (x > LIMIT) $error("too high\\nERROR in a second line");'),
         ("icarus-vpi", ERROR),
         ("verilator", f"{ERROR} end {UNIQUE} always @(posedge clk) begin"),
         ("ghdl", 'assert x <= LIMIT report "too high" severity error;'),
+        (
+            "ghdl",
+            "end if; end process; default clock is rising_edge(clk); "
+            'assert always x <= LIMIT report "too high"; process (clk) begin if false then',
+        ),
     ],
 )
 def test_a_failed_assertion_gives_its_message_and_time(name, check):
@@ -211,6 +221,43 @@ def test_a_core_that_arms_its_capture_on_its_strobe_survives_the_paced_stress(sh
     files = [f"--rtl={file}" for file in (shared_rtl / "armed.v", "rtl/wideband_core.v")]
     done = cli("cosim", "wideband", *files, "--top=armed", "--compare=stream", "--stress=3000")
     assert done.status == 0, done.err
+
+
+def test_a_core_that_arms_its_capture_matches_by_default_and_still_meets_a_full_fifo(shared_rtl):
+    require("icarus")
+    cli("hdl", "export", "wideband", "--out=rtl")
+    shutil.copyfile(shared_rtl / "armed.v", "armed.v")
+    command = ["cosim", "wideband", "--rtl=armed.v", "--rtl=rtl/wideband_core.v", "--top=armed"]
+    done = cli(*command, "--stress=2000")
+    assert (done.status, "takes codes only after its strobes" in done.err) == (0, True)
+    edit("armed.v", "tx_data, overflow);", "tx_data, ); assign overflow = 0;")
+    done = cli(*command, "--stress=2000")
+    assert (done.status, "overflow is 0x0 in the core" in done.err) == (1, True)
+
+
+@pytest.mark.parametrize("name", ["icarus", "verilator"])
+def test_an_error_without_text_in_a_final_block_fails(name):
+    rtl = watcher(name, "end final begin if (y == 7) $error;")
+    with pytest.raises(DesignError, match="in cycle 2\n"), start_simulator(name, rtl) as simulator:
+        simulator.step({"x": np.full(2, 7, np.uint64)})
+
+
+def test_no_earlier_build_stands_in_for_other_includes():
+    rtl = watcher("icarus", '`include "step.vh"')
+    folders = [Path(name).absolute() for name in ("one/include", "two/include")]
+
+    def output(**options):
+        with start_simulator("icarus", replace(rtl, build=Build(**options))) as simulator:
+            return simulator.step({"x": np.zeros(2, np.uint64)})["y"][1]
+
+    for value, folder in enumerate(folders, 1):
+        folder.mkdir(parents=True)
+        (folder / "step.vh").write_text(f"y <= {value};")
+    assert (output(include=folders), output(include=folders[::-1])) == (1, 2)
+    flags = {"icarus": [f"-I{folders[0]}"]}
+    assert output(flags=flags) == 1
+    (folders[0] / "step.vh").write_text("y <= 3;")
+    assert output(flags=flags) == 3
 
 
 def test_verilator_reports_a_check_at_time_zero_in_plain_verilog():
