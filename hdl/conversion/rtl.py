@@ -24,6 +24,11 @@ __all__ = ["Language", "Rtl"]
 
 Language = Literal["verilog", "vhdl"]
 
+VHDL_TYPES = (
+    "signed", "unsigned", "std_logic_vector", "std_ulogic_vector",
+    "ieee.std_logic_arith.signed", "ieee.std_logic_arith.unsigned",
+)  # fmt: skip
+
 _VHDL_PACKAGE = "pck_myhdl_*.vhd"
 _LANGUAGES: dict[str, Language] = {
     ".v": "verilog",
@@ -124,9 +129,7 @@ class Rtl(Module):
             check_choice("port", name, ["clk", *(port.name for port in self.ports)])
         check_identifiers(*self.names.values(), *self.clocks)
         for kind in self.vhdl_types.values():
-            check_choice(
-                "VHDL type", kind, ("signed", "unsigned", "std_logic_vector", "std_ulogic_vector")
-            )
+            check_choice("VHDL type", kind, VHDL_TYPES)
 
     @property
     def inputs(self) -> list[Port]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from subnyq.errors import InputError, ToolError
 from subnyq.hdl._tools import cached_build, find_tool, run_tool, tool_identity
-from subnyq.hdl.conversion.rtl import Module
+from subnyq.hdl.conversion.rtl import VHDL_TYPES, Module
 from subnyq.hdl.simulators._compile import refuse_unknown_parameter
 from subnyq.hdl.simulators.piped import analyse_with_ghdl, ghdl_options, run_icarus, top_library
 from subnyq.hdl.simulators.verilator import Installation
@@ -46,6 +46,7 @@ def read_ports(module: Module, simulator: str) -> _Ports:
         shutil.rmtree(scratch)
 
     key = [tool_identity(tool), module.fingerprint(), module.top, repr(dict(module.parameters))]
+    key += VHDL_TYPES
     found = json.loads((cached_build("ports", key, build) / "ports.json").read_text())
     return {name: DeclaredPort(*port) for name, port in found.items()}
 
@@ -107,12 +108,27 @@ def _ask_ghdl(module: Module, folder: Path) -> _Ports:
     variables = re.findall(r"\$var \w+ (\d+) \S+ (\w+)(\[?)", trace.partition("$scope")[0])
     shapes = {name: (int(width), bool(vector)) for width, name, vector in variables}
     text = "\n".join(file.read_text(errors="replace") for file in module.files).lower()
-    entity = re.split(rf"\bentity\s+{module.top.lower()}\s+is\b", re.sub(r"--.*", "", text))[-1]
+    text = re.sub(r"--.*", "", text)
+    entities = re.finditer(rf"\bentity\s+{module.top.lower()}\s+is\b", text)
+    start = max((entity.end() for entity in entities), default=0)
     ports = {}
     for name, way in re.findall(r"(?m)^[+`]-(\w+) \[port (\w+)\]", tree):
         width, vector = shapes.get(name, (0, False))
-        mark = re.search(rf"\b{name}\b[\w\s,]*:\s*(?:(?:in|out|buffer)\s+)?([\w.]+)", entity)
-        kind = mark[1].rpartition(".")[2] if mark else ""
-        kind = kind if kind in ("signed", "unsigned", "std_ulogic_vector") else "std_logic_vector"
-        ports[name] = DeclaredPort(_DIRECTIONS.get(way, "inout"), width, kind if vector else "")
+        declaration = re.compile(rf"\b{name}\b[\w\s,]*:\s*(?:(?:in|out|buffer)\s+)?([\w.]+)")
+        kind = _vector_type(text, declaration.search(text, start)) if vector else ""
+        ports[name] = DeclaredPort(_DIRECTIONS.get(way, "inout"), width, kind)
     return ports
+
+
+def _vector_type(text: str, mark: re.Match[str] | None) -> str:
+    """The one of `VHDL_TYPES` for which the type `mark` in the sources' `text` stands."""
+    if mark is None:
+        return "std_logic_vector"
+    package, _, kind = mark[1].rpartition(".")
+    if subtype := re.compile(rf"\bsubtype\s+{kind}\s+is\s+([\w.]+)").search(text, 0, mark.start()):
+        return _vector_type(text, subtype)
+    kind = re.sub(r"^(u|unresolved)_", "", kind)
+    packages = re.findall(r"\b(numeric_std|std_logic_arith)\.all\b", text[: mark.start()])
+    if kind.endswith("signed") and (package or "".join(packages)).endswith("std_logic_arith"):
+        kind = f"ieee.std_logic_arith.{kind}"
+    return kind if kind in VHDL_TYPES else "std_logic_vector"

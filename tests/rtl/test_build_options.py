@@ -20,7 +20,8 @@ from subnyq.emulator.core.model import ModelCore
 from subnyq.hdl._tools import compiler_command
 from subnyq.hdl.backends import start_simulator
 from subnyq.hdl.conversion.build import Bits, Build
-from subnyq.hdl.conversion.rtl import Rtl
+from subnyq.hdl.conversion.rtl import Module, Rtl
+from subnyq.hdl.user.ports import read_ports
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
@@ -171,3 +172,20 @@ def test_a_tool_and_its_children_end_with_a_terminated_python():
         start = time.monotonic()
         assert alive.read() == ""  # the pipe closes when the sleeper dies
     assert time.monotonic() - start < 50
+
+
+@pytest.mark.parametrize("package", ["numeric_std", "std_logic_arith"])
+def test_vhdl_ports_may_have_either_packages_numbers_and_subtypes(package):
+    require("ghdl")
+    uses = f"library ieee; use ieee.std_logic_1164.all; use ieee.{package}.all;"
+    Path("copy.vhd").write_text(f"""{uses}
+        package types is subtype word is unsigned(7 downto 0); subtype code is word; end;
+        {uses} use work.types.all;
+        entity copy is port (clk : in std_logic; x : in signed(7 downto 0); y : out code); end;
+        architecture rtl of copy is begin y <= unsigned(x); end;
+    """)
+    declared = read_ports(Module([Path("copy.vhd")], "copy"), "ghdl")
+    ports = [Port(name, declared[name].direction, 8, "") for name in "xy"]
+    types = {name: declared[name].vhdl_type for name in "xy"}
+    with start_simulator("ghdl", Rtl([Path("copy.vhd")], "copy", ports, vhdl_types=types)) as ghdl:
+        assert ghdl.step({"x": np.array([3, 200], np.uint64)})["y"].tolist() == [3, 200]
