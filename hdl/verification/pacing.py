@@ -55,6 +55,8 @@ class Pacer:
             length = (cycles * (index + 1) // 4) - (cycles * index // 4)
             reset = self.reset()
             room = length - len(reset["rst"]) - self._design.channels - self.drain
+            if self._is_steady and ready < 1:  # wide frames leave as many more bytes of ours
+                room //= 2
             gaps = self._gaps(max(room, 0), slowness)
             busy = self._chips(gaps[: gaps.cumsum().searchsorted(room, "right")], ready)
             whole = join_signals([reset, busy, self.idle(length)])

@@ -107,7 +107,7 @@ def _mistakes(
         yield f"the codes are shifted left by {by} bits: {place}", got >> by, right & mask >> by
         yield f"the codes are shifted right by {by} bits: {place}", got & mask >> by, right >> by
     timing = "the core takes its codes at another time than [core.adc] latency says"
-    for by in range(1, min(size, 9)):
+    for by in range(1, min(size, 64)):
         yield f"each packet's codes are {by} places late: {timing}", got[:, by:], right[:, :-by]
         yield f"each packet's codes are {by} places early: {timing}", got[:, :-by], right[:, by:]
     for by in (1, 2):

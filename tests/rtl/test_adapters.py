@@ -13,9 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rtl_tools import EXAMPLES, OWN, QUICK, edit, example_project, nmse, rd_rx_project
 
+from subnyq.emulator.core.design import CoreDesign
+from subnyq.emulator.core.transactions import PacketModel
 from subnyq.hdl.user.checksums import CATALOGUE, CrcMatrix
 from subnyq.hdl.user.conventions import Domain
 from subnyq.hdl.user.domains import Timeline
+from subnyq.hdl.verification.packets import explain_packets
 
 CHAMELEON = """scenario = "wideband"
 aic = { branches = 4, window = 16 }
@@ -58,8 +61,9 @@ def chameleon(parameters, table):
             "tie = { enable = 0, adc_valid = 0 }\nabsent = ['overflow', 'enable', 'adc_valid']\n"
             "adc = { lanes = 8, latency = 5 }\nreset.cycles = 3",
         ),
+        ("FREE = 1, LANES = 8, WIDTH = 192", f"{FREE}\nadc.lanes = 8"),
     ],
-    ids=["bytes", "wide", "long frames", "serial", "serializer", "fixed latency"],
+    ids=["bytes", "wide", "long frames", "serial", "serializer", "fixed latency", "free and wide"],
 )
 def test_each_convention_gives_the_models_capture_and_survives_stress(parameters, table):
     chameleon(parameters, table)
@@ -204,3 +208,10 @@ def test_codes_and_packets_on_a_clock_of_their_own(core):
     assert done.status == 0, done.err
     edit(OWN, '"tx", "adc"', '"tx"')
     assert cli("cosim", OWN, f"--core={core}").status == 1
+
+
+def test_codes_that_are_many_places_late_are_named():
+    design = CoreDesign(name="rx", adc_bits=12, channels=16, packet_codes=16)
+    codes = np.random.default_rng(0).integers(-2048, 2048, (4, 16))
+    sent, due = (PacketModel(design, {}).frame(np.roll(codes, by)).tobytes() for by in (12, 0))
+    assert "codes are 12 places late" in explain_packets(design, sent, due, spare=0)[0]
