@@ -73,11 +73,13 @@ class AdaptedCore(UserCore):
     @property
     def drain_cycles(self) -> int:
         conventions = self.conventions
-        entering = (conventions.adc.latency or 0) + self._pace.adc.beats / conventions.ratio_of(
-            "adc"
-        )
+        latency = conventions.adc.latency or 0
+        entering = latency + self._pace.adc.beats / conventions.ratio_of("adc")
+        in_flight = latency / self._pace.window_clocks / self.design.windows_per_packet
         crossing = sum(16 / domain.ratio for domain in conventions.clocks.values())
-        leaving = 2 * self._frame_clocks + self.frame_packets * self.design.packet_bytes
+        leaving = (
+            2 * self._frame_clocks + (self.frame_packets + in_flight) * self.design.packet_bytes
+        )
         return super().drain_cycles + math.ceil(entering + crossing + leaving)
 
     def own_cycle(self, cycle: int, signal: str = "") -> int:
@@ -138,6 +140,7 @@ class AdaptedCore(UserCore):
         self._queues = {name: np.zeros(0, np.uint64) for name in self._latencies}
         self._to_drop = dict(self._latencies)
         self._chip = self._fed = self._returned = self._since = self._overflow = 0
+        self._has_paused = False
         self._pulsed, self._strobed_at, self._burst_due = False, self._own, 0
         count = held + wait + max(self._latencies.values()) * clocks
         pins = {name: np.full(count, value, np.uint64) for name, value in levels.items()}
@@ -155,6 +158,8 @@ class AdaptedCore(UserCore):
         clocks = (now - latest >= self.design.cycles_per_chip).astype(np.int64)
         if "enable" in self.lacking and not self._chip:  # its chips would run away
             clocks[: enables[0] if len(enables) else None] = 0
+        has_begun = (latest >= 0) | (self._chip > 0)
+        self._has_paused |= bool(clocks[has_begun].any())
         clocks[ticks] = self._pace.clocks
         self._since, self._chip = count - 1 - int(latest[-1]), self._chip + len(enables)
         first, ends = self._own, np.cumsum(clocks)
@@ -268,8 +273,8 @@ class AdaptedCore(UserCore):
         last = held["tx_last"][taken] != 0 if "tx_last" in held else np.zeros(len(taken), np.bool_)
         words = self._buses["tx_data"].unpack(held, taken)
         codes, ended = self._frames.take(words, last, cycles[taken])
-        if {"enable", "adc_valid"} <= self.lacking:  # it frames on after the last code
-            wanted = (self._fed - self._returned) // self._frames.codes
+        if "adc_valid" in self.lacking and self._has_paused:  # it frames on after the last code
+            wanted = max(self._fed - self._returned, 0) // self._frames.codes
             codes, ended = codes[:wanted], ended[:wanted]
         if len(ended):
             data, size = self._packets.frame(codes), self.design.packet_codes

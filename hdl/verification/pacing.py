@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subnyq._checks import check_integer
-from subnyq._numeric import IntArray
+from subnyq._numeric import BoolArray, IntArray
 from subnyq.emulator.core.design import CoreDesign, Signals, join_signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.core.transactions import ChipSequence
@@ -158,10 +158,18 @@ class Pacer:
         inputs = self.idle(cycles)
         inputs["enable"][enables] = 1
         if ready < 1:
-            least = 1.25 * self._user.link_load + 0.1 if self._user and self._is_steady else 1 / 3
-            regular = np.diff(np.floor(least * np.arange(cycles + 1))) > 0
-            inputs["tx_ready"][:] = self._often(cycles, ready) | regular
+            inputs["tx_ready"][:] = self._often(cycles, ready) | self._least_ready(cycles)
         return inputs
+
+    def _least_ready(self, cycles: int) -> BoolArray:
+        """Evenly spread cycles in which the link must be ready, so that no frame is dropped."""
+        share, word = 1 / 3, 1
+        if self._user and self._is_steady:  # it sees one of our cycles for each word of chips
+            word = self._design.cycles_per_chip * self._user.conventions.chips.per_clock
+            share = max(1.25 * self._user.link_load + 0.1, 2 * word / self.frame_cycles)
+        words = np.arange(cycles) // word
+        is_ready: BoolArray = np.floor(share * (words + 1)) > np.floor(share * words)
+        return is_ready
 
     def _often(self, cycles: int, share: float) -> NDArray[np.uint64]:
         return (self._rng.random(cycles) < share).astype(np.uint64)

@@ -36,6 +36,9 @@ frame.crc = "crc32"
 frame.first_sequence = 1
 """
 FREE = 'tie = { enable = 0 }\nabsent = ["overflow", "enable"]'
+UNFLAGGED = (
+    "tie.adc_valid = 0\nabsent = ['overflow', 'adc_valid']\nadc = { lanes = 8, latency = 25 }"
+)
 
 
 def chameleon(parameters, table):
@@ -62,9 +65,20 @@ def chameleon(parameters, table):
             "adc = { lanes = 8, latency = 5 }\nreset.cycles = 3",
         ),
         ("FREE = 1, LANES = 8, WIDTH = 192", f"{FREE}\nadc.lanes = 8"),
+        (
+            "PER_CLOCK = 4, LANES = 8, LATENCY = 25, WIDTH = 100",
+            f"{UNFLAGGED}\nchips = {{ per_clock = 4, clocks = 2 }}",
+        ),
+        (
+            "PER_CLOCK = 4, LANES = 8, LATENCY = 25, WIDTH = 256, WINDOWS = 3",
+            f"{UNFLAGGED}\nchips = {{ per_clock = 4, clocks = 9 }}\nframe.codes = 24",
+        ),
     ],
-    ids=["bytes", "wide", "long frames", "serial", "serializer", "fixed latency", "free and wide"],
-)
+    ids=[
+        "bytes", "wide", "long frames", "serial", "serializer", "fixed latency", "free and wide",
+        "latency of several windows", "a link that is seldom needed",
+    ],
+)  # fmt: skip
 def test_each_convention_gives_the_models_capture_and_survives_stress(parameters, table):
     chameleon(parameters, table)
     for core in ("icarus", "model"):
@@ -215,3 +229,14 @@ def test_codes_that_are_many_places_late_are_named():
     codes = np.random.default_rng(0).integers(-2048, 2048, (4, 16))
     sent, due = (PacketModel(design, {}).frame(np.roll(codes, by)).tobytes() for by in (12, 0))
     assert "codes are 12 places late" in explain_packets(design, sent, due, spare=0)[0]
+
+
+def test_a_free_running_core_that_sends_each_frame_twice_fails():
+    table = "tie = { enable = 0, adc_valid = 0 }\nabsent = ['overflow', 'enable', 'adc_valid']"
+    parameters = "FREE = 1, LANES = 8, LATENCY = 2, WIDTH = 192"
+    chameleon(parameters, f"{table}\nadc = {{ lanes = 8, latency = 2 }}")
+    edit(OWN, "sequence:4", "_:4")
+    assert cli("cosim", OWN, "--stress=0").status == 0
+    edit("chameleon.sv", "sent < queued * WORDS", "sent < 2 * queued")
+    edit("chameleon.sv", "frames[sent / WORDS % 4]", "frames[sent / 2 % 4]")
+    assert cli("cosim", OWN, "--stress=0").status == 1
