@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from subnyq._checks import check_number
 from subnyq.emulator.parameters import Block, Settings, Timeline
+from subnyq.emulator.parameters.declaration import LEVELS
 from subnyq.emulator.parameters.quantities import format_quantity, parse_quantity
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.graph import Netlist, Node
@@ -113,10 +114,17 @@ def events_in(settings: Settings) -> list[Event]:
             for path, equals, _ in changes:
                 if not equals:
                     raise InputError(f"set must be PATH=VALUE, not {path!r}")
-            events.append(Event(set={p.strip(): v.strip() for p, _, v in changes}, **given))
+            values = {p.strip(): _level(settings, p.strip(), v.strip()) for p, _, v in changes}
+            events.append(Event(set=values, **given))
         except InputError as error:
             raise InputError(f"event.{name}: {error}") from None
     return events
+
+
+def _level(settings: Settings, path: str, text: str) -> Any:
+    """The value of a level such as ``severe``, which a scenario may have revised; else `text`."""
+    declared = settings.declarations().get(path)
+    return declared.check(path, text) if declared and text.lower() in LEVELS else text
 
 
 def _seconds(label: str, value: float | str) -> float:

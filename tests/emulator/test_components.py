@@ -9,6 +9,8 @@ from scipy import signal
 from subnyq import InputError, SubnyqWarning
 from subnyq import components as c
 from subnyq.emulator.core.model import ModelCore
+from subnyq.emulator.sim.events import events_in
+from subnyq.testbench.config.setup import prepare
 
 RATE = 1e9
 PROTOTYPES = {
@@ -279,3 +281,21 @@ def test_an_own_component_must_put_out_finite_volts():
     own = type("Own", (c.Component,), {"step": lambda self, signal: signal.values * np.nan})
     with pytest.raises(InputError, match="c0 must put out finite numbers, not nan"):
         c.Bench().record(steady(own()), 4)
+
+
+def test_a_level_in_an_event_is_the_scenarios_own():
+    def settings(values):
+        return prepare("monitor", set=values).settings()
+
+    (event,) = events_in(settings({"event.a.set": ["amplifier.ip3=severe"]}))
+    assert event.set == {"amplifier.ip3": settings({"amplifier.ip3": "severe"}).amplifier.ip3}
+
+
+def test_aperture_jitter_sees_every_input_of_a_summer():
+    def codes(a, b):
+        receiver = steady().add("tone", c.Input(np.sin)).add("t", c.Sampler(), signal="tone")
+        receiver.add("sum", c.Summer(), a=a, b=b)
+        receiver.add("adc", c.Adc(c.AdcSettings(bits=16, aperture_jitter=0.01)), signal="sum")
+        return c.Bench().record(receiver, 32, watch=["adc"])["adc"].values
+
+    np.testing.assert_array_equal(codes("s", "t"), codes("t", "s"))

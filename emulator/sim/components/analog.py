@@ -247,6 +247,13 @@ class Summer(Component):
                 raise InputError(f"input {name} is strobed, so a must be strobed with it")
 
     def step(self, a: Samples, **others: Samples) -> Samples:
+        def slopes() -> FloatArray:
+            rest = {name: other.carrying(other.slopes()) for name, other in others.items()}
+            return self._sum(a.carrying(a.slopes()), rest)
+
+        return a.carrying(self._sum(a, others), slopes)
+
+    def _sum(self, a: Samples, others: Mapping[str, Samples]) -> Array:
         port, weights = self.context.inputs["a"], self._weights
         paired = port.iq and not port.grid  # as complex numbers, one channel can serve for all
         total = weights["a"] * (from_rails(a.values, True) if paired else a.values)
@@ -257,7 +264,7 @@ class Summer(Component):
             if port.iq and values.dtype.kind != "c":
                 values = from_rails(values, True)
             total = total + weights[name] * values
-        return a.carrying(as_rails(total) if paired else total, lambda: weights["a"] * a.slopes())
+        return as_rails(total) if paired else total
 
 
 class Delay(Component):
