@@ -22,7 +22,7 @@ from subnyq.errors import CheckError, InputError
 from subnyq.hdl.user.buses import from_integers
 from subnyq.hdl.user.frames import LayoutReader
 from subnyq.hdl.user.lanes import chip_words
-from subnyq.hdl.user.layout import gain_bits, our_packet
+from subnyq.hdl.user.layout import gain_bits, initial_gain, our_packet
 from subnyq.testbench.config.core_table import design_values
 from subnyq.testbench.config.cores import HOSTED
 from subnyq.testbench.config.setup import PathLike, SetupOptions, prepare
@@ -95,7 +95,7 @@ class Analog:
         self.chips, self.window, self.channels = self._side.chips, design.window, design.channels
         self._seen: list[NDArray[np.uint64]] = []
         self._gains: list[IntArray] = []  # at each strobe of the record
-        self._gain = next((p.initial for p in design.control_ports if p.name == "gain"), 0)
+        self._gain = initial_gain(design)
 
     @property
     def done(self) -> bool:

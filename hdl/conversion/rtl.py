@@ -144,12 +144,18 @@ class Rtl(Module):
     @property
     def connections(self) -> dict[str, list[Port]]:
         """By the module's own name: the ports that make up each of its own, lowest bits first."""
-        stepping = step_ports(len(self.clocks))
-        slices: dict[str, list[Port]] = {}
-        for port in self.ports:
-            if port not in stepping:
-                slices.setdefault(self.names.get(port.name, port.name), []).append(port)
-        return slices
+        return by_own_name(self.ports, self.names, len(self.clocks))
+
+
+def by_own_name(
+    ports: Sequence[Port], names: Mapping[str, str], clocks: int
+) -> dict[str, list[Port]]:
+    """`ports`, but for the `step_ports` of `clocks`, grouped under the `names` of the module."""
+    stepping, slices = step_ports(clocks), dict[str, list[Port]]()
+    for port in ports:
+        if port not in stepping:
+            slices.setdefault(names.get(port.name, port.name), []).append(port)
+    return slices
 
 
 def step_ports(clocks: int) -> list[Port]:

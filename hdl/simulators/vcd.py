@@ -7,8 +7,9 @@ import numpy as np
 from subnyq.emulator.core.design import Signals
 from subnyq.emulator.core.protocol import Core
 from subnyq.emulator.sim.vcd import VcdWriter
+from subnyq.hdl.simulators.log import PERIOD_PS
 
-_PERIOD_NS = 10
+_PERIOD_NS = PERIOD_PS // 1000
 
 
 class TracedCore(Core):

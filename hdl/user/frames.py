@@ -16,7 +16,7 @@ from subnyq.hdl.simulators.log import DesignError
 from subnyq.hdl.user.checksums import Crc, CrcMatrix
 from subnyq.hdl.user.conventions import Frame
 from subnyq.hdl.user.expressions import Evaluate
-from subnyq.hdl.user.layout import CHECKS, Field, fields_of, gain_bits, our_packet
+from subnyq.hdl.user.layout import CHECKS, Field, fields_of, gain_bits, initial_gain, our_packet
 
 Decoder = Callable[[list[int]], Any]
 """A user's function from the words of one frame to its codes, or to a dict with ``codes``."""
@@ -44,7 +44,7 @@ class FrameReader(ABC):
         self._frame, self._design, self._width = frame, design, width
         self._has_last, self._gain_bits = "tx_last" in ports, gain_bits(design)
         self._code_bits = design.code_bits - self._gain_bits
-        self._fixed_gain = next((p.initial for p in design.control_ports if p.name == "gain"), 0)
+        self._fixed_gain = initial_gain(design)
         self._needs_gain = self._gain_bits > 0 and "gain" in ports
         self.restart(0)
 

@@ -8,10 +8,10 @@ import numpy as np
 from cocotb.task import resume
 from cocotb.triggers import Timer
 
-from subnyq.emulator.core.design import CoreDesign, Port, Signals
+from subnyq.emulator.core.design import CoreDesign, Signals
 from subnyq.errors import InputError
 from subnyq.hdl.conversion.build import Bits
-from subnyq.hdl.conversion.rtl import step_ports
+from subnyq.hdl.conversion.rtl import by_own_name
 from subnyq.hdl.simulators.base import Simulator
 from subnyq.hdl.simulators.log import PERIOD_PS
 from subnyq.hdl.user.buses import DeclaredPort
@@ -63,12 +63,9 @@ class _CocotbSimulator(Simulator):
 
     def __init__(self, dut: Any, connection: Connection) -> None:
         super().__init__(connection.ports)
-        names, stepping = connection.names, step_ports(len(connection.clocks))
+        names = connection.names
         self._clocks = [getattr(dut, own) for own in (names["clk"], *connection.clocks)]
-        slices: dict[str, list[Port]] = {}
-        for port in connection.ports:
-            if port not in stepping:
-                slices.setdefault(names[port.name], []).append(port)
+        slices = by_own_name(connection.ports, names, len(connection.clocks))
         self._driven, self._read = (
             [
                 (getattr(dut, own), ports)

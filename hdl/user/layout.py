@@ -37,6 +37,11 @@ def gain_bits(design: CoreDesign) -> int:
     return design.code_bits - design.adc_bits if has_gain else 0
 
 
+def initial_gain(design: CoreDesign) -> int:
+    """The gain word until a core steers it; 0 in a design without one."""
+    return next((port.initial for port in design.control_ports if port.name == "gain"), 0)
+
+
 def our_packet(design: CoreDesign) -> Frame:
     """The layout of a core that describes none."""
     return Frame(

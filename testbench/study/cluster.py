@@ -25,7 +25,7 @@ _NO_WORKER_SECONDS = 20  # a nanny restarts its worker well within this
 _POLL_SECONDS = 2
 _LEAST_TASK_SECONDS = 0.5
 _TASKS_A_SECOND = 50  # what a study asks of the scheduler, however many workers there are
-_FOLDERS = ("", ".emulator", ".estimators", ".hdl", ".scenarios", ".testbench")
+_FOLDERS = ("", "._kernels", ".emulator", ".estimators", ".hdl", ".scenarios", ".testbench")
 _LOGGERS = ("distributed", "tornado", "asyncio")
 _KEPT = "finished trials are kept with --out"
 _ONE_TRIAL_AT_A_TIME = threading.Lock()
@@ -41,7 +41,8 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for name in _FOLDERS:
         folder = Path(import_module(f"subnyq{name}").__path__[0])
-        for path in sorted(folder.glob("**/*.py" if name else "*.py"), key=Path.as_posix):
+        paths = [*folder.glob("**/*.py"), *folder.glob("**/*.j2")] if name else folder.glob("*.py")
+        for path in sorted(paths, key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]
 
