@@ -34,6 +34,7 @@ _OPTIONS = (
 _FAILURE = re.compile(
     r"%(?:Error|Fatal): (.*?:\d+): Assertion failed in \S+ ?(.*)(?=(?s:.*?)stopped at (\d+) ps)"
 )
+_BEFORE_RESET = "on Verilator registers are random until a reset has acted: disable checks in reset"
 _CASE_CHECK = re.compile(r"(unique0?|priority|synthesis) ")
 
 
@@ -74,7 +75,10 @@ class VerilatorSimulator(Simulator):
 def _failure(text: str) -> DesignError | None:
     for where, message, time in (found.groups() for found in _FAILURE.finditer(text)):
         if int(time) or not _CASE_CHECK.match(message):
-            return failed_assertion(where, message, int(time))
+            failure = failed_assertion(where, message, int(time))
+            if int(time) and failure.cycle == 0:
+                failure.message += f"\n  {_BEFORE_RESET}"
+            return failure
     return None
 
 

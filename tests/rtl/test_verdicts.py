@@ -242,6 +242,15 @@ def test_an_error_without_text_in_a_final_block_fails(name):
         simulator.step({"x": np.full(2, 7, np.uint64)})
 
 
+def test_a_check_that_fails_at_verilators_first_edge_is_explained():
+    rtl = watcher("verilator", f"{ERROR} end {UNIQUE} always @(posedge clk) begin")
+    with (
+        start_simulator("verilator", rtl) as simulator,
+        pytest.raises(DesignError, match="too high\n  on Verilator registers are random"),
+    ):
+        simulator.step({"x": np.array([10], np.uint64)})
+
+
 def test_no_earlier_build_stands_in_for_other_includes():
     rtl = watcher("icarus", '`include "step.vh"')
     folders = [Path(name).absolute() for name in ("one/include", "two/include")]
