@@ -81,7 +81,6 @@ RENAMED = {
     "emulator.sim.component": {"Context.streams": "rngs"},
     "estimators.sequences": {"Design": "ShapedSequence"},
     "scenarios.framework.claims": {"Effort.streams": "rngs"},
-    "scenarios.framework.pipeline": {"BackEnd.design": "nominal"},
 }
 """By today's module: a released name, or attribute of a class, to today's."""
 

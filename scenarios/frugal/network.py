@@ -16,6 +16,7 @@ from subnyq.emulator.sim.bench import Bench, no_progress
 from subnyq.emulator.sim.component import Component
 from subnyq.emulator.sim.graph import Receiver
 from subnyq.emulator.sim.ports import PortType, Samples
+from subnyq.errors import InputError
 from subnyq.estimators.frugal import exact_powers
 from subnyq.scenarios.framework.scenario import Acquisition
 from subnyq.scenarios.frugal import sensor
@@ -28,6 +29,10 @@ from subnyq.scenarios.frugal.thresholds import LevelTracker, ranked_level, thres
 
 def acquire(settings: FrugalSettings, scene: Scene, bench: Bench) -> Acquisition:
     """Run every round. The last is the ``main`` stream, and earlier ones are ``round0`` on."""
+    for event in bench.events:
+        # Events act within each sensor, whose one packet never waits in a queue.
+        if queued := sorted({"link.fifo_depth", "link.load"} & event.set.keys()):
+            raise InputError(f"all sensors share {queued[0]}, so no event can change it")
     design, threshold = sensor.core_design(settings), settings.threshold
     rounds, rate = threshold.round_count, settings.clock.rate / settings.network.round_samples
     with bench.cores(design) as core:

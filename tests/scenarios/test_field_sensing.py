@@ -197,3 +197,8 @@ def test_the_emitters_of_frugal_have_the_stated_autocorrelation(real):
     x = scene.samples(1)
     lags = [np.vdot(x[: len(x) - k], x[k:]) / len(x) for k in range(34)]
     np.testing.assert_allclose(lags, scene.autocorrelation[:34], atol=0.03)
+
+
+def test_an_event_cannot_change_the_queue_that_the_sensors_share():
+    with pytest.raises(InputError, match=r"all sensors share link.fifo_depth"):
+        trial_of("frugal", {"event.jam.set": "link.fifo_depth=1"}).capture()
