@@ -19,7 +19,7 @@ METHODS = {
     "probit": ("probit", {}),
     "probit, order 12": ("probit", {"fusion.choose_order": False}),
     "probit, order 12, even trust": ("probit", RELEASED),
-    **{name: (name, {}) for name in ("lp", "lp_ma", "sdr", "exact")},
+    **{name: (name, {}) for name in ("lp", "lp_ma", "sdr", "spca", "exact")},
 }
 
 

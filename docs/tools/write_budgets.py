@@ -65,19 +65,20 @@ def ranking_table(results):
 
 
 def ranges(results):
-    """The resolution, and for each of the worst sizes four values up to *severe*."""
-    declared = results.setup.scenario.settings.declarations()
+    """The resolution, and for each of the worst sizes four values from the preset's to *severe*."""
+    scenario = results.setup.scenario
+    declared, usual = scenario.settings.declarations(), scenario.presets[results.setup.preset]
     sizes = [
         path
         for path in results.ranking()
         if declared[path].off == 0
-        and 0 < declared[path].typical < declared[path].severe
+        and 0 < usual.get(path, 0) < declared[path].severe
         and not (declared[path].is_integer or declared[path].given or declared[path].opt_in)
         and not path.startswith(("link.", "lfsr."))
     ]
     vary = {"adc.bits": [4, 6, 8, 10, 12]}
     for path in sizes[:_BUDGETED]:
-        low, high = declared[path].typical, declared[path].severe
+        low, high = usual[path], declared[path].severe
         vary[path] = [float(f"{low * (high / low) ** (step / 3):.1g}") for step in range(4)]
     return vary
 

@@ -3,20 +3,18 @@
 benchmarks/monitor.py measures the same figures on more trials.
 """
 
-import json
 import os
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from cli_tools import subnyq as command
-from scipy import signal, stats
+from decoder_tools import COUNT, METER, START, messages, meter_burst
+from scipy import stats
 
 import subnyq
 
 THREE_QPSK = {**{f"emitter.{name}.kind": "qpsk" for name in "abc"}, "signal.snr_db": 60}
-METER = "ism/rtlsdr_868.625M_2M4_issue48.cu8"
 
 
 def _row(values, trials=1):
@@ -60,38 +58,19 @@ def test_the_false_alarm_rate_is_the_one_asked_for(scene):
     assert low <= row["pfa"] * decisions <= high
 
 
-def _messages(samples, path):
-    """What rtl_433 reads once the meter's channel is moved to the centre and filtered."""
-    centred = samples * np.exp(-2j * np.pi * 0.117 * np.arange(len(samples)))
-    centred *= signal.windows.tukey(len(samples), 0.02)  # or the blocker's cut ends would click
-    decoder, messages = ["rtl_433", "-c", "0", "-F", "json", "-r", path], []
-    for corner in (0.06, 0.075, 0.09):
-        taps = signal.firwin(129, corner, fs=1, window=("kaiser", 9))
-        channel = np.pad(np.convolve(centred, taps, "same"), 20000)
-        (8000 * channel / np.abs(channel).max()).view(float).astype("<i2").tofile(path)
-        lines = subprocess.check_output(decoder, text=True, stderr=subprocess.DEVNULL)
-        messages += [{**json.loads(line), "time": None} for line in lines.splitlines()]
-    return messages
-
-
 def test_rtl_433_reads_the_meter_from_beside_a_blocker(shared_data, tmp_path):
     if not shutil.which("rtl_433") and not os.environ.get("SUBNYQ_REQUIRE_HDL"):
         pytest.skip("rtl_433 is not installed")
-    start, count = 71680, 20480
-    original = ((np.fromfile(shared_data / METER, np.uint8) - 127.5) / 128).view(complex)
-    original = original[start : start + count]
-    level = 10 * np.log10(np.mean(np.abs(original[2000:-2500]) ** 2)) + 30
-    blocker = {"kind": "qpsk", "level": level, "frequency": -0.2137 * 2.4e6}
-    path, recovered = tmp_path / "meter_868.95M_2400k.cs16", tmp_path / "out.cf32"
-    expected = _messages(original, path)[0]
+    (original, blocker), recovered = meter_burst(shared_data / METER), tmp_path / "out.cf32"
+    expected = messages(original, tmp_path)[0]
     assert expected["mic"] == "CRC"
     finished = command(
-        "run", "monitor", "--input", shared_data / METER, "--start", start, "--count", count,
-        *(f"--set=emitter.blocker.{name}={value}" for name, value in blocker.items()),
+        "run", "monitor", "--input", shared_data / METER, "--start", START, "--count", COUNT,
+        *(f"--set={path}={value}" for path, value in blocker.items()),
         "--recovered", recovered, "--out", tmp_path,
     )  # fmt: skip
     assert finished.status == 0, finished.err
-    assert expected in _messages(np.fromfile(recovered, np.complex64), path)
+    assert expected in messages(np.fromfile(recovered, np.complex64), tmp_path)
 
 
 AMR_STARTS = (2300, 18900, 38400, 76800, 114400, 153100, 172300, 191000, 267300)
