@@ -13,7 +13,7 @@ from subnyq.scenarios.frugal import SCENARIO, fusion
 from subnyq.testbench.config.setup import prepare
 from subnyq.testbench.trial import Point, Trial
 
-SENSORS = (100, 200, 400, 800)
+SENSORS = (100, 200, 400, 800, 1600)
 RELEASED = {"fusion.choose_order": False, "fusion.weigh_bits": False}
 METHODS = {
     "probit": ("probit", {}),
@@ -38,7 +38,7 @@ def trial_errors(trial: Trial) -> list[list[float]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=8)
+    parser.add_argument("--trials", type=int, default=12)
     trials = parser.parse_args().trials
     point = Point(prepare("frugal", preset="field", seed=23, set={"network.sensors": SENSORS[-1]}))
     found = np.array([trial_errors(Trial(point, index)) for index in range(trials)])
