@@ -171,8 +171,8 @@ class MonitorSettings(Settings):
 
     unused = frozenset({"vga.step", "vga.least", "filter.band"})
     revised = {
-        "filter.corner_error": {"given": {}},
-        "filter.corner_spread": {"given": {}},
+        "filter.corner_error": {"given": {"receiver.kind": "mwc"}},
+        "filter.corner_spread": {"given": {"receiver.kind": "mwc"}},
         "vga.step_error": {"given": {"agc.loop": True}},
         "vga.settling": {"given": {"agc.loop": True}},
         # The amplifier is an LNA here, which sees millivolts.

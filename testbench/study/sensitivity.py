@@ -29,8 +29,7 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     declared = {path: d for path, d in everything.items() if d.is_nonideality}
     blocks = dict.fromkeys(path.split(".")[0] for path in declared)
     wanted = {check_choice("nonideality", name, [*blocks, *declared]) for name in only}
-    settings = setup.settings()
-    base = settings.values()
+    base = setup.settings().values()
 
     def departures(values: dict[str, Any]) -> dict[str, Any]:
         return {path: value for path, value in values.items() if value != base[path]}
@@ -43,9 +42,9 @@ def sensitivity_cases(setup: Setup, trials: int, only: Iterable[str] = ()) -> li
     for path, declaration in declared.items():
         if wanted and not wanted & {path, path.split(".")[0]}:
             continue
-        if setup.scenario.lacks(settings, path):
-            continue
         given = {p: v for p, v in declaration.given.items() if p in base and p not in chosen}
+        if setup.scenario.lacks(setup.settings(given, check=False), path):
+            continue
         displaced = {rival: everything[rival].idle for rival in rivals[path]}
         reference = departures(
             {**ideal, **given, **displaced, path: declaration.check(path, "off")}
