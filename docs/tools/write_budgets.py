@@ -36,6 +36,8 @@ own values before you choose a part.
 its trials."""
 _SHOWN, _BUDGETED = 5, 2
 _FALLBACK_YIELD = 0.8
+_BEST = {"doa": "spice_ml", "holes": "ep"}  # the other scenarios list their best estimator first
+_ALSO = {"holes": ["pwzd<=0.02"]}  # holes are easy to find if wrong ones cost nothing
 
 
 def requirement(metric, value):
@@ -85,7 +87,8 @@ def ranges(results):
 
 def section(name, preset, effort, store, workers):
     scenario = get_scenario(name)
-    estimator = scenario.preset_estimators.get(preset, scenario.default_estimators)[0]
+    offered = scenario.preset_estimators.get(preset, scenario.default_estimators)
+    estimator = _BEST.get(name, offered[0])
     common = {"preset": preset, "estimators": estimator, "workers": workers, "progress": True}
     trials = max(round(effort * DEFAULT_TRIALS), 3)
     ranked = subnyq.sensitivity(name, trials=trials, out=store / name, **common)
@@ -97,7 +100,7 @@ def section(name, preset, effort, store, workers):
     confirm = max(confirm, trials, 30)
     for min_yield in (None, _FALLBACK_YIELD):
         options = {"trials": trials, "confirm": confirm, "min_yield": min_yield, **common}
-        required = requirement(metric, usual.value)
+        required = [requirement(metric, usual.value), *_ALSO.get(name, ())]
         budget = subnyq.budget(name, ranges(ranked), required, out=store / name, **options)
         if budget.feasible:
             break

@@ -139,7 +139,7 @@ def detect(
     graph, decisions, step = nominal.graph.matrix(), len(frames.y), nominal.positions
     options = {name: value for name, value in nominal.detector if value is not None}
     # What the plain design leaks into a neighbour would be learned as a weak signal.
-    options["spread"] = nominal.waveform.design != "plain" or nominal.graph.model == "ideal"
+    options["spread"] &= nominal.waveform.design != "plain" or nominal.graph.model == "ideal"
     shape, results = (decisions, graph.shape[1]), []
     found = [_Verdicts(np.zeros(shape, bool), *np.full((2, *shape), np.nan)) for _ in range(step)]
     parts = min(-(-decisions * graph.shape[1] // _JOINT_BLOCKS), decisions)

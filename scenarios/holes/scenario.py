@@ -86,6 +86,7 @@ class Holes(Scenario[HolesSettings, Band | Replay, Frames, HoleMap]):
             "signal.snr_db": None,
             "detector.equalise": True,
             "detector.margin": 1,
+            "detector.spread": False,
             "waveform.level": 0.125,
         }
         if recording.sample_rate:

@@ -196,6 +196,11 @@ class DetectorSettings(Block):
     idle_frames: int = parameter(
         0, "Frames taken with the input off, to subtract each branch's offset.", low=0, high=1024
     )
+    spread: bool = parameter(
+        True,
+        "Let ep learn several signal levels. It is off for a recording, whose uneven noise would "
+        "pass for weak signals, and never acts in the plain design, whose leakage would.",
+    )
     edge_ratio: float = parameter(
         0.4,
         "In the staggered design, an edge with up to this share of an occupied sub-channel's power "

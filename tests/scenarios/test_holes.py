@@ -211,8 +211,7 @@ def test_no_named_band_touches_the_bursts_of_a_real_recording(shared_data):
     bands = SCENARIO.describe(trial.point.settings, trial.results["ep"])["vacant_bands"]
     for burst_low, burst_high in ((806e3, 928e3), (225e3, 338e3)):
         assert all(high <= burst_low or low >= burst_high for low, high in bands)
-    # Also occupied: the dongle's DC spike, and the image of the first burst at -867 kHz.
-    assert sum(high - low for low, high in bands) > 1.3e6
+    assert sum(high - low for low, high in bands) > 1.4e6
 
 
 @pytest.mark.parametrize(
