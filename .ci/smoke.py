@@ -7,7 +7,9 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+import h5py
 import numpy as np
+import soundfile
 
 from subnyq.scenarios.framework.registry import scenario_names
 
@@ -22,11 +24,22 @@ COMMANDS = [
     "estimate trial.capture --estimator vamp",
     "inspect scene.sigmf-meta",
     "characterize sine.csv",
+    "inspect sine.h5",
+    "inspect sine.wav",
+    f"run monitor {ONCE} --set preselector.touchstone=pole.s2p --recovered out.wav",
     "cosim wideband --stress 100",
     "hdl export wideband --parallel 8 --out rtl",
 ]
 
-np.savetxt("sine.csv", np.round(2000 * np.sin(0.317 * np.arange(4096))), "%d")
+codes = np.round(2000 * np.sin(0.317 * np.arange(4096))).astype(np.int16)
+np.savetxt("sine.csv", codes, "%d")
+soundfile.write("sine.wav", codes, 48_000)
+with h5py.File("sine.h5", "w") as file:
+    file["codes"] = codes
+hertz = np.linspace(0, 4e9, 41)
+through, zeros = 1 / (1 + 1j * hertz / 1e9), np.zeros((2, len(hertz)))
+ports = [hertz, *zeros, *[through.real, through.imag] * 2, *zeros]
+np.savetxt("pole.s2p", np.transpose(ports), header="Hz S RI R 50")
 for command in COMMANDS:
     program = Path(sys.executable).with_name("subnyq")
     done = subprocess.run([program, *command.split()], capture_output=True, text=True)
