@@ -10,6 +10,7 @@ _NEAR = 0.06  # cycles a sample between an emitter's lobes or tones
 _ALIKE = 4.0  # the ratio of powers within which pieces can be peers
 _VALLEY = 0.003  # of the weaker peak: a deeper valley parts two emitters
 _MINOR = 0.1
+_SPLATTER = 1e-3
 _FAINT = 30.0
 _CLICK_PIECES = 3
 
@@ -73,11 +74,16 @@ def _is_part(strong: Detection, weak: Detection, evidence: Evidence) -> bool:
     # A noise-like emitter may fade just at an end of the record, which makes it no burst.
     fade = min(WINDOW, evidence.samples // 8)
     steady = any(p.start <= fade and p.stop >= evidence.samples - fade for p in (strong, weak))
-    if _gap(strong, weak) > _NEAR or steady:
+    if steady:
         return False
     edges = [edge for edge in (strong.start, strong.stop) if 0 < edge < evidence.samples]
-    on_edge = any(weak.start - WINDOW <= edge <= weak.stop + WINDOW for edge in edges)
     minor = weak.power < _MINOR * strong.power
+    if _gap(strong, weak) > _NEAR:  # an abrupt edge fills the band, and folds to anywhere in it
+        # What is near the noise is timed only to a decision.
+        coarse = weak.power < _SPLATTER * strong.power
+        reach = max(WINDOW, evidence.decision if coarse else evidence.row_samples)
+        return minor and any(weak.stop - reach <= edge <= weak.start + reach for edge in edges)
+    on_edge = any(weak.start - WINDOW <= edge <= weak.stop + WINDOW for edge in edges)
     if minor and on_edge and weak.stop - weak.start <= slack:
         return True
     if max(abs(strong.start - weak.start), abs(strong.stop - weak.stop)) > (

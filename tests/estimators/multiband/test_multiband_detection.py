@@ -100,3 +100,13 @@ def test_a_burst_is_told_from_a_steady_carrier_under_it():
     carrier, burst = _list(0.4 + gate(length, 6256, 9256) + 0j, rng)
     assert (carrier.start, carrier.stop) == pytest.approx((0, 16384), abs=256)
     assert (burst.start, burst.stop) == pytest.approx((6000, 9000), abs=150)
+
+
+@pytest.mark.parametrize("kind", ["demodulator", "nonuniform", "multicoset"])
+def test_abrupt_edges_leave_no_strong_ghosts(kind):
+    rng, time = np.random.default_rng(8), np.arange(6144 + 512) - 256
+    for start, stop, centre in ((1001, 3870, 0.111), (2011, 5003, -0.307)):
+        x = np.exp(2j * np.pi * centre * time) * (time >= start) * (time < stop)
+        survey = multiband(*acquire(kind, rng, x + 0.01 * white(rng, len(x))), pfa=1e-6)
+        (found,) = [emitter for emitter in survey.emitters if emitter.power > 1e-4]
+        assert (found.start, found.stop) == pytest.approx((start, stop), abs=128)
