@@ -14,6 +14,7 @@ from subnyq.estimators.multiband._grid import Grid
 from subnyq.estimators.multiband._response import Frames, Response
 
 _HELD_CHIPS = 1 << 20
+_SMALL_SKEW = 0.005  # samples; its second order is 78 dB down at the band's edge
 
 
 class ChipStream:
@@ -41,8 +42,8 @@ class Demodulator(Response):
         chips: What the input is multiplied by, shape (windows, branches, chips in a window).
             It is not copied, so int8 keeps a record small; a `ChipStream` holds only a piece.
         gain: The measurement that one chip of a unit input gives. None means 1 / sqrt(window).
-        delays: How late each branch's clock is, in samples. The back end then runs about five
-            times slower, because the branches no longer share one covariance.
+        delays: How late each branch's clock is, in samples. The back end then takes twice as
+            long, or five times if they differ by over a hundredth of a sample.
 
     Raises:
         InputError: `chips` is not a real array with three axes, or `delays` does not fit it.
@@ -86,9 +87,11 @@ class Demodulator(Response):
         return np.asarray(columns.reshape(-1, len(frequencies)))
 
     def frames(self, grid: Grid, starts: IntArray) -> Frames:
-        if self.delays is not None and self.delays.any():
-            return Frames(self, grid, starts)
-        return _ChipFrames(self, grid, starts)
+        if self.delays is None or not self.delays.any():
+            return _ChipFrames(self, grid, starts)
+        if np.ptp(self.delays) <= 2 * _SMALL_SKEW:
+            return _SkewedFrames(self, grid, starts, self.delays)
+        return Frames(self, grid, starts)
 
 
 def _checked(chips: Array) -> Array:
@@ -132,6 +135,36 @@ class _ChipFrames(Frames):
     def diagonal(self, index: int, matrix: ComplexArray) -> FloatArray:
         sums = _diagonal_sums(matrix, self._frame_chips[index])
         return np.asarray(self.grid.lag_spectrum(sums) * self._droop**2)
+
+
+class _SkewedFrames(_ChipFrames):
+    """A branch's skew d turns a tone by 1 + j w d, so each product is a few of those without."""
+
+    def __init__(
+        self, response: Demodulator, grid: Grid, starts: IntArray, delays: FloatArray
+    ) -> None:
+        super().__init__(response, grid, starts)
+        common, self._radians = (delays.max() + delays.min()) / 2, 2 * np.pi * grid.frequencies
+        self._skews = np.tile(delays - common, self._windows)
+        self._earlier = np.exp(-1j * common * self._radians)
+        self._first_order = 1j * np.subtract.outer(self._skews, self._skews)
+        self._second_order = np.outer(self._skews, self._skews)
+
+    def covariances(self, powers: FloatArray) -> ComplexArray:
+        total = super().covariances(powers)
+        total += self._first_order * super().covariances(powers * self._radians)
+        total += self._second_order * super().covariances(powers * self._radians**2)
+        return total
+
+    def correlate(self, vectors: ComplexArray) -> ComplexArray:
+        turned = 1j * self._radians * super().correlate(vectors * self._skews)
+        return np.asarray(self._earlier * (super().correlate(vectors) - turned))
+
+    def diagonal(self, index: int, matrix: ComplexArray) -> FloatArray:
+        total = super().diagonal(index, matrix)
+        total -= self._radians * super().diagonal(index, self._first_order * matrix)
+        total += self._radians**2 * super().diagonal(index, self._second_order * matrix)
+        return total
 
 
 @fast_kernel

@@ -36,6 +36,22 @@ def test_structured_products_equal_the_dense_ones(kind, seed, step, channels):
     assert np.allclose(fast.diagonal(2, matrix), dense.diagonal(2, matrix))
 
 
+def test_small_skews_give_the_dense_products_but_for_their_second_order():
+    rng = np.random.default_rng(0)
+    response = Demodulator(rng.standard_normal((12, 3, 8)), delays=[0.3, 0.304, 0.309])
+    grid, starts = frame_grid(response, 32), np.array([8, 40])
+    fast, dense = response.frames(grid, starts), Frames(response, grid, starts)
+    powers, vectors = rng.random(grid.cells) ** 8, white(rng, 24).reshape(2, 12)
+    assert type(fast) is not Frames
+    for product in (
+        lambda frames: np.tril(frames.covariances(powers)),
+        lambda frames: frames.correlate(vectors),
+        lambda frames: frames.diagonal(1, vectors.T @ vectors.conj()),
+    ):
+        error = np.linalg.norm(product(fast) - product(dense)) / np.linalg.norm(product(dense))
+        assert error < (np.pi * 0.0045) ** 2
+
+
 @pytest.mark.parametrize("kind", ["demodulator", "nonuniform", "multicoset", "nyquist"])
 def test_a_column_is_what_the_receiver_measures_of_a_tone(kind):
     rng, frequency = np.random.default_rng(0), 301 / 1024
