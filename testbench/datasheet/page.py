@@ -62,7 +62,8 @@ def table(sheet: Datasheet) -> Table:
     )
     lines.append([Cell("Converters"), *map(Cell, converters)])
     title = f"{sheet.setup.name} datasheet: values with 95% intervals"
-    return Table(title, ["", *names(sheet)], lines, 1, _conditions(sheet))
+    star = ["A star marks a receiver that is clear of all others."] * (len(rows) > 1)
+    return Table(title, ["", *names(sheet)], lines, 1, _conditions(sheet) + star)
 
 
 def alerts(sheet: Datasheet) -> list[str]:
@@ -74,6 +75,7 @@ def alerts(sheet: Datasheet) -> list[str]:
 def draw(sheet: Datasheet) -> "Figure":
     """A panel for each of the main figures."""
     from subnyq.scenarios.framework.style import drawing, plain, series_style
+    from subnyq.testbench.study.plots.labels import captioned
 
     rows, labels = sheet.rows, [plain(name) for name in names(sheet)]
     shown = [name for name in _PANELS if any(name in row.metrics for row in rows)]
@@ -93,6 +95,7 @@ def draw(sheet: Datasheet) -> "Figure":
             axes.set(xlabel=f"Offset of the blocker ({unit})", title="Dynamic range (dB)")
         for unused in panels:
             unused.remove()
+        captioned(figure, f"{sheet.setup.name}: datasheet, with 95% intervals", _conditions(sheet))
     return figure
 
 
@@ -175,9 +178,7 @@ def _conditions(sheet: Datasheet) -> list[str]:
         "Power is that of the analog parts and converters, from their own figures or else from "
         "figures of merit. It leaves out the core, the link and the estimator.",
         f"--trials {sheet.trials}, seed {sheet.setup.seed}, through the bitstream of the "
-        f"{sheet.setup.core} core. The back end was told nothing about the scene."
-        + " A star marks a receiver that is clear of all others."
-        * (len(sheet.rows) > 1),
+        f"{sheet.setup.core} core. The back end was told nothing about the scene.",
     ]
 
 

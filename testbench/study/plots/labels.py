@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
@@ -84,11 +85,15 @@ def _first_clause(text: str) -> str:
 
 def caption(figure: Figure, results: RowSet, title: str, key: str = "") -> None:
     """Give `figure` a title unless it has one, and put `key` and the conditions under it."""
+    captioned(figure, f"{results.setup.name}: {title}", [key, " ".join(results.conditions())])
+
+
+def captioned(figure: Figure, title: str, paragraphs: Sequence[str]) -> None:
+    """Give `figure` a title unless it has one, and make room for `paragraphs` under it."""
     width, height = figure.get_size_inches()
     if not figure.get_suptitle():
-        text = textwrap.fill(f"{results.setup.name}: {title}", int(width * 10.5))
+        text = textwrap.fill(title, int(width * 10.5))
         figure.suptitle(plain(text), fontsize=11)
-    paragraphs = filter(None, [key, " ".join(results.conditions())])
     lines = [
         line for p in paragraphs for line in textwrap.wrap(p, int(width * _CHARACTERS_AN_INCH))
     ]
