@@ -32,8 +32,8 @@ squared error, or twice the share of bad events and 0.05 more. The ranking depen
 [levels](parameters.md), which are starting points, and on the scene. Run these commands with your
 own values before you choose a part.
 
-`python docs/tools/write_budgets.py --preset field` writes this page, and `--effort` scales
-its trials."""
+`python docs/tools/write_budgets.py --preset field` writes this page. `--effort` scales its trials,
+and the slower scenarios have fewer here."""
 _SHOWN, _BUDGETED = 5, 2
 _FALLBACK_YIELD = 0.8
 _BEST = {"doa": "spice_ml", "holes": "ep"}  # the other scenarios list their best estimator first
@@ -57,13 +57,16 @@ def ranking_table(results):
     metric, severe = results.ranking_metric(), {}
     for row in (row for row in results.rows if row.level == "severe"):
         severe[next(iter(row.params))] = row
-    rows = []
+    rows, unclear = [], 0
     for row in [severe[path] for path in results.ranking() if path in severe][:_SHOWN]:
         change = interval_cell(row.metrics.get(metric.name)).text
+        unclear += bool((found := row.metrics.get(metric.name)) and found.low <= 0 <= found.high)
         change += f", {row.failed} of {row.trials} trials fail" * bool(row.failed)
         ideal = interval_cell(row.ideal.get(metric.name)).text
         rows.append([f"`{results.params_text(row.params)}`", ideal, change])
-    return table(["Nonideality", f"`{metric.name}` without it", "Change"], rows)
+    doubt = "\n\nMost of these intervals include 0, so this order is uncertain."
+    header = ["Nonideality", f"`{metric.name}` without it", "Change"]
+    return table(header, rows) + doubt * (2 * unclear > len(rows))
 
 
 def ranges(results):
@@ -104,7 +107,7 @@ def section(name, preset, effort, store, workers):
         budget = subnyq.budget(name, ranges(ranked), required, out=store / name, **options)
         if budget.feasible:
             break
-    limits = limits_table(budget)
+    limits, metrics = limits_table(budget), {each.name for each in budget.metrics()}
     cells = [[cell.text for cell in row[1:]] for row in limits.rows]
     parts = [
         f"## `{name}`",
@@ -114,7 +117,7 @@ def section(name, preset, effort, store, workers):
         f"With the preset's own hardware, `{metric.name}` is {interval_cell(usual).text}.",
         f"```console\n$ {budget.plan.command}\n```",
         table(
-            [word.capitalize() if word.isalpha() else f"`{word}`" for word in limits.header[1:]],
+            [f"`{word}`" if word in metrics else word.capitalize() for word in limits.header[1:]],
             cells,
         ),
         " ".join(budget.conditions()[:1]),
