@@ -94,9 +94,9 @@ def measure(trees: list[Path], scenario: str) -> list[Times]:
 
 def turn(worker: Worker, scenario: str, trials: int, seed: int) -> tuple[float, dict[str, Any]]:
     """The CPU time that each of `trials` more trials adds to the command, and its metrics."""
-    one, _ = worker.run(f"{scenario} 1 {seed}")
-    many, metrics = worker.run(f"{scenario} {trials + 1} {seed}")
-    return (many - one) / trials, json.loads(metrics)
+    one, many = ([worker.run(f"{scenario} {n} {seed}") for _ in range(2)] for n in (1, trials + 1))
+    # The lesser of two, since a rare scene may be the first to need a kernel.
+    return (min(many)[0] - min(one)[0]) / trials, json.loads(many[0][1])
 
 
 def differences(then: Times, now: Times) -> Iterator[str]:

@@ -38,6 +38,10 @@ _SHOWN, _BUDGETED = 5, 2
 _FALLBACK_YIELD = 0.8
 _BEST = {"doa": "spice_ml", "holes": "ep"}  # the other scenarios list their best estimator first
 _ALSO = {"holes": ["pwzd<=0.02"]}  # holes are easy to find if wrong ones cost nothing
+_ON_A_CLEAN_LINK = {"monitor"}  # one lost packet outweighs every analog error in its record
+_CLEAN_LINK = {
+    f"link.{name}": "off" for name in ("packet_loss", "bit_error_rate", "burst_rate", "fifo_depth")
+}
 
 
 def requirement(metric, value):
@@ -61,7 +65,8 @@ def ranking_table(results):
     for row in [severe[path] for path in results.ranking() if path in severe][:_SHOWN]:
         change = interval_cell(row.metrics.get(metric.name)).text
         unclear += bool((found := row.metrics.get(metric.name)) and found.low <= 0 <= found.high)
-        change += f", {row.failed} of {row.trials} trials fail" * bool(row.failed)
+        if row.failed:
+            change = f"{change}, {row.failed} of {row.trials} trials fail".removeprefix("-, ")
         ideal = interval_cell(row.ideal.get(metric.name)).text
         rows.append([f"`{results.params_text(row.params)}`", ideal, change])
     doubt = "\n\nMost of these intervals include 0, so this order is uncertain."
@@ -100,6 +105,12 @@ def section(name, preset, effort, store, workers):
     confirm = round(effort * DEFAULT_CONFIRM)
     trials = max(confirm // 4, 60 if metric.kind == "rate" else DEFAULT_TRIALS)
     usual = subnyq.run(name, trials=trials, **common).row().metrics[metric.name]
+    own = f"With the preset's own hardware, `{metric.name}` is {interval_cell(usual).text}."
+    if name in _ON_A_CLEAN_LINK:
+        common["set"], store = _CLEAN_LINK, store / "clean-link"
+        usual = subnyq.run(name, trials=trials, **common).row().metrics[metric.name]
+        own += " Lost packets set that, so the budget is for a link that loses none, where it is"
+        own += f" {interval_cell(usual).text}."
     confirm = max(confirm, trials, 30)
     for min_yield in (None, _FALLBACK_YIELD):
         options = {"trials": trials, "confirm": confirm, "min_yield": min_yield, **common}
@@ -114,7 +125,7 @@ def section(name, preset, effort, store, workers):
         f"```console\n$ {ranked.plan.command}\n```",
         ranking_table(ranked),
         " ".join(ranked.conditions()),
-        f"With the preset's own hardware, `{metric.name}` is {interval_cell(usual).text}.",
+        own,
         f"```console\n$ {budget.plan.command}\n```",
         table(
             [f"`{word}`" if word in metrics else word.capitalize() for word in limits.header[1:]],
