@@ -28,8 +28,8 @@ def remainder_filters(weights: FloatArray) -> FloatArray:
     return np.ascontiguousarray(np.cumsum(weights[:_TERMS, ::-1], axis=1)[:, MIDDLE::-1])
 
 
-def ideal_charges(points: FloatArray, shift: float, filters: FloatArray) -> FloatArray:
-    """`steady_charges` without timing errors, which is one fixed filter; shape (chips, columns)."""
+def ideal_taps(shift: float, filters: FloatArray) -> FloatArray:
+    """The one fixed filter that `steady_charges` is without timing errors."""
     terms = shift ** np.arange(_TERMS)[:, None] * filters
     even, odd = terms[::2, 1:].sum(axis=0), terms[1::2].sum(axis=0)
     remainder = np.concatenate([(odd[1:] - even)[::-1], odd[:1] + filters[0, 0], odd[1:] + even])
@@ -37,8 +37,15 @@ def ideal_charges(points: FloatArray, shift: float, filters: FloatArray) -> Floa
     taps[MIDDLE : MIDDLE + STEP] = 1 / STEP
     taps[STEP:] += remainder
     taps[:-STEP] -= remainder
-    windows = np.lib.stride_tricks.sliding_window_view(points, len(taps), axis=0)
-    return np.asarray(windows[::STEP] @ taps)
+    return taps
+
+
+def ideal_charges(points: FloatArray, taps: FloatArray) -> FloatArray:
+    """The charges under `ideal_taps`; shape (chips, columns)."""
+    points = np.ascontiguousarray(points)
+    (row, column), chips = points.strides, (len(points) - len(taps)) // STEP + 1
+    shape, strides = (chips, points.shape[1], len(taps)), (STEP * row, column, row)
+    return np.asarray(np.ndarray(shape, float, points, 0, strides) @ taps)
 
 
 @fast_kernel

@@ -207,7 +207,8 @@ class Interpolator:
         if len(body) or count > steady.FEW_CHIPS or errors.any():
             steady.steady_charges(head, body, np.ascontiguousarray(errors), shift, filters, charges)
         else:
-            charges[:] = steady.ideal_charges(head, shift, filters).reshape(count, -1, width)
+            taps = _ideal_taps(shift, ramp * step)
+            charges[:] = steady.ideal_charges(head, taps).reshape(count, -1, width)
         return charges
 
     def _seamless(self, first: int, stop: int) -> tuple[FloatArray, FloatArray]:
@@ -283,6 +284,11 @@ def _weights(derivatives: int, averages: tuple[float, ...]) -> FloatArray:
 @lru_cache(maxsize=64)
 def _remainder_filters(ramp: float) -> FloatArray:
     return steady.remainder_filters(_weights(0, (1.0, ramp)) / steady.STEP)
+
+
+@lru_cache(maxsize=64)
+def _ideal_taps(shift: float, ramp: float) -> FloatArray:
+    return steady.ideal_taps(shift, _remainder_filters(ramp))
 
 
 @kernel

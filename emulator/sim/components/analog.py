@@ -10,6 +10,7 @@ import numpy as np
 from subnyq._checks import check_array
 from subnyq._numeric import Array, FloatArray
 from subnyq.emulator.blocks import amplifier
+from subnyq.emulator.blocks.amplifier_settings import LevelledAmplifierSettings
 from subnyq.emulator.blocks.clock import ClockSettings
 from subnyq.emulator.blocks.filter import FilterBank, FilterSettings
 from subnyq.emulator.blocks.vga import VariableGain, VgaSettings
@@ -20,6 +21,7 @@ from subnyq.emulator.sim.wires import HISTORY_CHIPS, LEAD_CHIPS
 from subnyq.errors import InputError
 
 _SHORT_RECORD = 1 << 14
+_PLAIN_AMPLIFIERS = (amplifier.AmplifierSettings, LevelledAmplifierSettings)
 
 
 class Input(Component):
@@ -104,7 +106,7 @@ class Amplifier(Component):
 
     def start(self) -> None:
         self._point = 0
-        self._is_wire = has_defaults(self.settings, amplifier.AmplifierSettings)
+        self._is_wire = any(has_defaults(self.settings, kind) for kind in _PLAIN_AMPLIFIERS)
         if not self._is_wire:
             self.retune()
 
