@@ -69,6 +69,7 @@ nav:
           - python/estimators.md
       - formats.md
       - timing.md
+      - performance.md
       - glossary.md
       - architecture.md
   - Papers:

@@ -38,7 +38,7 @@ _SHOWN, _BUDGETED = 5, 2
 _FALLBACK_YIELD = 0.8
 _BEST = {"doa": "spice_ml", "holes": "ep"}  # the other scenarios list their best estimator first
 _ALSO = {"holes": ["pwzd<=0.02"]}  # holes are easy to find if wrong ones cost nothing
-_ON_A_CLEAN_LINK = {"monitor"}  # one lost packet outweighs every analog error in its record
+_ON_A_CLEAN_LINK = {"monitor"}  # one lost packet can make a trial collapse
 _CLEAN_LINK = {
     f"link.{name}": "off" for name in ("packet_loss", "bit_error_rate", "burst_rate", "fifo_depth")
 }
@@ -109,8 +109,7 @@ def section(name, preset, effort, store, workers):
     if name in _ON_A_CLEAN_LINK:
         common["set"], store = _CLEAN_LINK, store / "clean-link"
         usual = subnyq.run(name, trials=trials, **common).row().metrics[metric.name]
-        own += " Lost packets set that, so the budget is for a link that loses none, where it is"
-        own += f" {interval_cell(usual).text}."
+        own += f" The budget is for a link without losses, where it is {interval_cell(usual).text}."
     confirm = max(confirm, trials, 30)
     for min_yield in (None, _FALLBACK_YIELD):
         options = {"trials": trials, "confirm": confirm, "min_yield": min_yield, **common}

@@ -23,7 +23,7 @@ $ subnyq reproduce --full --seed {seed} --json > claims.json
 $ python docs/tools/write_findings.py claims.json    # writes this page
 ```
 
-That takes about 30 CPU-minutes, and also redraws the publications' figures; without `--full` it
+That takes about 20 CPU-minutes, and also redraws the publications' figures; without `--full` it
 takes three. Each scenario's page lists the misprints.
 
 - **One rule decides.** Brackets are 95% intervals. A claim reproduces if its whole interval meets
