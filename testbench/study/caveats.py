@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from subnyq.scenarios.framework.alignment import NMSE_ALIGNED
 from subnyq.testbench.study.plan import point_key
@@ -25,13 +26,15 @@ def caveats(results: RowSet) -> list[str]:
 
 
 def _absent_parts(results: RowSet) -> Iterator[str]:
-    setup, declared = results.setup, results.setup.scenario.settings.declarations()
+    setup = replace(results.setup, recording=None)  # its file may be gone by now
+    declared = setup.scenario.settings.declarations()
     chosen = [p for p, v in setup.values.items() if p in declared and v != declared[p].default]
     absent = dict.fromkeys([*chosen, *results.plan.paths] if results.rows else ())
     for row in results.rows:
         if not absent:
             return
-        settings = setup.settings(row.params, check=False)
+        varied = {path: value for path, value in row.params.items() if path in declared}
+        settings = setup.settings(varied, check=False)
         absent = {path: None for path in absent if setup.scenario.lacks(settings, path)}
     if absent:
         yield f"this receiver has no part that takes {', '.join(absent)}, so that has no effect"
