@@ -218,3 +218,11 @@ def test_a_value_for_a_part_that_no_receiver_of_the_study_has_gets_a_note():
         subnyq.run("monitor", **options | {"set": {**values, "receiver.kind": "multicoset"}})
     both = subnyq.sweep("monitor", {"receiver.kind": ["multicoset", "mwc"]}, **options)
     assert not both.caveats()
+
+
+def test_the_swept_converter_is_muted_while_the_tuner_settles():
+    """A vacant step has a high gain, which the last step's ringing would overload."""
+    row = subnyq.run("monitor", set={"receiver.kind": "swept"}, trials=2, workers=1).row()
+    assert row.counts["clipped"] == 0
+    assert row.range_used < 1
+    assert any("own energy detector" in remark for remark in row.remarks)
