@@ -172,8 +172,9 @@ class Budget(Results):
                 )
             needed = self.criteria.revealing(estimator)
             if self.plan.confirm and not boards.exact and boards.boards < needed:
+                rarest = int(self.fragile[estimator])
                 yield (
-                    f"collapses so far at other values that one board in {needed // 6} would spoil "
+                    f"collapses so far at other values that one board in {rarest} would spoil "
                     f"the average; {boards.boards} trials at {where} cannot rule that out, and "
                     f"{needed} could. Raise --confirm, or ask for a --yield"
                 )

@@ -78,19 +78,19 @@ def assess(
             continue
         scored.append(trials)
         missed.append(trials[~requirement.holds(values)])
-        collapses = _collapses(requirement, metric, values, weights)
-        collapsed.append(trials[collapses])
-        if collapses.any():
-            size = max(size, float(_over_limit(requirement, metric, values[collapses]).mean()))
+        far_off = _collapses(requirement, metric, values, weights)
+        collapsed.append(trials[far_off])
+        if far_off.any():
+            size = max(size, float(_over_limit(requirement, metric, values[far_off]).mean()))
         near.append(trials[_collapses(requirement, metric, values, weights, _NEAR)])
         worst[str(requirement)] = float(values.max() if requirement.is_ceiling else values.min())
         if metric.in_decibels:
             power[str(requirement)] = _mean_power(values, 1 if requirement.is_ceiling else -1)
-    boards, misses, *severe = (
+    boards, misses, collapses, near_collapses = (
         len(np.unique(np.concatenate(found))) for found in (scored, missed, collapsed, near)
     )
     return Compliance(
-        boards + failed, boards - misses, severe[0], severe[1], worst, power, exact, size
+        boards + failed, boards - misses, collapses, near_collapses, worst, power, exact, size
     )
 
 
